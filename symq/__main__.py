@@ -1,0 +1,3 @@
+from symq._cli.main import main
+
+raise SystemExit(main())

@@ -1,0 +1,113 @@
+"""The inequalities under which a result holds, and parameter values that meet them."""
+
+import random
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+
+import sympy
+
+from symq._algebra.nodes import NIL, Expr, parameters_in
+from symq._algebra.numbers import Values, value
+from symq._errors import ConditionError, InputError, listing
+
+_FEW = 6
+_PRIMES = (7, 11, 13, 17, 19, 23, 29, 31)
+
+
+@dataclass(frozen=True)
+class Condition:
+    """larger > smaller, or larger >= smaller."""
+
+    larger: Expr
+    smaller: Expr = NIL
+    strict: bool = True
+
+    def holds(self, values: Values) -> bool:
+        try:
+            gap = value(self.larger - self.smaller, values)
+        except InputError:
+            return False
+        return gap > 0 or (gap == 0 and not self.strict)
+
+    def __str__(self) -> str:
+        return f"{self.larger} {'>' if self.strict else '>='} {self.smaller}".replace("**", "^")
+
+
+def require(conditions: Iterable[Condition], values: Values, subject: str) -> None:
+    """Raise at the first condition that fails, among those that the values decide."""
+    for condition in conditions:
+        symbols = parameters_in([condition.larger, condition.smaller])
+        if all(symbol in values for symbol in symbols) and not condition.holds(values):
+            given = listing(f"{symbol} = {values[symbol]}" for symbol in symbols)
+            raise ConditionError(
+                f"{subject} holds only for {condition}"
+                + (f", not at {given}" if symbols else ", which is false")
+                + "; use solve() on the model there."
+            )
+
+
+def evidently_positive(expr: Expr, positive: set[Expr] | None = None) -> bool:
+    """Say whether the form of a formula shows it to be positive.
+
+    All symbols are taken to be non-negative, and those in `positive` (by default, all) positive.
+    """
+    if expr.is_Symbol:
+        return positive is None or expr in positive
+    if expr.is_number:
+        return bool(expr.is_positive)
+    if expr.is_Add:
+        return all(map(evidently_positive, expr.args)) and any(
+            evidently_positive(term, positive) for term in expr.args
+        )
+    if expr.is_Pow:
+        return evidently_positive(expr.base, positive)
+    if expr.is_Mul or isinstance(expr, sympy.Min):
+        return all(evidently_positive(argument, positive) for argument in expr.args)
+    return isinstance(expr, sympy.exp)
+
+
+def evidently_negative(expr: Expr) -> bool:
+    return bool(expr.p < 0) if expr.is_Rational else evidently_positive(-expr)
+
+
+def sign_conditions(positive: Iterable[Expr], others: Iterable[Expr]) -> tuple[Condition, ...]:
+    """Word that some formulas are positive and others non-negative, briefly.
+
+    A long family such as mu + theta, mu + 2*theta, ... gives way to the signs of its symbols.
+    """
+    strict = dict.fromkeys(e.as_content_primitive()[1] for e in positive if not e.is_number)
+    weak = dict.fromkeys(e.as_content_primitive()[1] for e in others if not e.is_number)
+    family = [e for e in strict | weak if not e.is_Symbol and evidently_positive(e)]
+    if len(family) > _FEW:
+        weak |= dict.fromkeys(parameters_in(family))
+    signed = {e for e in strict | weak if e.is_Symbol}
+    above_zero = signed & set(strict)
+
+    def implied(expr: Expr, known: set[Expr] | None) -> bool:
+        plain = not expr.is_Symbol and expr.free_symbols <= signed
+        return plain and evidently_positive(expr, known)
+
+    kept = [Condition(e) for e in strict if not implied(e, above_zero)]
+    kept += [Condition(e, strict=False) for e in weak if e not in strict and not implied(e, None)]
+    return tuple(sorted(kept, key=lambda c: (not c.larger.is_Symbol, len(str(c)), str(c))))
+
+
+def candidate_values(symbols: Sequence[Expr], given: Values) -> Iterator[dict[Expr, Fraction]]:
+    """Yield values for the symbols that have none: always the same, and with no simple relation."""
+    draw = random.Random(0)
+    free = [symbol for symbol in symbols if symbol not in given]
+    for attempt in range(3000 if free else 1):
+        # Near 1 at first, then over ever more orders of magnitude, and at last of either sign.
+        reach = 0 if attempt == 0 else 1 + attempt // 100
+        values = dict(given)
+        for k, symbol in enumerate(free):
+            prime = _PRIMES[(k + attempt) % len(_PRIMES)]
+            size = Fraction(
+                draw.choice([n for n in range(prime // 2, 2 * prime) if n % prime]), prime
+            )
+            sign = draw.choice((1, -1)) if attempt > 2000 else 1
+            values[symbol] = (
+                sign * size * Fraction(2) ** draw.randint(-reach - 2 * bool(reach), reach)
+            )
+        yield values

@@ -1,0 +1,219 @@
+"""The field in which a derivation runs: rationals, or rational functions of the parameters."""
+
+import math
+import random
+from collections.abc import Iterable, Sequence
+from fractions import Fraction
+from typing import Any, TypeAlias
+
+import flint
+import sympy
+
+from symq import _limits
+from symq._algebra.nodes import Expr, Mean, parameters_in
+from symq._algebra.numbers import value
+from symq._errors import InputError, LimitError
+
+Element: TypeAlias = Any  # flint.fmpq, or Quotient
+
+
+class Quotient:
+    """A quotient of integer polynomials without a common factor."""
+
+    __slots__ = ("bottom", "top")
+
+    def __init__(self, top: Any, bottom: Any) -> None:
+        self.top, self.bottom = top, bottom
+
+    def __bool__(self) -> bool:
+        return not self.top.is_zero()
+
+    def __neg__(self) -> "Quotient":
+        return Quotient(-self.top, self.bottom)
+
+    def __add__(self, other: "Quotient") -> "Quotient":
+        return _sum([(self.top, self.bottom), (other.top, other.bottom)])
+
+    def __sub__(self, other: "Quotient") -> "Quotient":
+        return self + -other
+
+    def __mul__(self, other: "Quotient") -> "Quotient":
+        left, right = self.top.gcd(other.bottom), other.top.gcd(self.bottom)
+        return Quotient(
+            (self.top / left) * (other.top / right), (self.bottom / right) * (other.bottom / left)
+        )
+
+    def __truediv__(self, other: "Quotient") -> "Quotient":
+        if not other:
+            raise ZeroDivisionError
+        return self * Quotient(other.bottom, other.top)
+
+    def __pow__(self, exponent: int) -> "Quotient":
+        for part in (self.top, self.bottom):
+            used = sum(degree > 0 for degree in part.degrees())
+            by_degree = math.comb(max(int(part.total_degree()), 0) * exponent + used, used)
+            by_terms = math.comb(len(part) + exponent - 1, exponent) if exponent else 1
+            if min(by_degree, by_terms) > _limits.POLYNOMIAL_TERMS:
+                raise LimitError(
+                    f"a power expands to more than {_limits.POLYNOMIAL_TERMS:,} terms; "
+                    "give some of its symbols values."
+                )
+        return Quotient(self.top**exponent, self.bottom**exponent)
+
+
+def _sum(fractions: list[tuple[Any, Any]]) -> Quotient:
+    """Add over the least common denominator, and cancel once, at the end."""
+    top, bottom = fractions[0]
+    for next_top, next_bottom in fractions[1:]:
+        if next_bottom == bottom:
+            top = top + next_top
+        else:
+            shared = bottom.gcd(next_bottom)
+            extra = next_bottom / shared
+            top, bottom = top * extra + next_top * (bottom / shared), bottom * extra
+    shared = top.gcd(bottom)
+    return Quotient(top / shared, bottom / shared)
+
+
+def _is_irrational(expr: Expr) -> bool:
+    rational = expr.is_Rational or expr.is_Symbol or expr.is_Add or expr.is_Mul
+    return not (rational or isinstance(expr, Mean) or (expr.is_Pow and expr.exp.is_Integer))
+
+
+class Field:
+    """A field that holds the given formulas.
+
+    Each irrational part, such as sqrt(2) or exp(a), acts as one more symbol. Symbols in `without`
+    are left out.
+    """
+
+    def __init__(self, formulas: Iterable[Expr], without: Sequence[Expr] = ()) -> None:
+        self.formulas = formulas = list(formulas)
+        self._generators = [s for s in parameters_in(formulas) if s not in without]
+        self._symbols = len(self._generators)
+        spare = {e for f in formulas for e in sympy.preorder_traversal(f) if _is_irrational(e)}
+        count = self._symbols + len(spare)
+        self.symbolic = count > 0
+        self._ring: Any = flint.fmpz_mpoly_ctx.get(("x", count), "lex") if count else None
+        self.zero, self.one = self.number(0), self.number(1)
+
+    def number(self, number: Fraction | int) -> Element:
+        if not self.symbolic:
+            return flint.fmpq(number.numerator, number.denominator)
+        constant = self._ring.constant
+        return Quotient(constant(number.numerator), constant(number.denominator))
+
+    def convert(self, expr: Expr) -> Element:
+        if expr.is_Rational:
+            return self.number(Fraction(int(expr.p), int(expr.q)))
+        if expr.is_Add:
+            return self.total(self.convert(term) for term in expr.args)
+        if expr.is_Mul:
+            return math.prod((self.convert(factor) for factor in expr.args), start=self.one)
+        if expr.is_Pow and expr.exp.is_Integer:
+            result = self.convert(expr.base) ** abs(int(expr.exp))
+            if expr.exp < 0 and self.vanishes(result):
+                raise InputError("division by zero.")
+            return result if expr.exp > 0 else self.one / result
+        return self.adjoin(expr)
+
+    def adjoin(self, expr: Expr) -> Element:
+        """Treat a formula as a symbol."""
+        if expr.is_Rational:
+            return self.convert(expr)
+        if expr not in self._generators:
+            self._generators.append(expr)
+        return Quotient(self._ring.gen(self._generators.index(expr)), self._ring.constant(1))
+
+    def embed(self, element: Element, home: "Field") -> Element:
+        """Bring in an element of another field, whose formulas this one holds too."""
+        if not home.symbolic:
+            return self.number(Fraction(int(element.p), int(element.q)))
+        images = [self.adjoin(generator).top for generator in home._generators]
+        images += [self.zero.top] * (home._ring.nvars() - len(images))
+        top, bottom = (p.compose(*images, ctx=self._ring) for p in (element.top, element.bottom))
+        return Quotient(top, bottom)
+
+    def dot(self, pairs: Iterable[tuple[Element, Element]]) -> Element:
+        """Return the sum of the products."""
+        if not self.symbolic:
+            return sum((left * right for left, right in pairs if right), self.zero)
+        products = [(a.top * b.top, a.bottom * b.bottom) for a, b in pairs if b and a]
+        return _sum(products) if products else self.zero
+
+    def total(self, elements: Iterable[Element]) -> Element:
+        if not self.symbolic:
+            return sum(elements, self.zero)
+        fractions = [(element.top, element.bottom) for element in elements if element]
+        return _sum(fractions) if fractions else self.zero
+
+    def vanishes(self, element: Element) -> bool:
+        """Say whether an element is zero, also by an identity such as sqrt(2)**2 = 2."""
+        if not element:
+            return True
+        if not self.symbolic or len(element.top) == 1:
+            return False
+        used = [k for k, degree in enumerate(element.top.degrees()) if degree > 0]
+        hidden = [self._generators[k] for k in used if k >= self._symbols]
+        if not hidden or any(part.has(sympy.Min, sympy.Max) for part in hidden):
+            return False
+        expr = self._polynomial(element.top)
+        symbols, draw, zeros = parameters_in([expr]), random.Random(0), 0
+        for _ in range(24 if symbols else 1):
+            point = {s: Fraction(draw.randint(1, 997), draw.randint(1, 997)) for s in symbols}
+            try:
+                if value(expr, point):
+                    return False
+                zeros += 1
+            except InputError:  # outside the domain of a root or logarithm
+                continue
+        return zeros > 0
+
+    def to_sympy(self, element: Element) -> Expr:
+        """Return an element in factored form."""
+        if not self.symbolic:
+            return sympy.Rational(int(element.p), int(element.q))
+        number, factors = sympy.S.One, []
+        for part, sign in ((element.top, 1), (element.bottom, -1)):
+            content, irreducibles = part.factor()
+            number *= sympy.Integer(int(content)) ** sign
+            factors += [self._polynomial(p) ** (sign * int(count)) for p, count in irreducibles]
+        return sympy.Mul(number, *factors)
+
+    def split(
+        self, element: Element, symbols: Sequence[Expr]
+    ) -> dict[tuple[int, ...], Element] | None:
+        """Return the coefficient of each product of powers of the symbols.
+
+        Return None if the element is not a finite sum of such products.
+        """
+        places = [self._generators.index(symbol) for symbol in symbols]
+        for k in range(self._symbols, len(self._generators)):
+            used = element.top.degrees()[k] > 0 or element.bottom.degrees()[k] > 0
+            if used and self._generators[k].has(*symbols):
+                return None
+        bottoms = self._collect(element.bottom, places)
+        if len(bottoms) > 1:
+            return None
+        ((offset, bottom),) = bottoms.items()
+        return {
+            tuple(a - b for a, b in zip(powers, offset, strict=True)): _sum([(top, bottom)])
+            for powers, top in self._collect(element.top, places).items()
+        }
+
+    def _collect(self, polynomial: Any, places: list[int]) -> dict[tuple[int, ...], Any]:
+        groups: dict[tuple[int, ...], dict[tuple[int, ...], Any]] = {}
+        for powers, coefficient in polynomial.terms():
+            rest = tuple(0 if k in places else power for k, power in enumerate(powers))
+            groups.setdefault(tuple(int(powers[k]) for k in places), {})[rest] = coefficient
+        return {powers: self._ring.from_dict(terms) for powers, terms in groups.items()}
+
+    def _polynomial(self, polynomial: Any) -> Expr:
+        terms = [
+            sympy.Mul(
+                sympy.Integer(int(coefficient)),
+                *(g ** int(n) for g, n in zip(self._generators, powers, strict=False) if n),
+            )
+            for powers, coefficient in polynomial.terms()
+        ]
+        return sympy.Add(*terms)

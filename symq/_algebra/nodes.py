@@ -1,0 +1,126 @@
+"""The expression nodes that symq adds to SymPy's, and guarded ways to build expressions.
+
+Parameters are plain symbols and state variables are `Variable`, so the two may share a name. A
+condition is a formula worth 0 or 1, built from `Positive` and `Zero`.
+"""
+
+from collections.abc import Iterable, Mapping
+from typing import Any, TypeAlias
+
+import sympy
+
+from symq import _limits
+from symq._errors import InputError, LimitError, quote
+
+Expr: TypeAlias = Any  # SymPy ships no types
+ONE: Expr = sympy.S.One
+NIL: Expr = sympy.S.Zero
+
+
+class Variable(sympy.Symbol):  # type: ignore[misc]
+    """One integer coordinate of the state."""
+
+
+class Positive(sympy.Function):  # type: ignore[misc]
+    """1 where the argument is positive, else 0."""
+
+    @classmethod
+    def eval(cls, argument: Expr) -> Expr:
+        return sympy.Integer(_sign(argument) > 0) if argument.is_number else None
+
+
+class Zero(sympy.Function):  # type: ignore[misc]
+    """1 where the argument is zero, else 0."""
+
+    @classmethod
+    def eval(cls, argument: Expr) -> Expr:
+        if argument.is_number:
+            return sympy.Integer(_sign(argument) == 0)
+        return cls(-argument) if argument.could_extract_minus_sign() else None
+
+
+class Mean(sympy.Function):  # type: ignore[misc]
+    """The stationary mean of a function of the state."""
+
+    @classmethod
+    def eval(cls, argument: Expr) -> Expr:
+        return None if argument.has(Variable) else argument
+
+
+def _sign(number: Expr) -> int:
+    sign = sympy.sign(number)
+    if not sign.is_Integer:
+        raise InputError(f"cannot tell the sign of {quote(number)}; simplify it.")
+    return int(sign)
+
+
+def is_condition(expr: Expr) -> bool:
+    if expr.is_Add:
+        return not (1 - expr).is_Add and is_condition(1 - expr)
+    if expr.is_Mul:
+        return all(is_condition(factor) for factor in expr.args)
+    if expr.is_Pow:
+        return bool(expr.exp.is_Integer and expr.exp > 0) and is_condition(expr.base)
+    return expr in (0, 1) or isinstance(expr, Positive | Zero)
+
+
+def parameters_in(expressions: Iterable[Expr]) -> list[Expr]:
+    """Return the parameters, sorted by name."""
+    symbols = {symbol for expr in expressions for symbol in expr.free_symbols}
+    return sorted((s for s in symbols if not isinstance(s, Variable)), key=lambda s: s.name)
+
+
+def power(base: Expr, exponent: Expr) -> Expr:
+    """Raise to a power, refusing what is undefined, complex, or too large to work out."""
+    if exponent.is_number:
+        if base.is_zero and exponent.is_negative:
+            raise InputError("division by zero.")
+        if base.is_number and base.is_negative and not exponent.is_Integer:
+            raise InputError(f"a root of the negative number {quote(base)} is not real.")
+        if base not in (0, 1, -1):
+            _check_size(base, abs(exponent))
+    elif base.is_Rational:
+        _check_size(base, abs(exponent.as_coeff_Add()[0]))
+    return base**exponent
+
+
+def _check_size(base: Expr, exponent: Expr) -> None:
+    inner = max([1, *(abs(p.exp) for p in base.atoms(sympy.Pow) if p.exp.is_Rational)])
+    bits = max([1, *(max(abs(r.p), r.q).bit_length() for r in base.atoms(sympy.Rational))])
+    too_high = not base.is_Rational and exponent * inner > _limits.EXPONENT
+    if too_high or exponent * bits > _limits.NUMBER_BITS:
+        raise LimitError(
+            f"a power is too large: the limits are an exponent of {_limits.EXPONENT:,} "
+            f"and {_limits.NUMBER_BITS:,} bits in a number."
+        )
+
+
+def build(function: Any, arguments: list[Expr]) -> Expr:
+    """Apply a function with the same guards as `power`."""
+    if function is sympy.Pow:
+        return power(*arguments)
+    first = arguments[0]
+    if function is sympy.log and first.is_number and not first.is_positive:
+        raise InputError(f"log({quote(first)}) is not a real number.")
+    if function is sympy.exp:
+        for term in sympy.Add.make_args(first):
+            # SymPy turns exp(n*log(x)) into x**n at once.
+            factor = term if term.is_number else term.as_coeff_Mul()[0]
+            if (term.is_number or term.has(sympy.log)) and abs(factor) > _limits.EXPONENT:
+                raise LimitError(f"the argument of exp is past the limit of {_limits.EXPONENT:,}.")
+    try:
+        return function(*arguments)
+    except ValueError as error:
+        if isinstance(error, InputError):
+            raise
+        raise InputError(f"cannot compare {quote(arguments)}; use real numbers.") from None
+
+
+def substitute(expr: Expr, values: Mapping[Expr, Expr]) -> Expr:
+    """Replace subexpressions, all at once, with the guards of `build`."""
+    if expr in values:
+        return values[expr]
+    arguments = [substitute(argument, values) for argument in expr.args]
+    if all(new is old for new, old in zip(arguments, expr.args, strict=True)):
+        return expr
+    return build(expr.func, arguments)

@@ -1,0 +1,182 @@
+"""The value of a formula: exact where it is rational, and enclosed in an interval elsewhere."""
+
+import math
+from collections.abc import Callable, Mapping
+from fractions import Fraction
+from typing import Any
+
+import sympy
+from mpmath import libmp
+from mpmath.ctx_iv import MPIntervalContext
+
+from symq import _limits
+from symq._algebra.nodes import Expr, Positive, Zero
+from symq._errors import InputError, LimitError, quote
+
+Values = Mapping[Expr, Fraction]
+Interval = tuple[Fraction, Fraction]
+
+
+class IrrationalError(Exception):
+    """A formula needs more than rational arithmetic."""
+
+
+class UndecidedError(Exception):
+    """The intervals are too wide to divide by, or to compare."""
+
+
+def to_fraction(number: Expr) -> Fraction:
+    return Fraction(int(number.p), int(number.q))
+
+
+def to_rational(number: Fraction) -> Expr:
+    return sympy.Rational(number.numerator, number.denominator)
+
+
+def to_float(number: Fraction) -> float:
+    try:
+        return float(number)
+    except OverflowError:
+        raise LimitError("the value is too large for a float; rescale the model.") from None
+
+
+def log2(number: Fraction) -> float:
+    """Return log2 of the size of a non-zero number, however far outside the range of a float."""
+    return math.log2(abs(number.numerator)) - math.log2(number.denominator)
+
+
+def exact_value(expr: Expr, values: Values) -> Fraction:
+    """Evaluate in rationals, or raise `IrrationalError`."""
+    if expr.is_Rational:
+        return to_fraction(expr)
+    if expr.is_Symbol:
+        return values[expr]
+    if not expr.args:
+        raise IrrationalError
+    parts = [exact_value(argument, values) for argument in expr.args]
+    if expr.is_Add:
+        return sum(parts, Fraction(0))
+    if expr.is_Mul:
+        return math.prod(parts, start=Fraction(1))
+    if expr.is_Pow:
+        return _exact_power(*parts)
+    if isinstance(expr, Positive | Zero):
+        return Fraction(parts[0] > 0 if isinstance(expr, Positive) else parts[0] == 0)
+    if isinstance(expr, sympy.Min | sympy.Max):
+        return min(parts) if isinstance(expr, sympy.Min) else max(parts)
+    raise IrrationalError
+
+
+def _exact_power(base: Fraction, exponent: Fraction) -> Fraction:
+    if not base and exponent < 0:
+        raise InputError("division by zero.")
+    if base and exponent.denominator != 1:
+        raise IrrationalError
+    bits = max(abs(base.numerator), base.denominator).bit_length() - 1
+    if abs(exponent) > 1 and abs(exponent) * bits > 10 * _limits.NUMBER_BITS:
+        raise LimitError("a power is too large to work out.")
+    return base**exponent.numerator
+
+
+class Intervals:
+    """Interval arithmetic at one precision, in a context of its own."""
+
+    def __init__(self, bits: int) -> None:
+        self._context: Any = MPIntervalContext()
+        self._context.prec = self._bits = bits
+
+    def enclose(self, expr: Expr, leaf: Callable[[Expr], Interval]) -> Interval:
+        """Enclose a formula, given an enclosure of each symbol and each mean in it."""
+        ends = self._walk(expr, leaf)._mpi_
+        if any(end in (libmp.finf, libmp.fninf, libmp.fnan) for end in ends):
+            raise UndecidedError
+        if any(abs(end[2]) > 100 * _limits.NUMBER_BITS for end in ends):
+            raise LimitError(f"{quote(expr)} is too large or too small to work out.")
+        low, high = (Fraction(*map(int, libmp.to_rational(end))) for end in ends)
+        return low, high
+
+    def _between(self, low: Fraction, high: Fraction) -> Any:
+        return self._context.make_mpf(
+            (
+                libmp.from_rational(low.numerator, low.denominator, self._bits, "f"),
+                libmp.from_rational(high.numerator, high.denominator, self._bits, "c"),
+            )
+        )
+
+    def _walk(self, expr: Expr, leaf: Callable[[Expr], Interval]) -> Any:
+        context = self._context
+        if expr.is_Rational:
+            return self._between(to_fraction(expr), to_fraction(expr))
+        if expr in (sympy.pi, sympy.E):
+            return +context.pi if expr == sympy.pi else context.exp(1)
+        if not isinstance(expr, _OPERATIONS):
+            return self._between(*leaf(expr))
+        parts = [self._walk(argument, leaf) for argument in expr.args]
+        first = parts[0]
+        if expr.is_Add:
+            return sum(parts[1:], first)
+        if expr.is_Mul:
+            return math.prod(parts[1:], start=first)
+        if expr.is_Pow:
+            return self._power(first, int(expr.exp) if expr.exp.is_Integer else parts[1])
+        if isinstance(expr, sympy.exp):
+            if abs(first).b > _limits.NUMBER_BITS:
+                raise LimitError("the argument of exp is too large to work out.")
+            return context.exp(first)
+        if isinstance(expr, sympy.log):
+            if first.b <= 0:
+                raise InputError("the logarithm of a number that is not positive.")
+            if first.a <= 0:
+                raise UndecidedError
+            return context.log(first)
+        if isinstance(expr, Positive | Zero):
+            if 0 in first and first.delta > 0:
+                raise UndecidedError
+            return context.mpf(int(first.a > 0 if isinstance(expr, Positive) else 0 in first))
+        if isinstance(expr, sympy.Abs):
+            return abs(first)
+        pick = min if isinstance(expr, sympy.Min) else max
+        return context.mpf([pick(part.a for part in parts), pick(part.b for part in parts)])
+
+    def _power(self, base: Any, exponent: Any) -> Any:
+        if 0 in base and not exponent > 0:
+            if base.delta > 0:
+                raise UndecidedError
+            raise InputError("division by zero.")
+        if isinstance(exponent, int):
+            return base**exponent
+        if base.b < 0:
+            raise InputError("a root of a negative number is not real.")
+        if base.a > 0:
+            return base**exponent
+        return self._context.mpf([0, (base.b**exponent).b if base.b > 0 else 0])
+
+
+_OPERATIONS = (
+    *(sympy.Add, sympy.Mul, sympy.Pow, sympy.exp, sympy.log),
+    *(sympy.Min, sympy.Max, sympy.Abs, Positive, Zero),
+)
+
+
+def value(expr: Expr, values: Values, bits: int = 128) -> Fraction:
+    """Evaluate a formula exactly, or to a relative error of 2**-bits where it is irrational.
+
+    A value that cannot be told from zero at many times that precision is returned as zero.
+    """
+    try:
+        return exact_value(expr, values)
+    except IrrationalError:
+        pass
+    undecided = False
+    for precision in (bits + 30, 2 * bits + 200, 8 * bits + 4000):
+        try:
+            low, high = Intervals(precision).enclose(expr, lambda s: (values[s], values[s]))
+            undecided = False
+        except UndecidedError:
+            undecided = True
+            continue
+        if (high - low) * 2**bits <= min(abs(low), abs(high)):
+            break
+    if undecided:
+        raise InputError("division by zero.")
+    return Fraction(0) if low <= 0 <= high else (low + high) / 2

@@ -1,0 +1,70 @@
+"""The terms of a series, as SymPy expressions."""
+
+import math
+from dataclasses import dataclass
+from fractions import Fraction
+
+import sympy
+
+from symq._algebra.field import Field
+from symq._algebra.laurent import Laurent, Point
+from symq._algebra.nodes import Expr, substitute
+from symq._algebra.numbers import to_rational
+
+
+@dataclass(frozen=True)
+class Term:
+    """A coefficient times powers of the offsets of the small parameters.
+
+    A ratio in several parameters can have a part of some degree that is no sum of such terms.
+    Then `powers` is None and `coefficient` is that whole part.
+    """
+
+    degree: Fraction
+    powers: tuple[Fraction, ...] | None
+    coefficient: Expr
+
+    def monomial(self, point: Point) -> Expr:
+        factors = zip(point.symbols, point.at, self.powers or (), strict=False)
+        return sympy.Mul(*((symbol - at) ** to_rational(n) for symbol, at, n in factors))
+
+    def position(self) -> tuple[Fraction, ...]:
+        """Return the key that sorts terms in rising powers."""
+        return (self.degree, *(-n for n in self.powers or ()))
+
+
+@dataclass(frozen=True)
+class Truncation:
+    """The non-zero terms of a series through some order, and the degree of what is left."""
+
+    point: Point
+    order: int
+    terms: tuple[Term, ...]
+    remainder: Fraction
+
+    def part(self, degree: Fraction) -> list[Term]:
+        return [term for term in self.terms if term.degree == degree]
+
+    def as_expr(self) -> Expr:
+        return sympy.Add(*(term.coefficient * term.monomial(self.point) for term in self.terms))
+
+
+def truncate(series: Laurent, field: Field, point: Point, order: int) -> Truncation:
+    terms = []
+    for n, part in enumerate(series.terms):
+        degree = series.start + n
+        if degree > order or field.vanishes(part):
+            continue
+        if len(point.symbols) == 1:
+            terms.append(Term(degree, (degree,), field.to_sympy(part)))
+        elif (pieces := field.split(part, point.symbols)) is not None:
+            terms += [
+                Term(degree, tuple(map(Fraction, powers)), field.to_sympy(piece))
+                for powers, piece in pieces.items()
+                if not field.vanishes(piece)
+            ]
+        else:
+            offsets = {s: s - at for s, at in zip(point.symbols, point.at, strict=True)}
+            terms.append(Term(degree, None, substitute(field.to_sympy(part), offsets)))
+    remainder = series.start + math.floor(order - series.start) + 1
+    return Truncation(point, order, tuple(sorted(terms, key=Term.position)), remainder)

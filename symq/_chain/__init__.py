@@ -1,0 +1,1 @@
+"""The description of a Markov chain, and the arrays built from it."""

@@ -1,0 +1,107 @@
+"""A chain written out: its states, and its transitions as arrays."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+import sympy
+
+from numeric._rows import RowIndex
+from numeric._structure import closed_classes
+from numeric._types import Indices, Integers, Mask
+from symq._algebra.nodes import Expr
+from symq._chain.grid import Grid
+from symq._chain.space import Group, RateTable, Space
+from symq._chain.symmetry import AsymmetricError, canonical, symmetrise
+from symq._errors import InputError, quote
+
+OUTSIDE = -1  # the target of a transition that leaves the states listed
+
+
+@dataclass(frozen=True, eq=False)
+class Graph:
+    """Transition k leads from state ``source[k]`` to ``target[k]`` at ``rates[kind[k]]``."""
+
+    space: Space
+    groups: tuple[Group, ...]
+    states: Integers
+    source: Indices
+    target: Indices
+    kind: Indices
+    rates: Sequence[Expr]
+    _rewards: dict[Expr, tuple[list[Expr], Indices]] = field(default_factory=dict)
+
+    def reward(self, formula: Expr) -> tuple[list[Expr], Indices]:
+        """Tabulate a function of the state, averaged over the states that each row stands for."""
+        if formula not in self._rewards:
+            if len(self._rewards) >= 8:
+                self._rewards.clear()
+            average = symmetrise(formula, self.space.variables, self.groups)
+            self._rewards[formula] = Grid(self.space.variables, self.states).tabulate(average)
+        return self._rewards[formula]
+
+    def closed_classes(self, active: Mask) -> tuple[Indices, Indices]:
+        """Label the classes of the active kinds of transition, with a state from each closed one.
+
+        A class with a way out of the states listed is not closed.
+        """
+        size, used = len(self.states), active[self.kind]
+        source, target = self.source, self.target
+        if not used.all():
+            source, target = source[used], target[used]
+        labels, closed = closed_classes(size + 1, source, np.where(target < 0, size, target))
+        closed = closed[closed < size]
+        if len(closed) == 1:
+            self.require_symmetric(labels[:size] == labels[closed[0]])
+        return labels[:size], closed
+
+    def require_symmetric(self, members: Mask) -> None:
+        """Check that a lumped class holds a state that every exchange leaves alone.
+
+        Otherwise it could stand for several classes that the exchanges swap.
+        """
+        fixed = members.copy()
+        for first, *_, last in self.groups:
+            fixed &= (self.states[:, list(first)] == self.states[:, list(last)]).all(axis=1)
+        if not fixed.any():
+            raise AsymmetricError
+
+    @cached_property
+    def spare_probabilities(self) -> list[Expr]:
+        """In discrete time, the distinct chances of taking no transition in a step."""
+        if not self.space.discrete:
+            return []
+        # Equal sums of random marks pick out the states with the same transitions.
+        marks = np.random.default_rng(0).integers(2**64, size=len(self.rates), dtype=np.uint64)
+        sums = np.zeros(len(self.states), np.uint64)
+        np.add.at(sums, self.source, marks[self.kind])
+        totals: dict[int, list[Expr]] = {s: [] for s in np.unique(sums, return_index=True)[1]}
+        used = np.isin(self.source, list(totals))
+        for state, kind in zip(self.source[used].tolist(), self.kind[used].tolist(), strict=True):
+            totals[state].append(self.rates[kind])
+        spare = []
+        for state, rates in totals.items():
+            total = sympy.Add(*rates)
+            if total.free_symbols and sympy.count_ops(total) < 200:
+                total = sympy.expand(total)
+            if total.is_number and total > 1:
+                raise InputError(
+                    f"the probabilities out of {self.space.name(self.states[state])} add up to "
+                    f"{quote(total)}; in discrete time they must not exceed 1."
+                )
+            spare.append(1 - total)
+        return spare
+
+
+def write_out(space: Space, groups: tuple[Group, ...], states: Integers) -> Graph:
+    """Find the transitions out of the given states."""
+    if not len(states):
+        raise InputError("no state meets the condition 'where'; loosen it or widen the ranges.")
+    table, index = RateTable(), RowIndex(states)
+    parts = [(np.zeros(0, np.int32),) * 3]
+    for source, targets, kind in space.moves(states, table):
+        target = index.find(canonical(targets, groups))
+        parts.append((source.astype(np.int32), target.astype(np.int32), kind.astype(np.int32)))
+    source, target, kind = (np.concatenate(column) for column in zip(*parts, strict=True))
+    return Graph(space, groups, states, source, target, kind, table.rates)

@@ -1,0 +1,155 @@
+"""A chain described by the ranges of its variables, and rules that change them."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+import sympy
+
+from numeric._types import Integers
+from symq import _limits
+from symq._algebra.conditions import evidently_negative
+from symq._algebra.nodes import ONE, Expr, Variable, substitute
+from symq._chain.enumeration import list_states
+from symq._chain.grid import Grid
+from symq._chain.space import NEGATIVE_RATE, Group, Moves, RateTable, Space, too_many_states
+from symq._errors import InputError, LimitError, quote
+
+
+@dataclass(frozen=True)
+class Rule:
+    """While `guard` holds, the variables take their new values, all at once, at `rate`."""
+
+    changes: frozenset[tuple[Expr, Expr]]
+    rate: Expr
+    guard: Expr = ONE
+
+    def substitute(self, values: Mapping[Expr, Expr]) -> "Rule":
+        changes = ((values.get(v, v), substitute(new, values)) for v, new in self.changes)
+        return Rule(
+            frozenset(changes), substitute(self.rate, values), substitute(self.guard, values)
+        )
+
+
+@dataclass(frozen=True)
+class Rules(Space):
+    """The states lie between `low` and `high` and meet `where`. No move leaves them."""
+
+    variables: tuple[Expr, ...]
+    low: tuple[Expr, ...]
+    high: tuple[Expr, ...]
+    rules: tuple[Rule, ...]
+    where: Expr = ONE
+    discrete: bool = False
+
+    def __post_init__(self) -> None:
+        for variable, low, high in zip(self.variables, self.low, self.high, strict=True):
+            for end in (low,) if high == sympy.oo else (low, high):
+                if end.is_number and not end.is_Integer:
+                    raise InputError(f"{variable} cannot end at {quote(end)}; use a whole number.")
+                if end.is_number and abs(end) > _limits.COORDINATE:
+                    raise LimitError(f"the range of {variable} is past the limit of 10^15.")
+            if low.is_number and high.is_number and high < low:
+                raise InputError(f"{variable} has no values from {low} to {high}; widen its range.")
+        for rule in self.rules:
+            if not rule.rate.has(Variable) and evidently_negative(rule.rate):
+                raise InputError(f"the rate {quote(rule.rate)} is negative; rates are 0 or more.")
+
+    def rates(self) -> list[Expr]:
+        return [rule.rate for rule in self.rules]
+
+    def shape(self) -> list[Expr]:
+        targets = [new for rule in self.rules for _, new in rule.changes]
+        return [*self.low, *self.high, self.where, *targets, *(rule.guard for rule in self.rules)]
+
+    def substitute(self, values: Mapping[Expr, Expr]) -> Self:
+        return replace(
+            self,
+            low=tuple(substitute(end, values) for end in self.low),
+            high=tuple(substitute(end, values) for end in self.high),
+            rules=tuple(rule.substitute(values) for rule in self.rules),
+            where=substitute(self.where, values),
+        )
+
+    @cached_property
+    def ranges(self) -> list[tuple[int, int | None]]:
+        ends = zip(self.low, self.high, strict=True)
+        return [(int(low), None if high == sympy.oo else int(high)) for low, high in ends]
+
+    def window(self, width: int, *, top: bool = False, only_infinite: bool = False) -> Self:
+        """Keep the lowest values of each variable, or the highest of each finite one."""
+        lows, highs = [], []
+        for low, high in self.ranges:
+            if high is None:
+                high = low + width - 1
+            elif top:
+                low = max(low, high - width + 1)
+            elif not only_infinite:
+                high = min(high, low + width - 1)
+            lows.append(sympy.Integer(low))
+            highs.append(sympy.Integer(high))
+        return replace(self, low=tuple(lows), high=tuple(highs))
+
+    def count(self, groups: Sequence[Group]) -> int | None:
+        sizes = [high - low + 1 for low, high in self.ranges if high is not None]
+        if len(sizes) < len(self.variables):
+            return None
+        total = math.prod(sizes)
+        for group in groups:
+            size = math.prod(sizes[column] for column in group[0])
+            total = total // size ** len(group) * math.comb(size + len(group) - 1, len(group))
+        return total
+
+    def states(self, groups: Sequence[Group], limit: int) -> Integers:
+        count = self.count(groups)
+        if count is None or (count > limit and self.where == 1):
+            raise too_many_states(count, limit)
+        ranges = [(int(low), int(high)) for low, high in zip(self.low, self.high, strict=True)]
+        return list_states(self.variables, ranges, self.where, groups, limit)
+
+    def moves(self, states: Integers, table: RateTable) -> Iterator[Moves]:
+        grid = Grid(self.variables, states)
+        for rule in self.rules:
+            if rule.rate == 0:
+                continue
+            source, targets = self._apply(rule, grid, states)
+            rates, index = grid.tabulate(rule.rate, source)
+            kind = table.number(rates)[index]
+            if (kind == NEGATIVE_RATE).any():
+                first = int(np.argmax(kind == NEGATIVE_RATE))
+                raise InputError(
+                    f"the rate {quote(rule.rate)} is negative at {self.name(states[source[first]])}"
+                    f" ({quote(rates[index[first]])}); limit the transition with 'when'."
+                )
+            if (kind < 0).any():
+                source, targets, kind = source[kind >= 0], targets[kind >= 0], kind[kind >= 0]
+            if len(source):
+                yield Moves(source, targets, kind)
+
+    def _apply(self, rule: Rule, grid: Grid, states: Integers) -> tuple[Integers, Integers]:
+        """Return the positions of the states where a rule applies, and where it leads."""
+        source = np.flatnonzero(grid.whole(rule.guard))
+        inside = np.ones(len(source), bool)
+        columns = {}
+        for variable, new in rule.changes:
+            column = self.variables.index(variable)
+            low, high = self.ranges[column]
+            columns[column] = values = grid.whole(new, source)
+            if values.dtype == np.int8:
+                values = values.astype(np.int64)
+            inside &= values >= low
+            if high is not None:
+                inside &= values <= high
+            elif (values > _limits.COORDINATE).any():
+                raise LimitError(f"{variable} grows past the limit of 10^15.")
+        source = source[inside]
+        targets = states[source]
+        for column, values in columns.items():
+            targets[:, column] = values[inside]
+        if self.where != 1:
+            inside = Grid(self.variables, targets).whole(self.where) != 0
+            source, targets = source[inside], targets[inside]
+        return source, targets

@@ -1,0 +1,49 @@
+"""The entry point. Exit status: 0 done, 1 a check failed, 2 bad input."""
+
+import os
+import sys
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+from symq import _progress
+from symq._cli.arguments import make_parser
+from symq._errors import SymqError, SymqWarning
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    options = make_parser().parse_args(arguments)
+    from symq._cli.commands import run  # after parsing, so that --help is instant
+
+    token = _progress.listener.set(_bar if sys.stderr.isatty() else None)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("default", SymqWarning)
+            warnings.showwarning = lambda message, *_: _say(f"warning: {message}")
+            output, passed = run(options)
+        print(output, flush=True)
+    except SymqError as error:
+        _say(f"error: {error}")
+        return 2
+    except MemoryError:
+        _say("error: out of memory; make the model or the request smaller.")
+        return 2
+    except KeyboardInterrupt:
+        return 130
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # for the flush at exit
+    finally:
+        _progress.listener.reset(token)
+    return 0 if passed else 1
+
+
+def _say(message: str) -> None:
+    print(f"symq: {message}", file=sys.stderr)
+
+
+@contextmanager
+def _bar(label: str, total: int | None) -> Iterator[_progress.Tick]:
+    from tqdm import tqdm
+
+    with tqdm(desc=label, total=total, unit=" steps", delay=0.5, leave=False) as bar:
+        yield bar.update

@@ -1,0 +1,140 @@
+"""Results in the four formats of the command line."""
+
+import csv
+import io
+import json
+import re
+import sys
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from symq._export.boxes import escape
+from symq._export.latex import values_latex
+from symq._export.text import formula_text, monomial_text, remainder_text, table_text
+from symq._results.formula import Formula
+from symq._results.report import Report
+from symq._results.series import Series
+from symq._results.simulation import Simulation
+from symq._results.solution import Solution
+
+
+@dataclass(frozen=True)
+class Output:
+    """A table with a header row, what goes with it, and the forms that are not tables."""
+
+    rows: Sequence[Sequence[str]]
+    rows_key: str
+    facts: Mapping[str, Any]
+    text: Callable[[], str]
+    latex: Callable[[], str]
+    passed: bool = True
+    aside: str = ""  # what CSV has no room for
+
+
+def render(output: Output, form: str) -> str:
+    if form == "json":
+        return json.dumps(_as_json(output), indent=2)
+    if form == "csv":
+        if output.aside:
+            print(output.aside, file=sys.stderr)
+        buffer = io.StringIO()
+        csv.writer(buffer, lineterminator="\n").writerows(map(_inert, row) for row in output.rows)
+        return buffer.getvalue().rstrip("\n")
+    return output.text() if form == "text" else output.latex()
+
+
+def symbolic(result: Series | Formula, report: Report | None) -> Output:
+    facts: dict[str, Any] = {"measure": result.measure, "status": result.status}
+    facts["conditions"] = [str(condition) for condition in result._conditions]
+    facts["expression"] = formula_text(result._expr())
+    rows = [["measure", "formula"], [result.measure, facts["expression"]]]
+    if isinstance(result, Series):
+        series = result._series
+        facts |= {"order": series.order, "remainder": remainder_text(series)}
+        rows = [["degree", "term", "coefficient"]] + [
+            [
+                str(t.degree),
+                monomial_text(series.point, t.powers) or "1",
+                formula_text(t.coefficient),
+            ]
+            for t in series.terms
+        ]
+    if report is not None:
+        facts["verification"] = _as_json(verdict(report))
+    checked = "" if report is None else f"\n\n{report}"
+    return Output(
+        rows,
+        "terms",
+        facts,
+        lambda: f"{result}{checked}",
+        lambda: f"{result.latex()}\n{_comment(result.status + checked)}",
+        report is None or report.ok,
+        result.status + ("" if report is None else f"\n{report.summary}"),
+    )
+
+
+def solved(solution: Solution, measures: tuple[str, ...]) -> Output:
+    rows = solution._rows(_tidy(measures) or solution._shown)
+    status = f"{solution.status} Residual {solution.residual:.1e}."
+    facts = {name: getattr(solution, name) for name in ("status", "method", "states", "residual")}
+    values = [(measure, [number]) for measure, number, _ in rows[1:]]
+    return _table(rows, facts, status, lambda: values_latex(values))
+
+
+def sampled(run: Simulation, measures: tuple[str, ...]) -> Output:
+    measures = _tidy(measures) or run._shown
+    facts = {name: getattr(run, name) for name in ("status", "seed", "events", "confidence")}
+    return _table(run._rows(measures), facts, run.status, lambda: run._latex(measures, False))
+
+
+def verdict(report: Report) -> Output:
+    facts = {"ok": report.ok, "summary": report.summary, "notes": list(report._notes)}
+    return Output(
+        report._rows(),
+        "findings",
+        facts,
+        lambda: str(report),
+        lambda: f"{escape(report.summary)}\n{_comment(str(report))}",
+        report.ok,
+        report.summary,
+    )
+
+
+def listed(measures: Mapping[str, str]) -> Output:
+    rows = [["name", "meaning"], *map(list, measures.items())]
+    items = [rf"\item[{{{escape(name)}}}] {escape(note)}" for name, note in measures.items()]
+    latex = "\n".join([r"\begin{description}", *items, r"\end{description}"])
+    return Output(rows, "measures", {}, lambda: table_text(rows), lambda: latex)
+
+
+def _table(
+    rows: list[list[str]], facts: Mapping[str, Any], status: str, latex: Callable[[], str]
+) -> Output:
+    return Output(
+        rows,
+        "values",
+        facts,
+        lambda: f"{table_text(rows)}\n{status}",
+        lambda: f"{latex()}\n{_comment(status)}",
+        aside=status,
+    )
+
+
+def _as_json(output: Output) -> dict[str, Any]:
+    header, *rows = output.rows
+    return {**output.facts, output.rows_key: [dict(zip(header, row, strict=True)) for row in rows]}
+
+
+def _tidy(measures: tuple[str, ...]) -> tuple[str, ...]:
+    return tuple(" ".join(measure.split()) for measure in measures)
+
+
+def _comment(text: str) -> str:
+    return "\n".join(f"% {line}".rstrip() for line in text.splitlines())
+
+
+def _inert(cell: str) -> str:
+    """Bracket what a spreadsheet would run as a formula. That keeps its meaning."""
+    is_number = re.fullmatch(r"-?[0-9.]+(e[-+]?[0-9]+)?", cell)
+    return f"({cell})" if cell.startswith(("=", "+", "-", "@")) and not is_number else cell

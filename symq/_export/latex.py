@@ -1,0 +1,216 @@
+"""Equations as LaTeX, broken into lines that fit a page. The output needs only amsmath."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import sympy
+
+from symq._algebra.laurent import Point
+from symq._algebra.nodes import ONE, Expr
+from symq._algebra.numbers import to_rational
+from symq._algebra.terms import Term, Truncation
+from symq._export import boxes
+from symq._export.boxes import COMMA, EMPTY, MINUS, NEGATIVE, PLUS, SPACE, Box, brackets, join
+from symq._export.typeset import (
+    Product,
+    as_product,
+    decimal,
+    exponent_box,
+    factor_box,
+    function_name,
+    measure_parts,
+    product,
+    quotient,
+    signed_terms,
+    typeset,
+)
+
+_PAGE = 322.0  # fits the article class at 10, 11 and 12pt
+_MAX_LEFT = 80.0
+_INDENT = Box(r"\quad ", 10)
+_EQUALS = Box(" = ", 13.4)
+_TIMES = Box(r"\times ", 12.3)
+_OPEN, _CLOSE = Box(r"\bigl(", 4.6), Box(r"\bigr)", 4.6)
+_DIGITS = 30  # in one piece of a number that is too long for a line
+_NESTED = 14.0  # room for the brackets and exponent around a broken part
+
+
+@dataclass(frozen=True)
+class _Piece:
+    """Something that stays on one line, with what to add if the line breaks before it."""
+
+    box: Box
+    ends_line: Box = EMPTY
+    starts_line: Box = EMPTY
+
+
+def series_latex(subject: str, series: Truncation, notebook: bool = False) -> str:
+    room, point = _room(subject), series.point
+    terms = [_series_term(point, term, room) for term in series.terms]
+    return _equation(subject, _sum([*terms, (False, [_Piece(_remainder(series))])]), notebook)
+
+
+def formula_latex(subject: str, expr: Expr, approximate: bool, notebook: bool = False) -> str:
+    relation = Box(r" \approx ", 13.4) if approximate else _EQUALS
+    return _equation(subject, _pieces(expr, _room(subject)), notebook, relation)
+
+
+def values_latex(rows: Sequence[tuple[str, Sequence[str]]], notebook: bool = False) -> str:
+    """Set each measure beside its value, or its value and the half-width of an interval."""
+    lines = []
+    for subject, numbers in rows:
+        pieces: list[_Piece] = []
+        for k, number in enumerate(numbers):
+            own = _number(number)
+            pieces += _prefix(Box(r" \pm ", 12.3), own) if k else own
+        lines += _lines(subject, pieces, _EQUALS, _MAX_LEFT)
+    return _environment(lines, notebook)
+
+
+def _left(subject: str) -> Box | None:
+    """Return the left side, unless it is so wide that it needs lines of its own."""
+    box = join(EMPTY, measure_parts(subject))
+    return box if box.width <= _MAX_LEFT else None
+
+
+def _room(subject: str) -> float:
+    left = _left(subject)
+    return _PAGE - (left.width if left else 0) - _INDENT.width - 2 * PLUS.width
+
+
+def _equation(subject: str, pieces: list[_Piece], notebook: bool, relation: Box = _EQUALS) -> str:
+    left = _left(subject)
+    return _environment(_lines(subject, pieces, relation, left.width if left else 0), notebook)
+
+
+def _lines(subject: str, pieces: list[_Piece], relation: Box, margin: float) -> list[str]:
+    left = _left(subject)
+    pieces = _prefix(relation, pieces)
+    if left is None:
+        pieces = [*map(_Piece, measure_parts(subject)), *pieces]
+    lines, line = [], pieces[0].box
+    for piece in pieces[1:]:
+        if line.width + piece.box.width + 5 <= _PAGE - margin:
+            line += piece.box
+        else:
+            lines.append(line + piece.ends_line)
+            line = _INDENT + piece.starts_line + piece.box
+    first, *rest = (" ".join(box.tex.split()) for box in (*lines, line))
+    return [f"{left.tex.strip() + ' ' if left else ''}&{first}", *(f"&{tex}" for tex in rest)]
+
+
+def _environment(lines: list[str], notebook: bool) -> str:
+    if notebook:
+        return "$$\\begin{aligned}\n" + " \\\\\n".join(lines) + "\n\\end{aligned}$$"
+    ending = " \\displaybreak[0]\\\\\n" if len(lines) > 8 else " \\\\\n"
+    return "\\begin{align*}\n" + ending.join(lines) + "\n\\end{align*}"
+
+
+def _prefix(box: Box, pieces: list[_Piece]) -> list[_Piece]:
+    return [replace(pieces[0], box=box + pieces[0].box), *pieces[1:]]
+
+
+def _suffix(pieces: list[_Piece], box: Box) -> list[_Piece]:
+    return [*pieces[:-1], replace(pieces[-1], box=pieces[-1].box + box)]
+
+
+def _sum(terms: Sequence[tuple[bool, list[_Piece]]]) -> list[_Piece]:
+    pieces: list[_Piece] = []
+    for negative, own in terms:
+        sign = (MINUS if negative else PLUS) if pieces else NEGATIVE if negative else EMPTY
+        pieces += _prefix(sign, own)
+    return pieces
+
+
+def _pieces(expr: Expr, room: float) -> list[_Piece]:
+    return _sum([(term.negative, _product(term, EMPTY, room)) for term in signed_terms(expr)])
+
+
+def _series_term(point: Point, term: Term, room: float) -> tuple[bool, list[_Piece]]:
+    factors = zip(point.symbols, point.at, term.powers or (), strict=False)
+    powers = [_offset(s, at, True) + exponent_box(to_rational(n)) for s, at, n in factors if n]
+    parts = as_product(term.coefficient)
+    return parts.negative, _product(parts, join(SPACE, powers), room)
+
+
+def _product(term: Product, tail: Box, room: float) -> list[_Piece]:
+    """Set a fraction, moving the factors that are too long for it out onto the line."""
+    top, bottom = list(term.top), list(term.bottom)
+    sizes = {factor: factor_box(factor).width for factor in (*top, *bottom)}
+
+    def head() -> Box:
+        if not (top or bottom):
+            return tail
+        return quotient(top, bottom) + (Box(r"\,", 1.7) + tail if tail.tex else EMPTY)
+
+    moved: list[list[_Piece]] = []
+    if not (top or bottom or tail.tex):
+        return [_Piece(product([]))]
+    if head().width > room:
+        for factors, exponent in ((top, ONE), (bottom, -ONE)):
+            kept, spare = [], room - tail.width - 8
+            for factor in factors:
+                if sizes[factor] + 2 <= spare:
+                    kept.append(factor)
+                    spare -= sizes[factor] + 2
+                else:
+                    moved.append(_factor(factor, exponent, room))
+            factors[:] = kept
+    pieces = [_Piece(head())] if head().tex else []
+    for first, *rest in moved:
+        if pieces and first.box.tex[0].isdigit():
+            first = _Piece(Box(r" \times ", 12.3) + first.box)
+        elif pieces:
+            first = _Piece(SPACE + first.box, starts_line=_TIMES)
+        pieces += [first, *rest]
+    return pieces
+
+
+def _factor(factor: Expr, sign: Expr, room: float) -> list[_Piece]:
+    base, exponent = factor.args if factor.is_Pow else (factor, ONE)
+    whole = factor_box(factor if sign == 1 else sympy.Pow(base, -exponent, evaluate=False))
+    if whole.width <= room or base.is_Symbol or room < 60:
+        return [_Piece(whole)]
+    opening, raised = _OPEN, exponent_box(sign * exponent)
+    if base.is_Integer:
+        inner = _number(typeset(base).tex)
+        if not raised.tex:
+            return inner
+    elif base.is_Function or isinstance(base, sympy.Min | sympy.Max):
+        opening, inner = function_name(base) + _OPEN, []
+        for argument in base.args:
+            inner = _suffix(inner, COMMA) if inner else inner
+            inner += _pieces(argument, room - _NESTED - opening.width)
+    else:
+        inner = _pieces(base, room - _NESTED - raised.width)
+    return _suffix(_prefix(opening, inner), _CLOSE + raised)
+
+
+def _number(text: str) -> list[_Piece]:
+    """Cut a long number into pieces. A backslash marks one that goes on in the next line."""
+    mantissa, mark, exponent = text.partition("e")
+    chunks = [mantissa[k : k + _DIGITS] for k in range(0, len(mantissa), _DIGITS)]
+    chunks[-1] += mark + exponent
+    first, *rest = (decimal(chunk) for chunk in chunks)
+    return [_Piece(first), *(_Piece(box, ends_line=Box(r"\backslash", 5)) for box in rest)]
+
+
+def _offset(symbol: Expr, at: Expr, bracketed: bool) -> Box:
+    box = boxes.name(symbol.name)
+    if at == 0:
+        return box
+    sign, size = (PLUS, -at) if at.could_extract_minus_sign() else (MINUS, at)
+    box = box + sign + (brackets(typeset(size)) if size.is_Add else typeset(size))
+    return brackets(box) if bracketed else box
+
+
+def _remainder(series: Truncation) -> Box:
+    ends = list(zip(series.point.symbols, series.point.at, strict=True))
+    if len(ends) == 1:
+        base = _offset(*ends[0], bracketed=True)
+    else:
+        offsets = [_offset(symbol, at, bracketed=False) for symbol, at in ends]
+        if any(series.point.at):
+            offsets = [brackets(offset, "||") for offset in offsets]
+        base = brackets(join(PLUS, offsets))
+    return Box("O", 8) + brackets(base + exponent_box(to_rational(series.remainder)))

@@ -1,0 +1,100 @@
+"""Formulas as plain text, in the grammar that symq reads."""
+
+from collections.abc import Sequence
+from decimal import Decimal
+from fractions import Fraction
+
+import sympy
+from sympy.printing.str import StrPrinter
+
+from symq._algebra.laurent import Point
+from symq._algebra.nodes import Expr
+from symq._algebra.terms import Term, Truncation
+
+_LINE = 88
+
+
+def digits_of(number: int) -> str:
+    """Print an integer of any length, which `str` refuses to do."""
+    return str(Decimal(number))
+
+
+class _Printer(StrPrinter):  # type: ignore[misc]
+    def _print_Integer(self, expr: Expr) -> str:
+        return digits_of(expr.p)
+
+    def _print_Rational(self, expr: Expr) -> str:
+        return digits_of(expr.p) + (f"/{digits_of(expr.q)}" if expr.q != 1 else "")
+
+    def _print_Exp1(self, expr: Expr) -> str:
+        return "exp(1)"
+
+    def _print_LatticeOp(self, expr: Expr) -> str:
+        return f"{expr.func.__name__.lower()}({', '.join(sorted(map(self._print, expr.args)))})"
+
+    _print_Min = _print_Max = _print_LatticeOp
+
+
+def formula_text(expr: Expr) -> str:
+    return str(_Printer({"full_prec": False}).doprint(expr)).replace("**", "^")
+
+
+def monomial_text(point: Point, powers: Sequence[Fraction] | None) -> str:
+    factors = zip(point.symbols, point.at, powers or (), strict=False)
+    return "*".join(_power(_offset(s, at), n, at != 0) for s, at, n in factors if n)
+
+
+def remainder_text(series: Truncation) -> str:
+    point = series.point
+    offsets = [_offset(s, at) for s, at in zip(point.symbols, point.at, strict=True)]
+    if len(offsets) > 1 and any(point.at):
+        offsets = [f"|{offset}|" for offset in offsets]
+    compound = len(offsets) > 1 or any(point.at)
+    return f"O({_power(' + '.join(offsets), series.remainder, compound)})"
+
+
+def series_text(subject: str, series: Truncation) -> str:
+    """Write a series on one line if it fits, and otherwise one term to a line."""
+    terms = [_term(series.point, term) for term in series.terms] + [("+", remainder_text(series))]
+    (sign, first), *rest = terms
+    lines = [f"{subject} = {'-' * (sign == '-')}{first}", *(f"{s} {body}" for s, body in rest)]
+    if sum(len(line) + 1 for line in lines) <= _LINE:
+        return " ".join(lines)
+    return ("\n" + " " * min(len(subject) + 1, 16)).join(lines)
+
+
+def table_text(rows: Sequence[Sequence[str]]) -> str:
+    widths = [min(max(map(len, column)), 40) for column in zip(*rows, strict=True)]
+    padded = ("  ".join(map(str.ljust, row, widths)) for row in rows)
+    return "\n".join(line.rstrip() for line in padded)
+
+
+def _offset(symbol: Expr, at: Expr) -> str:
+    if at == 0:
+        return str(symbol.name)
+    sign, size = ("+", -at) if at.could_extract_minus_sign() else ("-", at)
+    return f"{symbol.name} {sign} " + (
+        f"({formula_text(size)})" if size.is_Add else formula_text(size)
+    )
+
+
+def _power(base: str, exponent: Fraction, compound: bool) -> str:
+    base = f"({base})" if compound else base
+    if exponent == 1:
+        return base
+    plain = exponent.denominator == 1 and exponent >= 0
+    return f"{base}^{exponent}" if plain else f"{base}^({exponent})"
+
+
+def _term(point: Point, term: Term) -> tuple[str, str]:
+    coefficient, monomial = term.coefficient, monomial_text(point, term.powers)
+    negative = coefficient.as_coeff_Mul()[0] < 0
+    if coefficient.is_Add:
+        content, primitive = coefficient.primitive()
+        body = f"({formula_text(primitive)})"
+        body = body if content == 1 else f"{formula_text(content)}*{body}"
+    else:
+        body = formula_text(sympy.Mul(-1, coefficient) if negative else coefficient)
+    if monomial:
+        body = monomial if body == "1" else f"{body} * {monomial}"
+    return "-" if negative else "+", body

@@ -1,0 +1,179 @@
+"""Formulas and measures as LaTeX on one line."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import sympy
+
+from symq._algebra.nodes import ONE, Expr
+from symq._export import boxes
+from symq._export.boxes import COMMA, EMPTY, MINUS, NEGATIVE, PLUS, SPACE, Box, brackets, join
+from symq._export.text import digits_of
+from symq._input.grammar import CONNECTIVES, FUNCTIONS
+from symq._input.tokens import Token, tokenise
+
+_THIN = Box(r"\,", 1.7)
+_SIGNS = {"+": PLUS, "-": MINUS, "*": _THIN, ",": COMMA, "/": Box("/", 5)} | {
+    sign: Box(f" {tex} ", 13.4)
+    for sign, tex in {"<=": r"\le", ">=": r"\ge", "!=": r"\ne", "|": r"\mid"}.items()
+    | {(sign, sign) for sign in "<>="}
+}
+
+
+class Product(NamedTuple):
+    negative: bool
+    top: list[Expr]
+    bottom: list[Expr]
+
+
+def as_product(expr: Expr) -> Product:
+    """Split into a sign and factors: the number first, then symbols, then the longer sums."""
+    number, rest = expr.primitive() if expr.is_Add else expr.as_coeff_Mul(rational=True)
+    top, bottom = [], []
+    for factor in sorted(sympy.Mul.make_args(rest), key=_rank):
+        base, exponent = factor.args if factor.is_Pow else (factor, ONE)
+        if exponent.is_Rational and exponent < 0:
+            bottom.append(base if exponent == -1 else sympy.Pow(base, -exponent, evaluate=False))
+        elif factor != 1:
+            top.append(factor)
+    ends = [[sympy.Integer(n)] if n != 1 else [] for n in (abs(number.p), number.q)]
+    return Product(bool(number < 0), ends[0] + top, ends[1] + bottom)
+
+
+def _rank(factor: Expr) -> tuple[int, int, str]:
+    base = factor.base if factor.is_Pow else factor
+    if base.is_Symbol:
+        return 0, 0, base.name
+    return (1 if base.is_Add else 2), len(base.args), ""
+
+
+def signed_terms(expr: Expr) -> list[Product]:
+    """Return the terms of a sum, with a positive one first if there are only two."""
+    terms = (
+        [as_product(term) for term in expr.as_ordered_terms()]
+        if expr.is_Add
+        else [as_product(expr)]
+    )
+    return sorted(terms, key=lambda term: term.negative) if len(terms) == 2 else terms
+
+
+def typeset(expr: Expr) -> Box:
+    if expr.is_Float:
+        return decimal(str(expr))
+    parts = []
+    for k, term in enumerate(signed_terms(expr)):
+        sign = (MINUS if term.negative else PLUS) if k else NEGATIVE if term.negative else EMPTY
+        parts.append(sign + quotient(term.top, term.bottom))
+    return join(EMPTY, parts)
+
+
+def decimal(text: str) -> Box:
+    mantissa, _, exponent = text.partition("e")
+    box = Box(mantissa, 5.0 * len(mantissa) + 3)
+    if exponent:
+        box += Box(r" \times 10", 22.3) + boxes.script("^", boxes.numeral(str(int(exponent))))
+    return box
+
+
+def quotient(top: Sequence[Expr], bottom: Sequence[Expr]) -> Box:
+    if not bottom:
+        return product(top)
+    return boxes.fraction(*(typeset(p[0]) if len(p) == 1 else product(p) for p in (top, bottom)))
+
+
+def product(factors: Sequence[Expr]) -> Box:
+    parts: list[Box] = []
+    for box in map(factor_box, factors):
+        if parts:
+            wordy = any(b.tex.startswith((r"\math", r"\text")) for b in (parts[-1], box))
+            parts.append(
+                Box(r" \cdot ", 7.3) if box.tex[0].isdigit() else _THIN if wordy else SPACE
+            )
+        parts.append(box)
+    return join(EMPTY, parts) if parts else boxes.numeral("1")
+
+
+def factor_box(expr: Expr) -> Box:
+    if expr.is_Integer and expr >= 0:
+        return boxes.numeral(digits_of(expr.p))
+    if expr.is_Symbol:
+        return boxes.name(expr.name)
+    if expr in (sympy.pi, sympy.E):
+        return Box(r"\pi" if expr == sympy.pi else r"\mathrm{e}", 6.1)
+    if expr.is_Pow and expr.exp == sympy.S.Half:
+        inner = typeset(expr.base)
+        return Box(rf"\sqrt{{{inner.tex}}}", inner.width + 11, True)
+    if expr.is_Pow:
+        return power(expr.base, expr.exp)
+    if isinstance(expr, sympy.exp) and not typeset(expr.args[0]).tall:
+        return power(sympy.E, expr.args[0])
+    if expr.is_Function or isinstance(expr, sympy.Min | sympy.Max):
+        return function_name(expr) + brackets(join(COMMA, map(typeset, expr.args)))
+    return brackets(typeset(expr))
+
+
+def function_name(expr: Expr) -> Box:
+    return Box("\\" + expr.func.__name__.lower(), 22)
+
+
+def power(base: Expr, exponent: Expr) -> Box:
+    box = factor_box(base) if base.is_Atom or base.is_Add else brackets(typeset(base))
+    return box + exponent_box(exponent)
+
+
+def exponent_box(exponent: Expr) -> Box:
+    if exponent == 1:
+        return EMPTY
+    if exponent.is_Rational and not exponent.is_Integer:
+        return boxes.script("^", Box(str(exponent), 5.0 * len(str(exponent)) + 3))
+    return boxes.script("^", typeset(exponent))
+
+
+def measure_parts(text: str) -> list[Box]:
+    """Typeset a measure as the user wrote it, in parts between which a line may break."""
+    tokens = tokenise(text)
+    parts: list[Box] = []
+    while tokens:
+        if tokens[0].text == "^" and parts:
+            tokens.pop(0)
+            parts[-1] += _exponent(tokens)
+        else:
+            parts.append(_next_box(tokens, inside=sum(_DEPTH.get(p.tex, 0) for p in parts) > 0))
+    return parts
+
+
+_DEPTH = {"[": 1, "]": -1}
+
+
+def _exponent(tokens: list[Token]) -> Box:
+    """Take the tokens of one exponent off the list, a further exponent included."""
+    depth = 0
+    bracketed = tokens[0].text == "("
+    taken = []
+    while tokens:
+        token = tokens.pop(0)
+        taken.append(token)
+        depth += (token.text in "([") - (token.text in ")]")
+        opens = bool(tokens) and (tokens[0].text in "[^" or token.text in FUNCTIONS)
+        if not depth and token.text not in "+-^" and not opens:
+            break
+    if bracketed and taken[-1].text == ")" and sum(t.text == "(" for t in taken) == 1:
+        taken = taken[1:-1]
+    inner = join(EMPTY, measure_parts(" ".join(token.text for token in taken)))
+    return boxes.script("^", inner)
+
+
+def _next_box(tokens: list[Token], inside: bool) -> Box:
+    kind, text, _ = tokens.pop(0)
+    if kind == "number":
+        return decimal(text.lower()) if "e" in text.lower() else boxes.numeral(text)
+    if kind == "sign":
+        if text == "*" and tokens and tokens[0].kind == "number":
+            return Box(r" \cdot ", 7.3)
+        return _SIGNS.get(text, Box(text, 3.9))
+    if text in CONNECTIVES:
+        return Box(rf"\text{{ {text} }}", 7.0 * len(text) + 4)
+    called = bool(tokens) and tokens[0].text in "(["
+    box = boxes.name(text, upright=called or (not inside and len(text.rstrip("0123456789")) > 1))
+    runs_on = box.tex[-1].isalpha() and tokens and tokens[0].kind == "name"
+    return Box(box.tex + " ", box.width) if runs_on else box

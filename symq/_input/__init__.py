@@ -1,0 +1,1 @@
+"""From what users type to checked values and formulas."""

@@ -1,0 +1,78 @@
+"""A formula that a user wants checked, with the remainder that it may end in."""
+
+import re
+from dataclasses import dataclass
+from fractions import Fraction
+
+import sympy
+
+from symq._algebra.laurent import Point
+from symq._algebra.nodes import NIL, Expr, parameters_in
+from symq._algebra.numbers import to_fraction
+from symq._errors import InputError, quote
+from symq._input.grammar import Resolver, parse
+from symq._input.parameters import Reader
+
+_REMAINDER = re.compile(r"(?:^|[+-])\s*O\s*\((?P<size>[^O]*)\)\s*$")
+_DOTS = re.compile(r"[+-]\s*(?:\.\.\.|…|⋯)\s*$")
+
+
+@dataclass(frozen=True)
+class Claim:
+    formula: Expr
+    truncated: bool = False
+    point: Point | None = None
+    remainder: Fraction | None = None
+
+
+def read_claim(given: object, resolve: Resolver) -> Claim:
+    if isinstance(given, sympy.Expr) and (order := given.getO()) is not None:
+        formula = Reader().finite(given.removeO(), resolve)
+        size = sympy.Add.make_args(Reader().finite(order.expr, resolve))[0]
+        symbols = tuple(Reader().finite(symbol, resolve) for symbol in order.variables)
+        point = Point(symbols, tuple(Reader().finite(at, resolve) for at in order.point))
+        degree = sum(factor.as_base_exp()[1] for factor in sympy.Mul.make_args(size))
+        return _claim(formula, point, sympy.S(degree if size != 1 else 0), order)
+    if not isinstance(given, str):
+        return Claim(Reader().finite(given, resolve))
+    if dots := _DOTS.search(given):
+        return Claim(Reader().finite(given[: dots.start()], resolve), truncated=True)
+    if not (found := _REMAINDER.search(given)):
+        return Claim(Reader().finite(given, resolve))
+    formula = Reader().finite(given[: found.start()].strip() or "0", resolve)
+    offsets = [parse(text, resolve) for text in re.findall(r"\|([^|]*)\|", found["size"])]
+    base, degree = parse(re.sub(r"\|([^|]*)\|", r"(\1)", found["size"]), resolve).as_base_exp()
+    if not offsets:
+        terms = sympy.Add.make_args(base)
+        offsets = list(terms) if all(term.is_Symbol for term in terms) else [base]
+    ends = sorted((_centre(offset, found[0]) for offset in offsets), key=lambda end: end[0].name)
+    point = Point(tuple(symbol for symbol, _ in ends), tuple(at for _, at in ends))
+    return _claim(formula, point, degree, found[0])
+
+
+def _centre(offset: Expr, remainder: object) -> tuple[Expr, Expr]:
+    """Read mu - 1 as the small parameter mu, about 1."""
+    if offset.is_Symbol:
+        return offset, NIL
+    rising = [s for s in parameters_in([offset]) if offset.diff(s).is_number]
+    if len(rising) > 1:
+        rising = [s for s in rising if offset.diff(s) == 1]
+    if len(rising) != 1:
+        raise _unreadable(remainder)
+    return rising[0], sympy.expand(rising[0] - offset / offset.diff(rising[0]))
+
+
+def _claim(formula: Expr, point: Point, degree: Expr, remainder: object) -> Claim:
+    distinct = len(set(point.symbols)) == len(point.symbols)
+    if not (degree.is_Rational and distinct and all(s.is_Symbol for s in point.symbols)):
+        raise _unreadable(remainder)
+    if degree <= 0:
+        raise _unreadable(remainder)
+    return Claim(formula, True, point, to_fraction(degree))
+
+
+def _unreadable(remainder: object) -> InputError:
+    return InputError(
+        f"cannot read the remainder {quote(remainder)}; write it as O(lambda^3), "
+        "O((alpha + mu)^3) or O((mu - 1)^3), in parameters that have no value."
+    )

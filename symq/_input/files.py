@@ -1,0 +1,78 @@
+"""Reading a TOML or JSON file, however an editor saved it."""
+
+import codecs
+import json
+import re
+import tomllib
+from decimal import Decimal
+from pathlib import Path
+from typing import Any
+
+from symq import _limits
+from symq._errors import InputError, LimitError, quote
+
+
+def read_table(path: Path) -> dict[str, Any]:
+    """Return the table in a file, with decimals kept exact."""
+    try:
+        with path.open("rb") as file:
+            data = file.read(_limits.FILE_BYTES + 1)
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", None) or error
+        raise InputError(f"cannot read the file ({reason}); check the path.") from None
+    if len(data) > _limits.FILE_BYTES:
+        raise LimitError(f"a model file may have {_limits.FILE_BYTES:,} bytes at most.")
+    text = re.sub(r"\r\n?", "\n", _decode(data))
+    is_json = path.suffix.lower() == ".json" or text.lstrip().startswith("{")
+    try:
+        if is_json:
+            table = json.loads(text, parse_float=Decimal, object_pairs_hook=_without_repeats)
+        else:
+            table = tomllib.loads(text, parse_float=Decimal)
+    except InputError:
+        raise
+    except (ValueError, ArithmeticError) as error:
+        raise InputError(_explain(error, text, "JSON" if is_json else "TOML")) from None
+    except RecursionError:
+        raise LimitError("the file nests too deeply.") from None
+    if not isinstance(table, dict):
+        raise InputError('expected a table of keys, such as {"model": "CoupledQueues", ...}.')
+    return table
+
+
+def _decode(data: bytes) -> str:
+    encoding = "utf-8-sig"
+    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        encoding = "utf-32"
+    elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encoding = "utf-16"
+    elif b"\0" in data[:2]:
+        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    try:
+        return data.decode(encoding)
+    except UnicodeDecodeError:
+        text = data.decode(encoding, "replace")
+    # The bytes do not name their code page, and a guess could misread a formula. In a comment
+    # they do no harm.
+    for number, line in enumerate(text.splitlines(), 1):
+        if "\ufffd" in line.partition("#")[0]:
+            raise InputError(f"line {number} is not valid Unicode; save the file as UTF-8.")
+    return text
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    table: dict[str, Any] = {}
+    for key, entry in pairs:
+        if key in table:
+            raise InputError(f"the key {quote(key)} appears twice; remove one.")
+        table[key] = entry
+    return table
+
+
+def _explain(error: Exception, text: str, language: str) -> str:
+    place = re.search(r"line (\d+)", str(error))
+    line = text.split("\n")[int(place[1]) - 1].strip() if place else ""
+    hint = "put formulas and fractions in double quotes"
+    if re.search(r"[=:]\s*-?\d+,\d", line):
+        hint = "write decimals with a point, and lists in square brackets"
+    return f"not valid {language}: {error}{f' in {quote(line)}' if line else ''}; {hint}."

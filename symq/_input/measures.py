@@ -1,0 +1,75 @@
+"""Measures as written on paper, read into formulas in stationary means."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import sympy
+
+from symq._algebra.nodes import Expr, substitute
+from symq._errors import InputError, quote, unknown
+from symq._input.grammar import parse
+from symq._input.tokens import tokenise
+
+
+@dataclass(frozen=True)
+class Vocabulary:
+    """The names that a model's measures may use."""
+
+    variables: Mapping[str, Expr]  # functions of the state
+    named: Mapping[str, Expr]  # formulas in means
+    parameters: Mapping[str, Expr]  # each a symbol, or the value that subs gave it
+    notes: Mapping[str, str] = field(default_factory=dict)
+
+    def read(self, measure: object) -> Expr:
+        if not isinstance(measure, str):
+            raise InputError(f'a measure is text, such as "E[X1]", not {quote(measure)}.')
+        expr = parse(measure, self._outside, inside=self._inside)
+        if expr.has(sympy.oo):
+            raise InputError(f"the measure {quote(measure)} is infinite; leave out inf.")
+        return expr
+
+    def define(self, measure: object) -> Expr:
+        """Read a measure that may bring new parameters, such as costs, outside its brackets."""
+        if not isinstance(measure, str):
+            return self.read(measure)
+        depth, new = 0, {}
+        for kind, text, _ in tokenise(measure):
+            depth += (text == "[") - (text == "]")
+            if kind == "name" and not depth and text not in self.variables:
+                new[text] = sympy.Symbol(text)
+        return Vocabulary(self.variables, self.named, new | dict(self.parameters)).read(measure)
+
+    def substitute(self, values: Mapping[Expr, Expr]) -> "Vocabulary":
+        def fill(table: Mapping[str, Expr]) -> dict[str, Expr]:
+            return {name: substitute(expr, values) for name, expr in table.items()}
+
+        parameters = self.parameters_after(values)
+        return Vocabulary(fill(self.variables), fill(self.named), parameters, self.notes)
+
+    def parameters_after(self, values: Mapping[Expr, Expr]) -> dict[str, Expr]:
+        """Keep each name usable once it has a value, as C in P[X1 = C]."""
+        introduced = {s.name: s for given in values.values() for s in given.free_symbols}
+        return {name: substitute(e, values) for name, e in self.parameters.items()} | introduced
+
+    def parameter(self, name: str) -> Expr:
+        if name not in self.parameters:
+            raise unknown("parameter", name, self.parameters)
+        return self.parameters[name]
+
+    def _outside(self, name: str) -> Expr:
+        if name in self.named:
+            return self.named[name]
+        if name in self.parameters:
+            return self.parameters[name]
+        if name in self.variables:
+            raise InputError(f"{name} is a random variable; ask for E[{name}] or P[{name} = 0].")
+        raise unknown("measure", name, [*self.variables, *self.named])
+
+    def _inside(self, name: str) -> Expr:
+        if name in self.variables:
+            return self.variables[name]
+        if name in self.parameters:
+            return self.parameters[name]
+        if name in self.named:
+            raise InputError(f"{name} is a measure already; ask for it without brackets.")
+        raise unknown("variable", name, [*self.variables, *self.named])

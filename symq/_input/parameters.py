@@ -1,0 +1,134 @@
+"""Parameters in any of the accepted forms, converted once to exact formulas."""
+
+import numbers
+from collections.abc import Iterable, Mapping, Sequence
+from decimal import Decimal
+from typing import Any, TypeGuard
+
+import mpmath
+import numpy as np
+import sympy
+
+from symq import _limits
+from symq._algebra.nodes import Expr, build
+from symq._errors import InputError, LimitError, concerning, listing, quote, unknown
+from symq._input.grammar import FUNCTIONS, Resolver, checked, decimal_number, parse
+from symq._input.tokens import canonical_name
+
+_ALLOWED = (sympy.Add, sympy.Mul, sympy.Pow, sympy.exp, sympy.log, sympy.Min, sympy.Max)
+
+
+class Reader:
+    """Reads parameters, and remembers the user's own SymPy symbols to give them back."""
+
+    def __init__(self, originals: Mapping[Expr, Expr] | None = None) -> None:
+        self.originals = dict(originals or {})
+
+    def read(
+        self, given: object, resolve: Resolver = sympy.Symbol, conditions: bool = False
+    ) -> Expr:
+        if isinstance(given, str):
+            return parse(given, resolve, conditions=conditions)
+        if isinstance(given, sympy.Expr):
+            return checked(self._adopt(given, resolve, 0), given)
+        return _number(given)
+
+    def finite(
+        self, given: object, resolve: Resolver = sympy.Symbol, conditions: bool = False
+    ) -> Expr:
+        expr = self.read(given, resolve, conditions)
+        if expr == sympy.oo:
+            raise InputError("inf is not allowed here; give a finite value.")
+        return expr
+
+    def _adopt(self, expr: Expr, resolve: Resolver, depth: int) -> Expr:
+        if depth > 2 * _limits.NESTING:
+            raise LimitError(f"a formula may nest {_limits.NESTING} levels deep at most.")
+        if expr.is_Symbol:
+            name = canonical_name(expr.name)
+            if expr != sympy.Symbol(name):
+                self.originals.setdefault(sympy.Symbol(name), expr)
+            return resolve(name)
+        if expr.is_Float:
+            return _number(float(expr) if expr._prec <= 53 else Decimal(str(expr)))
+        if expr.is_Rational or expr in (sympy.oo, sympy.pi, sympy.E):
+            return expr
+        if isinstance(expr, sympy.Abs):  # SymPy's form of sqrt(x**2) for a real x
+            return sympy.sqrt(self._adopt(expr.args[0], resolve, depth + 1) ** 2)
+        if not isinstance(expr, _ALLOWED):
+            raise InputError(
+                f"{quote(expr)} is not supported; use real arithmetic and {listing(FUNCTIONS)}."
+            )
+        return build(expr.func, [self._adopt(part, resolve, depth + 1) for part in expr.args])
+
+
+def _number(given: Any) -> Expr:
+    if isinstance(given, numbers.Rational) and not isinstance(given, bool):
+        return sympy.Rational(int(given.numerator), int(given.denominator))
+    if isinstance(given, float | np.floating | mpmath.mpf):
+        given = Decimal(str(given))  # the shortest decimal, so that 0.1 is 1/10
+    if not isinstance(given, Decimal):
+        raise InputError(f"expected a number or a formula, not {quote(given)}.")
+    if given.is_nan() or given == Decimal("-inf"):
+        raise InputError(f"expected a number, not {given}.")
+    return sympy.oo if given.is_infinite() else decimal_number(given)
+
+
+def is_list(given: object) -> TypeGuard[Sequence[Any]]:
+    if isinstance(given, np.ndarray):
+        return given.ndim > 0
+    return isinstance(given, Sequence) and not isinstance(given, str | bytes)
+
+
+def whole_number(name: str, given: object, least: int, most: int) -> int:
+    """Read a count, such as an order or a number of digits."""
+    with concerning(name):
+        expr = Reader().read(given)
+    if not expr.is_Integer or expr < least:
+        raise InputError(f"{name} must be a whole number, at least {least}, not {quote(given)}.")
+    if expr > most:
+        raise LimitError(f"{name} is {quote(given)}, past the limit of {most:,}.")
+    return int(expr)
+
+
+def switch(name: str, given: object) -> bool:
+    if not isinstance(given, bool | np.bool_):
+        raise InputError(f"{name} must be true or false, not {quote(given)}.")
+    return bool(given)
+
+
+def find_symbol(key: object, known: Iterable[Expr]) -> Expr:
+    """Match a name or a SymPy symbol to one of the known parameters."""
+    if not isinstance(key, str | sympy.Symbol):
+        raise InputError(f"expected the name of a parameter, not {quote(key)}.")
+    name = canonical_name(key if isinstance(key, str) else key.name)
+    symbols = {symbol.name: symbol for symbol in known}
+    # Python reserves the word lambda, so a keyword may end in an underscore.
+    for spelling in (name, name.removesuffix("_")):
+        if spelling in symbols:
+            return symbols[spelling]
+    raise unknown("parameter", name, symbols)
+
+
+def by_symbol(
+    mapping: object, keywords: Mapping[str, object], known: Sequence[Expr]
+) -> dict[Expr, Any]:
+    """Merge values given as a mapping and as keywords, matched to the known parameters."""
+    if mapping is not None and not isinstance(mapping, Mapping):
+        raise InputError(f'give values by name, as in {{"mu": 1}}, not as {quote(mapping)}.')
+    values: dict[Expr, Any] = {}
+    for key, given in (*(mapping or {}).items(), *keywords.items()):
+        symbol = find_symbol(key, known)
+        if symbol in values:
+            raise InputError(f"{symbol} is given two values; remove one.")
+        values[symbol] = given
+    return values
+
+
+def require_values(missing: Sequence[Expr], purpose: str) -> None:
+    if missing:
+        verb = "has" if len(missing) == 1 else "have"
+        raise InputError(
+            f"{listing(missing)} {verb} no value, which {purpose} needs; "
+            f"use subs({{'{missing[0]}': ...}}) or --set {missing[0]}=..."
+        )

@@ -1,0 +1,66 @@
+"""Cutting a formula into numbers, names and signs."""
+
+import re
+import unicodedata
+from typing import NamedTuple
+
+from symq import _limits
+from symq._errors import InputError, LimitError, quote
+
+GREEK = {
+    letter: unicodedata.name(letter).split()[-1].lower().replace("lamda", "lambda")
+    for letter in "αβγδεζηθικλμνξπρστυφχψω"
+}
+GREEK |= {letter.upper(): GREEK[letter].capitalize() for letter in "γδθλξπσφψω"}
+
+_SPELLINGS = str.maketrans(
+    {"µ": "μ", "ϵ": "ε", "ϕ": "φ", "ϑ": "θ", "ϱ": "ρ", "∞": "inf", "÷": "/"}
+    | dict.fromkeys("−–", "-")
+    | dict.fromkeys("×·⋅", "*")
+    | {"≤": "<=", "≥": ">=", "≠": "!="}
+)
+_RAISED = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻", "0123456789-")
+_LOWERED = str.maketrans("₀₁₂₃₄₅₆₇₈₉", "0123456789")
+_LETTER = rf"[^\W\d_{''.join(GREEK)}]"
+_TOKEN = re.compile(
+    r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
+    # A Greek letter is a name by itself, so that αμ is a product.
+    rf"|(?P<name>[{''.join(GREEK)}][0-9]*(?:_\w+)?|{_LETTER}(?:{_LETTER}|[0-9_])*)"
+    r"|(?P<sign>\*\*|<=|>=|==|!=|[-+*/^()\[\],<>=|])"
+    r"|(?P<space>\s+)|(?P<other>.)",
+    re.DOTALL,
+)
+
+
+class Token(NamedTuple):
+    kind: str
+    text: str
+    spaced: bool  # whether white space comes before it
+
+
+def canonical_name(name: str) -> str:
+    """Return the one spelling by which a name is matched: λ and lambda are the same."""
+    return "".join(GREEK.get(letter, letter) for letter in _respell(name.strip()))
+
+
+def _respell(text: str) -> str:
+    text = unicodedata.normalize("NFC", text).translate(_SPELLINGS)
+    text = re.sub("[⁰¹²³⁴⁵⁶⁷⁸⁹⁻]+", lambda m: f"^({m[0].translate(_RAISED)})", text)
+    return re.sub("_?([₀-₉]+)", lambda m: f"_{m[1].translate(_LOWERED)}", text)
+
+
+def tokenise(text: str) -> list[Token]:
+    if len(text) > _limits.FORMULA_LENGTH:
+        raise LimitError(f"a formula may have {_limits.FORMULA_LENGTH:,} characters at most.")
+    tokens, spaced = [], False
+    for match in _TOKEN.finditer(_respell(text)):
+        kind, word = str(match.lastgroup), match[0]
+        if kind == "other" or (kind == "name" and not word.isidentifier()):
+            hint = "; write names without a backslash" if word in "\\\a\b" else ""
+            raise InputError(f"cannot read {quote(text)}: {quote(word)} is not allowed{hint}.")
+        if kind == "name":
+            word = canonical_name(word)
+        if kind != "space":
+            tokens.append(Token(kind, {"**": "^", "==": "="}.get(word, word), spaced))
+        spaced = kind == "space"
+    return tokens

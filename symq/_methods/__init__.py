@@ -1,0 +1,1 @@
+"""Methods: each computes a result from the description of a chain."""

@@ -1,0 +1,93 @@
+"""The closed class of a chain at an expansion point. A regular series needs exactly one."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from numeric._types import Integers
+from symq._algebra.laurent import Point
+from symq._algebra.nodes import Expr
+from symq._chain.graph import Graph, write_out
+from symq._chain.rules import Rules
+from symq._chain.system import System
+from symq._errors import LimitError, StructureError
+from symq._methods.orders import Orders
+
+_CORNER_STATES = 3000
+_CORNER_WIDTH = 200
+
+
+@dataclass(frozen=True)
+class Anchor:
+    """A state of the closed class, and what it took to show that there is no other."""
+
+    state: Integers
+    positive: list[Expr]
+    non_negative: list[Expr]
+    assumption: str = ""
+
+
+def find_anchor(system: System, point: Point) -> Anchor:
+    orders, space = Orders(point, 0), system.space
+    count = space.count(system.groups)
+    stable = "" if count is not None else "the chain is stable near the expansion point"
+    for known in system.attractors:
+        if not orders.of(known.positive).any() and orders.of(known.zero).all():
+            rates = [*known.positive, *known.zero]
+            return Anchor(np.array(known.state), orders.surviving(rates), rates, stable)
+
+    # Two closed classes in a corner settle the matter without the cost of the whole chain.
+    large = count is None or count > _CORNER_STATES
+    corners = _corners(system, space) if large and isinstance(space, Rules) else []
+    found = _search(corners, orders, point) if corners else None
+    try:
+        whole = system.graph()
+    except LimitError:
+        if not corners:
+            raise
+    else:
+        return _search([whole], orders, point) or _none_found(point)
+    if found is None:
+        return _none_found(point)
+    reach = f"at {point} every state leads to {space.name(found.state)}"
+    assumption = f"{reach}, and {stable}" if stable else reach
+    return Anchor(found.state, found.positive, found.non_negative, assumption)
+
+
+def _corners(system: System, space: Rules) -> list[Graph]:
+    width = 1
+    while width < _CORNER_WIDTH:
+        wider = width + 1 + width // 4
+        if (space.window(wider).count(system.groups) or 0) > _CORNER_STATES:
+            break
+        width = wider
+    windows = dict.fromkeys([space.window(width), space.window(width, top=True)])
+    listed = (window.states(system.groups, _CORNER_STATES) for window in windows)
+    return [write_out(space, system.groups, states) for states in listed if len(states)]
+
+
+def _search(graphs: list[Graph], orders: Orders, point: Point) -> Anchor | None:
+    # States are listed in the same order everywhere, so a class is known by its first state.
+    firsts: dict[tuple[int, ...], None] = {}
+    for graph in graphs:
+        _, closed = graph.closed_classes(orders.of(graph.rates) == 0)
+        firsts |= dict.fromkeys(map(tuple, graph.states[closed[:2]].tolist()))
+    states = np.array(list(firsts))
+    if len(states) > 1:
+        first, second = (graphs[0].space.name(state) for state in states[:2])
+        raise StructureError(
+            f"the expansion at {point} is singular: there the chain has several closed classes, "
+            f"one with {first} and one with {second}; expand at another point, or use solve()."
+        )
+    if not len(states):
+        return None
+    rates = [rate for graph in graphs for rate in graph.rates]
+    spare = [chance for graph in graphs for chance in graph.spare_probabilities]
+    return Anchor(states[0], orders.surviving(rates), rates + spare)
+
+
+def _none_found(point: Point) -> Anchor:
+    raise StructureError(
+        f"at {point} the chain settles in no small set of states, so it has no exact series "
+        "there; give it small finite buffers, expand where the arrivals vanish, or use solve()."
+    )

@@ -1,0 +1,239 @@
+"""Checking a formula that a user brings: as an exact one against solves, or term by term."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from itertools import islice
+
+import sympy
+
+from symq._algebra.conditions import candidate_values
+from symq._algebra.field import Field
+from symq._algebra.laurent import Point, expand_formula
+from symq._algebra.nodes import NIL, Expr
+from symq._algebra.numbers import Values, to_rational, value
+from symq._algebra.terms import Term, Truncation, truncate
+from symq._errors import (
+    ConvergenceError,
+    InputError,
+    LimitError,
+    StructureError,
+    SymqError,
+    listing,
+    warn,
+)
+from symq._input.claims import Claim
+from symq._results.report import Finding, Report
+from symq._results.series import Series
+
+DIGITS = 30
+_TOLERANCE = Fraction(1, 10**25)
+_LOCATING_ORDERS = (2, 4, 8)
+
+
+@dataclass(frozen=True)
+class Subject:
+    """A measure of a model, by the two routes that a check needs."""
+
+    measure: str
+    symbols: Sequence[Expr]
+    regimes: Sequence[Point]  # light and heavy traffic, where the model has them
+    series: Callable[[Point, int], Series]
+    solve: Callable[[Values], tuple[Fraction, Fraction]]  # a value to DIGITS, and its error
+    arrivals: Sequence[Expr]
+    infinite: bool
+
+
+def check_claim(subject: Subject, claim: Claim, order: int | None, exact: bool) -> Report:
+    if claim.remainder is not None and order is None:
+        order = math.ceil(claim.remainder) - 1
+        if claim.remainder.denominator != 1:
+            order = math.floor(claim.remainder)
+    if claim.truncated or order is not None or claim.point is not None:
+        if exact:
+            raise InputError("an exact formula has no remainder, order or parameter; drop one.")
+        points = [claim.point] if claim.point else subject.regimes
+        return _best(subject, claim.formula, points, order)
+
+    finite_sums = [] if exact else [p for p in subject.regimes if _is_finite_sum(claim.formula, p)]
+    try:
+        numeric = _compare_values(subject, claim.formula)
+    except (LimitError, ConvergenceError, StructureError):
+        if not finite_sums:
+            raise
+        numeric = None
+    if numeric is not None and numeric.ok:
+        return numeric
+    try:
+        report = _best(subject, claim.formula, finite_sums, None) if finite_sums else None
+    except SymqError:
+        if numeric is None:
+            raise
+        report = None
+    if report is None:
+        assert numeric is not None
+        return _locate(subject, claim.formula, numeric)
+    if report.ok:
+        nature = "is not exact" if numeric is not None else "could not be tested as exact"
+        warn(
+            f"the formula {nature}, and passed only as a truncated series; end it in O(...) to "
+            "say so, or pass exact=True."
+        )
+        return replace(report, summary=f"{report.summary} The formula {nature}.")
+    return report
+
+
+def _degrees(formula: Expr, point: Point) -> list[int] | None:
+    """Return the degrees in a formula that is a finite sum of powers of the offsets."""
+    shifted = formula.xreplace({s: s + at for s, at in zip(point.symbols, point.at, strict=True)})
+    field = Field([shifted, *point.symbols])
+    parts = field.split(field.convert(shifted), point.symbols)
+    return None if parts is None else [sum(powers) for powers in parts]
+
+
+def _is_finite_sum(formula: Expr, point: Point) -> bool:
+    degrees = _degrees(formula, point)
+    return degrees is not None and max(degrees, default=0) >= 0
+
+
+def _best(subject: Subject, formula: Expr, points: Sequence[Point], order: int | None) -> Report:
+    """Compare at each likely point, and report the reading that suits the formula best."""
+    if not points:
+        raise InputError("say what the series is in: end it in O(x^n), or pass parameter=.")
+    reports, failure = [], None
+    for point in points:
+        try:
+            degrees = _degrees(formula, point) if order is None else [order]
+            if degrees is None:
+                raise InputError(f"the formula is no polynomial at {point}; give its order.")
+            reports.append(_compare_terms(subject, formula, point, max([0, *degrees])))
+        except SymqError as error:
+            failure = failure or error
+    if not reports:
+        assert failure is not None
+        raise failure
+    report, series = max(reports, key=lambda pair: _merit(pair[0]))
+    return _confirmed(report, series)
+
+
+def _merit(report: Report) -> tuple[int, bool]:
+    """Count the non-zero terms that are right, and prefer to pass only on a tie."""
+    right = [finding for finding in report.findings if finding.verdict == "agrees"]
+    return sum(finding.found != 0 for finding in right), report.ok
+
+
+def _confirmed(report: Report, series: Series) -> Report:
+    """Stand behind a verdict only if the series that it rests on passes its own verification."""
+    verified = series.verify()
+    if verified.ok:
+        note = "The derived series was confirmed by sparse solves."
+        return replace(report, _notes=(*report._notes, note))
+    doubt = Finding("the derived series", NIL, NIL, "unresolved")
+    summary = f"UNRESOLVED: the series to compare with was not confirmed. {verified.summary}"
+    return Report(summary, (doubt,), report._notes)
+
+
+def _compare_terms(
+    subject: Subject, formula: Expr, point: Point, order: int
+) -> tuple[Report, Series]:
+    series = subject.series(point, order)
+    field = point.field([formula])
+    claimed = truncate(expand_formula(field, point, formula, order), field, point, order)
+    derived = series._series
+    degrees = {term.degree for term in (*claimed.terms, *derived.terms)}
+    findings = [
+        finding
+        for degree in sorted(degrees or {Fraction(order)})
+        for finding in _compare_degree(claimed, derived, degree)
+    ]
+    through = f"{subject.measure} through order {order} at {point}"
+    return Report._of(through, findings, [series.status]), series
+
+
+def _compare_degree(claimed: Truncation, derived: Truncation, degree: Fraction) -> list[Finding]:
+    point, sides = derived.point, (claimed.part(degree), derived.part(degree))
+    terms = sorted((*sides[0], *sides[1]), key=Term.position)
+    pairs: dict[Expr | str, list[Expr]] = {}
+    if terms and all(term.powers is not None for term in terms):
+        for term in terms:
+            pairs[term.monomial(point)] = [
+                next((t.coefficient for t in side if t.powers == term.powers), NIL)
+                for side in sides
+            ]
+    else:
+        pairs[f"the part of degree {degree}"] = [
+            sympy.Add(*(t.coefficient * t.monomial(point) for t in side)) for side in sides
+        ]
+    findings = []
+    for label, (stated, right) in pairs.items():
+        field = Field([stated - right])
+        same = field.vanishes(field.convert(stated - right))
+        findings.append(Finding(label, stated, right, "agrees" if same else "differs"))
+    return findings
+
+
+def _locate(subject: Subject, formula: Expr, numeric: Report) -> Report:
+    """Name the first wrong term of a formula that the solves have refuted, if a series shows it."""
+    for order in _LOCATING_ORDERS:
+        for point in subject.regimes:
+            try:
+                report, series = _compare_terms(subject, formula, point, order)
+                if report.first_wrong and (report := _confirmed(report, series)).first_wrong:
+                    return replace(report, _notes=(*report._notes, numeric.summary))
+            except SymqError:
+                continue
+    return numeric
+
+
+def _compare_values(subject: Subject, formula: Expr) -> Report:
+    findings: list[Finding] = []
+    failure: SymqError | None = None
+    for options in _trial_points(subject):
+        for values in options:
+            try:
+                found, error = subject.solve(values)
+            except InputError as problem:  # a rate is negative at these values
+                failure = failure or problem
+                continue
+            except ConvergenceError as problem:
+                failure = problem
+                break
+            where = listing(f"{symbol} = {number}" for symbol, number in values.items())
+            label = f"the value at {where}" if values else "the value"
+            try:
+                stated = value(formula, values, 4 * DIGITS)
+            except InputError:
+                findings.append(Finding(label, sympy.nan, _shown(found), "differs"))
+                break
+            same = abs(stated - found) <= _TOLERANCE * abs(found) + error
+            findings.append(
+                Finding(label, _shown(stated), _shown(found), "agrees" if same else "differs")
+            )
+            break
+        if findings and findings[-1].verdict == "differs":
+            break
+    if not findings:
+        assert failure is not None
+        raise failure
+    note = f"Route: sparse solves, to a relative tolerance of {float(_TOLERANCE):g}."
+    return Report._of(f"{subject.measure} as an exact formula", findings, [note])
+
+
+def _trial_points(subject: Subject) -> Iterator[Iterator[Values]]:
+    """Yield, for each of several loads, values to try until some are valid."""
+    symbols = subject.symbols
+    base = {s: Fraction(1, 8) for s in subject.arrivals} if subject.infinite else {}
+    # Making each symbol large in turn exposes terms that are negligible elsewhere.
+    tilts = [{}, *({s: Fraction(2 if subject.infinite else 8)} for s in symbols[:6])]
+    if len(symbols) == 1:
+        tilts.append({symbols[0]: Fraction(1, 8)})
+    for k, tilt in enumerate(tilts):
+        yield (
+            {s: v * base.get(s, 1) * tilt.get(s, 1) for s, v in values.items()}
+            for values in islice(candidate_values(symbols, {}), k, 400)
+        )
+
+
+def _shown(number: Fraction) -> Expr:
+    return sympy.Float(to_rational(number), 27)

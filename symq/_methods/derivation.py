@@ -1,0 +1,170 @@
+"""A series of a chain together with its origin, which can verify it and say where it converges."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import partial
+
+import sympy
+
+from symq._algebra.conditions import Condition, candidate_values
+from symq._algebra.laurent import Point
+from symq._algebra.nodes import NIL, Expr, parameters_in, substitute
+from symq._algebra.numbers import Values, log2, to_rational, value
+from symq._algebra.terms import Truncation
+from symq._chain.graph import Graph
+from symq._chain.system import System
+from symq._errors import ConditionError, InputError, LimitError, listing
+from symq._methods.anchor import Anchor, find_anchor
+from symq._methods.expansion import Expansion, expand_measure
+from symq._methods.law import Law, recurrent_states
+from symq._methods.orders import Orders
+from symq._methods.radius import bound_radius, estimate_radius
+from symq._methods.reach import explore
+from symq._methods.sampling import TOLERANCE, compare, term_value
+from symq._results.report import Report
+
+_T = sympy.Dummy("t")
+_WHOLE_CHAIN = 1000  # states, up to which verification solves all of them
+_UNLUMPED = 25_000  # states, up to which it does without lumping unasked
+
+
+def start_expansion(system: System, point: Point, order: int) -> Expansion:
+    return system.lumped_if_sound(lambda s: Expansion(s, point, find_anchor(s, point), order))
+
+
+def derive(start: Expansion, measure: Expr, order: int) -> tuple[Truncation, "Derivation"]:
+    series, expansion, one_sided = expand_measure(start, measure, order)
+    point, conditions = start.point, expansion.conditions()
+    if one_sided:
+        sides = (Condition(s, at, False) for s, at in zip(point.symbols, point.at, strict=True))
+        conditions = tuple(dict.fromkeys((*conditions, *sides)))
+    origin = Derivation(start.system, point, start.anchor, measure, expansion.depth, conditions)
+    return series, origin
+
+
+@dataclass(frozen=True)
+class Derivation:
+    system: System
+    point: Point
+    anchor: Anchor
+    measure: Expr
+    depth: int  # of the stationary law behind the series
+    conditions: tuple[Condition, ...]
+
+    @property
+    def assumption(self) -> str:
+        return self.anchor.assumption
+
+    @property
+    def symbols(self) -> list[Expr]:
+        point = self.point
+        return parameters_in([*self.system.space.rates(), self.measure, *point.symbols, *point.at])
+
+    def radius(self, values: Values, order: int) -> float:
+        system, measure = self._along(values)
+        return estimate_radius(system, Point((_T,), (NIL,)), self.anchor, measure, order)
+
+    def radius_bound(self, values: Values) -> float:
+        system, measure = self._along(values)
+        return bound_radius(system, Point((_T,), (NIL,)), self.anchor, measure)
+
+    def verify(self, series: Truncation, subject: str, given: Values, lump: bool | None) -> Report:
+        graph, route = self._chain_to_solve(lump)
+        choose = partial(recurrent_states, transient=True)
+        values = self._pick_values(series, given)
+        radius = Fraction(2) ** math.floor(math.log2(min(self.radius(values, 0), 2.0**200)))
+
+        def sample(t: Fraction, error: Fraction) -> Fraction:
+            at, bits = self._move(values, t), max(-math.floor(log2(error)), 0) + 100
+            for _ in range(4):
+                law = Law(graph, at, bits, choose)
+                low, high = law.enclose(self.measure, lambda low, high: high - low <= error)
+                if high - low <= error:
+                    return (low + high) / 2
+                bits *= 2
+            raise LimitError("the measure cancels too heavily to verify; try other values.")
+
+        findings = compare(series, values, radius, sample)
+        small = self.point.symbols
+        fixed = [f"{s} = {values[s]}" for s in self.symbols if s not in small]
+        offsets = (
+            values[s] - value(at, values) for s, at in zip(small, self.point.at, strict=True)
+        )
+        notes = [
+            f"Route: sparse solves of {route}, to a relative tolerance of {float(TOLERANCE):g}.",
+            *([f"Values: {listing(fixed)}."] if fixed else []),
+            *([f"Direction: ({listing(small)}) = ({listing(offsets)})."] if len(small) > 1 else []),
+        ]
+        return Report._of(subject, findings, notes)
+
+    def _chain_to_solve(self, lump: bool | None) -> tuple[Graph, str]:
+        if self.system.groups and lump is None:
+            try:
+                return self._write_out(self.system.unlumped(), _UNLUMPED)
+            except LimitError:
+                lump = True
+        return self._write_out(self.system if lump else self.system.unlumped(), None)
+
+    def _write_out(self, system: System, limit: int | None) -> tuple[Graph, str]:
+        kind = "lumped" if system.groups else "unlumped"
+        try:
+            graph = system.graph(_WHOLE_CHAIN)
+            return graph, f"the whole {kind} chain ({len(graph.states):,} states)"
+        except LimitError:
+            depth = self.depth + 1
+        orders, limit = Orders(self.point, depth), limit or system.limits.states
+        graph, _ = explore(system, orders, self.anchor.state, depth, limit)
+        return graph, f"the {kind} chain as far as order {depth} ({len(graph.states):,} states)"
+
+    def _pick_values(self, series: Truncation, given: Values) -> dict[Expr, Fraction]:
+        """Choose values that keep all rates non-negative just beside the expansion point."""
+        fallback = None
+        for attempt, values in enumerate(self._candidates(given)):
+            if not all(c.holds(self._move(values, Fraction(1, 2**400))) for c in self.conditions):
+                continue
+            try:
+                if all(term_value(series, term, values) for term in series.terms):
+                    return values
+            except InputError:
+                continue
+            fallback = fallback or values
+            if attempt > 20:
+                break
+        if fallback is None:
+            raise ConditionError(
+                f"found no values that meet {listing(self.conditions)} near {self.point}; "
+                "pass values that do to verify()."
+            )
+        return fallback
+
+    def _candidates(self, given: Values) -> Iterator[dict[Expr, Fraction]]:
+        small = self.point.symbols
+        fixed = {s: v for s, v in given.items() if s not in small}
+        if len(small) == 1:
+            fixed[small[0]] = Fraction(1)
+        for drawn in candidate_values(self.symbols, fixed):
+            for side in (1, -1):
+                try:
+                    ends = zip(small, self.point.at, strict=True)
+                    values = drawn | {s: value(at, drawn) + side * drawn[s] for s, at in ends}
+                except InputError:
+                    continue
+                yield values | ({s: given[s] for s in small if s in given} if small[1:] else {})
+
+    def _move(self, values: Values, t: Fraction) -> dict[Expr, Fraction]:
+        """Scale the offsets of the small parameters by t."""
+        moved = dict(values)
+        for symbol, at in zip(self.point.symbols, self.point.at, strict=True):
+            centre = value(at, values)
+            moved[symbol] = centre + t * (values[symbol] - centre)
+        return moved
+
+    def _along(self, values: Values) -> tuple[System, Expr]:
+        """Return the chain and the measure in t alone, where t = 1 gives these values."""
+        numbers = {symbol: to_rational(number) for symbol, number in values.items()}
+        for symbol, at in zip(self.point.symbols, self.point.at, strict=True):
+            centre = substitute(at, numbers)
+            numbers[symbol] = centre + _T * (numbers[symbol] - centre)
+        return self.system.substitute(numbers), substitute(self.measure, numbers)

@@ -1,0 +1,121 @@
+"""The series of a measure of a chain, from the series of its stationary law."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from fractions import Fraction
+from functools import cache, reduce
+
+from symq._algebra.conditions import Condition, sign_conditions
+from symq._algebra.field import Element, Field
+from symq._algebra.laurent import (
+    MAX_CANCELLATION,
+    Expander,
+    Laurent,
+    Point,
+    TooShortError,
+    expand_formula,
+)
+from symq._algebra.nodes import Expr, Mean
+from symq._algebra.terms import Truncation, truncate
+from symq._chain.system import System
+from symq._errors import InputError
+from symq._methods.anchor import Anchor
+from symq._methods.orders import Orders
+from symq._methods.reach import explore
+from symq._methods.recursion import Powers, stationary_series
+
+
+class Expansion:
+    """The stationary law of a chain about a point, through t**depth."""
+
+    def __init__(self, system: System, point: Point, anchor: Anchor, depth: int) -> None:
+        self.system, self.point, self.anchor, self.depth = system, point, anchor, depth
+        self._orders, limits = Orders(point, depth), system.limits
+        self.graph, self.distance = explore(
+            system, self._orders, anchor.state, depth, limits.series_states
+        )
+        self._non_negative = [*self.graph.rates, *self.graph.spare_probabilities]
+        self.field = point.field(self.graph.rates)
+        self.rates = expand_rates(self.field, point, self.graph.rates, depth)
+        largest = limits.symbolic_block if self.field.symbolic else limits.rational_block
+        self.pi = stationary_series(
+            self.field, self.graph, self.rates, self.distance, depth, largest
+        )
+
+    def conditions(self) -> tuple[Condition, ...]:
+        positive = [*self.anchor.positive, *self._orders.surviving(self.graph.rates)]
+        return sign_conditions(positive, [*self.anchor.non_negative, *self._non_negative])
+
+    def measure(self, measure: Expr) -> tuple[Laurent, Field, bool]:
+        """Return the series of a measure, its field, and whether it holds only for t >= 0."""
+        sums = {mean: self._sums(mean.args[0]) for mean in measure.atoms(Mean)}
+        factors = [factor for parts in sums.values() for factor in parts]
+        field = self.point.field([*self.field.formulas, *factors, measure])
+        expander = Expander(field, self.point, self.depth + 1)
+        means = {}
+        for mean, parts in sums.items():
+            products = [
+                expander.multiply(
+                    expand_formula(field, self.point, factor, self.depth),
+                    expander.series([field.embed(term, self.field) for term in terms]),
+                )
+                for factor, terms in parts.items()
+            ]
+            means[mean] = reduce(expander.add, products)
+        return expander.expand(measure, means), field, expander.one_sided
+
+    def _sums(self, reward: Expr) -> dict[Expr, list[Element]]:
+        """Write a mean as a sum of symbolic factors, each times a series in the law's own field."""
+        table, index = self.graph.reward(reward)
+        members = defaultdict(list)
+        for state, entry in enumerate(index.tolist()):
+            members[entry].append(state)
+        weighted = defaultdict(list)
+        for entry, states in members.items():
+            number, factor = table[entry].as_coeff_Mul()
+            weighted[factor].append((self.field.convert(number), states))
+        return {
+            factor: [
+                self.field.dot(
+                    (weight, self.field.total([x[state] for state in states]))
+                    for weight, states in groups
+                    if weight
+                )
+                for x in self.pi
+            ]
+            for factor, groups in weighted.items()
+        }
+
+
+def expand_rates(field: Field, point: Point, rates: Sequence[Expr], depth: int) -> list[Powers]:
+    @cache
+    def powers(rate: Expr) -> Powers:
+        number, rest = rate.as_coeff_Mul()
+        if number != 1:
+            weight = field.convert(number)
+            return {k: weight * term for k, term in powers(rest).items()}
+        series = expand_formula(field, point, rate, depth)
+        terms = enumerate(series.terms, int(series.start))
+        return {k: term for k, term in terms if k <= depth and term}
+
+    return [powers(rate) for rate in rates]
+
+
+def expand_measure(
+    start: Expansion, measure: Expr, order: int
+) -> tuple[Truncation, Expansion, bool]:
+    """Expand a measure, going deeper where a ratio or a root uses up orders."""
+    expansion = start
+    while expansion.depth <= max(order, start.depth) + MAX_CANCELLATION:
+        try:
+            series, field, one_sided = expansion.measure(measure)
+            if series.stop > order:
+                return truncate(series, field, start.point, order), expansion, one_sided
+            missing = int(Fraction(order) - series.stop) + 1
+        except TooShortError:
+            missing = max(1, (expansion.depth - order) // 2)
+        expansion = Expansion(start.system, start.point, start.anchor, expansion.depth + missing)
+    raise InputError(
+        f"the measure divides by something that is zero through order {expansion.depth} at "
+        f"{start.point}; does it condition on an event that cannot happen?"
+    )

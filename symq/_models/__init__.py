@@ -1,0 +1,1 @@
+"""Models: descriptions, and the verbs that all of them share."""

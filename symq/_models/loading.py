@@ -1,0 +1,47 @@
+"""Model files, and the examples that come with symq."""
+
+import inspect
+import os
+from pathlib import Path
+
+from symq._errors import InputError, concerning, listing, quote, unknown
+from symq._input.examples import locate
+from symq._input.files import read_table
+from symq._models.chain import Chain
+from symq._models.coupled import CoupledQueues
+from symq._models.names import known_keys
+
+_MODELS: dict[str, type[Chain | CoupledQueues]] = {"Chain": Chain, "CoupledQueues": CoupledQueues}
+_FORMAT = 1
+
+
+def load(path: str | os.PathLike[str]) -> Chain | CoupledQueues:
+    """Read a model from a TOML or JSON file, or an example such as ``"example:kitting"``.
+
+    The file holds ``model = "CoupledQueues"`` or ``"Chain"``, and that constructor's arguments.
+    """
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"expected the path of a model file, not {quote(path)}.")
+    file = locate(path) if isinstance(path, str) else Path(path)
+    with concerning(" ".join(os.fspath(path).split())):
+        table = read_table(file)
+        header = {key.strip().lower(): entry for key, entry in table.items()}
+        version = header.get("format", _FORMAT)
+        if version != _FORMAT or isinstance(version, bool):
+            raise InputError(f"format {quote(version)} is not {_FORMAT}; upgrade symq to read it.")
+        model = _model(header.get("model"))
+        signature = inspect.signature(model).parameters
+        arguments = known_keys(table, ["model", "format", *signature])
+        required = [name for name, slot in signature.items() if slot.default is slot.empty]
+        if missing := [name for name in required if name not in arguments]:
+            raise InputError(f"{model.__name__} needs {listing(missing)}; add it to the file.")
+        return model(**{key: entry for key, entry in arguments.items() if key in signature})
+
+
+def _model(name: object) -> type[Chain | CoupledQueues]:
+    if name is None:
+        raise InputError(f'the file names no model; add model = "..." with {listing(_MODELS)}.')
+    for known, model in _MODELS.items():
+        if known.lower() == str(name).strip().lower():
+            return model
+    raise unknown("model", str(name), _MODELS)

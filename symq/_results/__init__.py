@@ -1,0 +1,1 @@
+"""Results: what a method found, with its evidence."""

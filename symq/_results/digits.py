@@ -1,0 +1,42 @@
+"""mpmath numbers that show all their right digits, whatever mpmath's global precision."""
+
+import math
+from fractions import Fraction
+from typing import Any
+
+import mpmath
+from mpmath import libmp
+
+from symq._algebra.numbers import log2
+
+
+class Digits(mpmath.mpf):  # type: ignore[misc]
+    """Arithmetic on it gives plain mpmath numbers, at the global precision."""
+
+    _digits = 15
+
+    @staticmethod
+    def of(number: Fraction, digits: int) -> "Digits":
+        bits = math.ceil((digits + 3) * math.log2(10))
+        return _make(libmp.from_rational(number.numerator, number.denominator, bits, "n"), digits)
+
+    def __str__(self) -> str:
+        return str(libmp.to_str(self._mpf_, self._digits))
+
+    def __repr__(self) -> str:
+        return f"mpf('{self}')"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _make, (tuple(map(int, self._mpf_)), self._digits)
+
+
+def _make(parts: tuple[int, ...], digits: int) -> Digits:
+    number = object.__new__(Digits)  # the usual constructor rounds to the global precision
+    sign, mantissa, exponent, size = parts
+    number._mpf_, number._digits = (sign, libmp.MPZ(mantissa), exponent, size), digits
+    return number
+
+
+def power_of_ten(size: Fraction) -> str:
+    """Word the least power of ten above a positive number."""
+    return f"1e{math.ceil(log2(size) * math.log10(2))}"

@@ -1,0 +1,101 @@
+"""The outcome of a verification or a check."""
+
+import html
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal, Self
+
+from symq._algebra.nodes import Expr
+from symq._export.text import formula_text, table_text
+
+Verdict = Literal["agrees", "differs", "unresolved"]
+
+
+@dataclass(frozen=True)
+class Finding:
+    """One comparison.
+
+    Attributes
+    ----------
+    term
+        What was compared: a product of powers such as ``alpha*mu``, or a description in words.
+    claimed, found
+        The value under test, and the value by the other route, as SymPy expressions.
+    verdict
+        ``"agrees"``, ``"differs"`` or ``"unresolved"``.
+    """
+
+    term: Expr | str
+    claimed: Expr
+    found: Expr
+    verdict: Verdict
+
+    def _cells(self) -> list[str]:
+        term = self.term if isinstance(self.term, str) else formula_text(self.term)
+        return [term, formula_text(self.claimed), formula_text(self.found), self.verdict]
+
+
+@dataclass(frozen=True, repr=False)
+class Report:
+    """What `verify` or `check` found. A report is true exactly when it is `ok`.
+
+    Attributes
+    ----------
+    summary
+        The outcome in one sentence.
+    findings
+        Each comparison, in rising powers.
+    """
+
+    summary: str
+    findings: tuple[Finding, ...]
+    _notes: tuple[str, ...] = ()
+
+    @classmethod
+    def _of(cls, subject: str, findings: Sequence[Finding], notes: Sequence[str]) -> Self:
+        wrong = [finding for finding in findings if finding.verdict == "differs"]
+        unresolved = [finding for finding in findings if finding.verdict == "unresolved"]
+        if wrong:
+            term, claimed, found, _ = wrong[0]._cells()
+            if not isinstance(wrong[0].term, str):
+                term = "the constant term" if term == "1" else f"the coefficient of {term}"
+            summary = f"WRONG: {term} in {subject} should be {found}, not {claimed}."
+        elif unresolved or not findings:
+            terms = ", ".join(finding._cells()[0] for finding in unresolved) or "anything"
+            summary = f"UNRESOLVED: could not confirm {terms} in {subject}; try other values."
+        else:
+            count = "the one comparison agrees"
+            if len(findings) > 1:
+                count = f"all {len(findings)} comparisons agree"
+            summary = f"OK: {count} for {subject}."
+        return cls(summary, tuple(findings), tuple(notes))
+
+    @property
+    def ok(self) -> bool:
+        """Whether everything was resolved, and agrees."""
+        return bool(self.findings) and all(f.verdict == "agrees" for f in self.findings)
+
+    @property
+    def first_wrong(self) -> Finding | None:
+        """The first comparison that failed, if any did."""
+        return next((finding for finding in self.findings if finding.verdict == "differs"), None)
+
+    def __bool__(self) -> bool:
+        return self.ok
+
+    def _rows(self) -> list[list[str]]:
+        return [["term", "claimed", "found", "verdict"], *(f._cells() for f in self.findings)]
+
+    def __repr__(self) -> str:
+        return "\n".join([self.summary, table_text(self._rows()), *self._notes])
+
+    def _repr_html_(self) -> str:
+        rows = (
+            "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in row)
+            for row, tag in zip(self._rows(), ["th"] + ["td"] * len(self.findings), strict=True)
+        )
+        return (
+            f"<p><b>{html.escape(self.summary)}</b></p>"
+            f"<table>{''.join(f'<tr>{row}</tr>' for row in rows)}</table>"
+            f"<p>{html.escape(' '.join(self._notes))}</p>"
+        )

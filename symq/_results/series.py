@@ -1,0 +1,226 @@
+"""A truncated power series with exact coefficients."""
+
+import math
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field
+from fractions import Fraction
+from typing import Protocol
+
+import sympy
+
+from symq._algebra.conditions import require
+from symq._algebra.growth import growth_radius
+from symq._algebra.nodes import NIL, Expr, parameters_in
+from symq._algebra.numbers import Values, log2, to_fraction, value
+from symq._algebra.terms import Truncation
+from symq._errors import InputError, SymqError, concerning, listing, quote, warn
+from symq._export.latex import series_latex
+from symq._export.text import series_text
+from symq._input.parameters import Reader, by_symbol, switch
+from symq._results.report import Report
+from symq._results.symbolic import Symbolic
+
+_MAX_ESTIMATES = 6  # of the radius from the model, in one call on arrays
+
+
+class Source(Protocol):
+    """Where a series came from. A radius is a multiple of the offsets that `values` imply."""
+
+    @property
+    def assumption(self) -> str: ...
+
+    def radius(self, values: Values, order: int) -> float: ...
+
+    def radius_bound(self, values: Values) -> float: ...
+
+    def verify(
+        self, series: Truncation, subject: str, given: Values, lump: bool | None
+    ) -> Report: ...
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Series(Symbolic):
+    """A measure as a power series in one or several small parameters.
+
+    Call it with values to evaluate it. That raises outside its `conditions`, and warns beyond its
+    estimated `radius`.
+    """
+
+    _series: Truncation
+    _source: Source
+    _regime: str
+    _radii: dict[frozenset[tuple[Expr, Fraction]], float] = field(default_factory=dict)
+
+    @property
+    def order(self) -> int:
+        """The highest power kept."""
+        return self._series.order
+
+    @property
+    def parameters(self) -> tuple[Expr, ...]:
+        """The small parameters."""
+        return tuple(map(self._give_back, self._series.point.symbols))
+
+    def coefficient(self, power: object) -> Expr:
+        """Return one coefficient, factored.
+
+        With several small parameters, a number gives the whole part of that degree, and a mapping
+        such as ``{"mu": 1, "alpha": 1}`` gives the coefficient of one product.
+        """
+        series, point = self._series, self._series.point
+        if isinstance(power, Mapping):
+            given = by_symbol(power, {}, point.symbols)
+            powers = tuple(_power(given.get(symbol, 0)) for symbol in point.symbols)
+            degree = sum(powers, Fraction(0))
+        else:
+            powers, degree = None, _power(power)
+        if degree > series.order:
+            raise InputError(f"the series stops at order {series.order}; derive it to {degree}.")
+        terms = series.part(degree)
+        if powers is None and len(point.symbols) > 1:
+            parts = [term.coefficient * term.monomial(point) for term in terms]
+            return self._give_back(sympy.Add(*parts))
+        if any(term.powers is None for term in terms):
+            raise InputError(
+                f"the part of degree {degree} is no sum of powers; ask for coefficient({degree})."
+            )
+        found = (term.coefficient for term in terms if powers in (None, term.powers))
+        return self._give_back(next(found, NIL))
+
+    def radius(self, values: object = None, /, **keywords: object) -> float:
+        """Estimate the radius of convergence from the growth of the coefficients.
+
+        Every other symbol needs a value. With several small parameters, their values give a
+        direction (by default, equal offsets), and the answer is the largest offset along it.
+        """
+        return self._radius(self._direction(self._values(values, keywords)))
+
+    def radius_bound(self, values: object = None, /, **keywords: object) -> float:
+        """Return a radius within which the series certainly converges. Values are as in `radius`.
+
+        It needs a finite chain, with rates and a measure that are polynomial in the small
+        parameters and in means.
+        """
+        return self._source.radius_bound(self._direction(self._values(values, keywords)))
+
+    def verify(
+        self, values: object = None, /, *, lump: bool | None = None, **keywords: object
+    ) -> Report:
+        """Compare each coefficient with high-precision sparse solves of the chain.
+
+        Parameters
+        ----------
+        values, **keywords
+            Values for the other symbols. Those left out are picked.
+        lump
+            Whether the solves may lump like queues. By default they do only on large chains.
+        """
+        lump = None if lump is None else switch("lump", lump)
+        given = self._values(values, keywords)
+        return self._source.verify(self._series, self.measure, given, lump)
+
+    def _expr(self) -> Expr:
+        return self._series.as_expr()
+
+    def _text(self) -> str:
+        return series_text(self.measure, self._series)
+
+    def _latex(self, notebook: bool) -> str:
+        return series_latex(self.measure, self._series, notebook)
+
+    def _nature(self) -> str:
+        assumed = f", assuming that {self._source.assumption}" if self._source.assumption else ""
+        return f"Exact {self._regime} coefficients{assumed}"
+
+    def _needed(self) -> list[Expr]:
+        point, terms = self._series.point, self._series.terms
+        return parameters_in([*(t.coefficient for t in terms), *point.symbols, *point.at])
+
+    def _evaluate(self, points: list[Values]) -> list[Fraction]:
+        series, small = self._series, self._series.point.symbols
+        monomials = [term.monomial(series.point) for term in series.terms]
+        coefficients: dict[frozenset[tuple[Expr, Fraction]], list[Fraction]] = {}
+        whole_parts = any(term.powers is None for term in series.terms)
+        sizes = []
+        for values in points:
+            key = frozenset(item for item in values.items() if whole_parts or item[0] not in small)
+            with concerning(f"the series is undefined at {_name(values)}"):
+                if key not in coefficients:
+                    coefficients[key] = [value(term.coefficient, values) for term in series.terms]
+                pairs = zip(coefficients[key], monomials, strict=True)
+                sizes.append([c * value(monomial, values) for c, monomial in pairs])
+        self._warn_if_beyond(points, sizes)
+        return [sum(terms, Fraction(0)) for terms in sizes]
+
+    def _warn_if_beyond(self, points: list[Values], sizes: list[list[Fraction]]) -> None:
+        moved = [k for k, values in enumerate(points) if self._offset(values)]
+        directions = {k: self._unit(points[k]) for k in moved}
+        distinct = list({frozenset(d.items()): d for d in directions.values()}.values())
+        count = min(len(distinct), _MAX_ESTIMATES)
+        for k in range(count):
+            direction = distinct[k * (len(distinct) - 1) // max(count - 1, 1)]
+            if len(direction) == len(self._symbols):
+                with suppress(SymqError):
+                    self._radius(direction)
+        unknown = False
+        for k in moved:
+            offset = 2.0 ** max(min(log2(self._offset(points[k])), 1000), -1000)
+            radius = self._radii.get(frozenset(directions[k].items()))
+            if radius is None:
+                multiple = self._own_radius(sizes[k])
+                unknown |= multiple is None and len(points[k]) < len(self._symbols)
+                radius = (multiple or math.inf) * offset
+            if offset >= radius:
+                return warn(
+                    f"{_name(points[k])} is beyond the estimated radius of convergence, "
+                    f"{radius:.3g}, so the value may be far off; use solve() there."
+                )
+        if unknown:
+            absent = listing(s for s in self._symbols if s not in points[0])
+            warn(f"the radius of convergence was not checked; give a value for {absent} too.")
+
+    def _own_radius(self, sizes: list[Fraction]) -> float | None:
+        parts: dict[Fraction, Fraction] = {}
+        for term, size in zip(self._series.terms, sizes, strict=True):
+            parts[term.degree] = parts.get(term.degree, Fraction(0)) + size
+        return growth_radius(parts.items(), 0, least=2)
+
+    def _radius(self, direction: Values) -> float:
+        key = frozenset(direction.items())
+        if key not in self._radii:
+            self._radii[key] = self._source.radius(direction, self.order)
+        return self._radii[key]
+
+    def _offset(self, values: Values) -> Fraction:
+        point = self._series.point
+        ends = zip(point.symbols, point.at, strict=True)
+        return max(abs(values[symbol] - value(at, values)) for symbol, at in ends)
+
+    def _unit(self, values: Values) -> Values:
+        """Scale the offsets so that the largest is 1."""
+        point, size, scaled = self._series.point, self._offset(values), dict(values)
+        for symbol, at in zip(point.symbols, point.at, strict=True):
+            centre = value(at, values)
+            scaled[symbol] = centre + (values[symbol] - centre) / size
+        return scaled
+
+    def _direction(self, given: dict[Expr, Fraction]) -> Values:
+        point = self._series.point
+        others = {s: number for s, number in given.items() if s not in point.symbols}
+        self._require([s for s in self._symbols if s not in point.symbols], others)
+        require(self._conditions, others, f"the series for {self.measure}")
+        steps = {s: value(at, others) + 1 for s, at in zip(point.symbols, point.at, strict=True)}
+        values = steps | given
+        return self._unit(values if self._offset(values) else others | steps)
+
+
+def _power(given: object) -> Fraction:
+    power = Reader().read(given)
+    if not power.is_Rational:
+        raise InputError(f"a power is a number, such as 2, not {quote(given)}.")
+    return to_fraction(power)
+
+
+def _name(values: Values) -> str:
+    return listing(f"{s} = {sympy.Float(sympy.Rational(v), 6):g}" for s, v in values.items())

@@ -1,0 +1,128 @@
+"""What series and formulas share: their symbols, their conditions, and evaluation."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+import sympy
+
+from symq._algebra.conditions import Condition, require
+from symq._algebra.nodes import Expr, parameters_in
+from symq._algebra.numbers import Values, to_float, value
+from symq._errors import InputError, concerning, listing, quote
+from symq._export.boxes import escape
+from symq._input.parameters import Reader, by_symbol, is_list
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Symbolic(ABC):
+    measure: str
+    _conditions: tuple[Condition, ...]
+    _symbols: tuple[Expr, ...]  # of the model, which may be more than the result shows
+    _originals: Mapping[Expr, Expr]
+
+    @abstractmethod
+    def _expr(self) -> Expr: ...
+
+    @abstractmethod
+    def _text(self) -> str: ...
+
+    @abstractmethod
+    def _latex(self, notebook: bool) -> str: ...
+
+    @abstractmethod
+    def _nature(self) -> str: ...
+
+    @abstractmethod
+    def _evaluate(self, points: list[Values]) -> list[Fraction]: ...
+
+    @property
+    def status(self) -> str:
+        """What kind of result this is, and when it holds, in one sentence."""
+        conditions = f", for {listing(self._conditions, 12)}" if self._conditions else ""
+        return f"{self._nature()}{conditions}."
+
+    @property
+    def conditions(self) -> tuple[Expr, ...]:
+        """The inequalities under which the result holds, as SymPy relations."""
+        return tuple(
+            (sympy.Gt if c.strict else sympy.Ge)(
+                self._give_back(c.larger), self._give_back(c.smaller), evaluate=False
+            )
+            for c in self._conditions
+        )
+
+    def as_expr(self) -> Expr:
+        """Return the result as a SymPy expression, without any remainder."""
+        return self._give_back(self._expr())
+
+    def latex(self) -> str:
+        """Return an ``align*`` environment, broken into lines. It needs the amsmath package."""
+        return self._latex(notebook=False)
+
+    def __call__(self, values: object = None, /, **keywords: object) -> Any:
+        """Evaluate at values given by mapping or keyword, or at one plain value.
+
+        The arithmetic is exact, and the answer is rounded to a float. Arrays give an array.
+        """
+        needed = self._needed()
+        if values is not None and not isinstance(values, Mapping):
+            named = by_symbol(None, keywords, self._symbols)
+            free = [s for s in needed or self._symbols if s not in named]
+            if len(free) != 1:
+                raise InputError(f"give a value by name for each of {listing(needed)}.")
+            values = {free[0]: values}
+        given = by_symbol(values, keywords, self._symbols)
+        self._require(needed, given)
+        try:
+            arrays = np.broadcast_arrays(*map(_as_array, given.values()))
+        except ValueError:
+            raise InputError("the arrays of values have shapes that do not match.") from None
+        points: list[Values] = [
+            {symbol: _number(symbol, entry) for symbol, entry in zip(given, row, strict=True)}
+            for row in (zip(*(array.flat for array in arrays), strict=True) if given else [()])
+        ]
+        for point in points:
+            require(self._conditions, point, f"this result for {self.measure}")
+        results = [to_float(result) for result in self._evaluate(points)]
+        return np.reshape(results, arrays[0].shape) if given and arrays[0].ndim else results[0]
+
+    def __repr__(self) -> str:
+        return f"{self._text()}\n{self.status}"
+
+    def _repr_latex_(self) -> str:
+        return f"{self._latex(notebook=True)}\n\n{escape(self._nature())}."
+
+    def _needed(self) -> list[Expr]:
+        return parameters_in([self._expr()])
+
+    def _give_back(self, expr: Expr) -> Expr:
+        return expr.xreplace(self._originals) if self._originals else expr
+
+    def _values(self, mapping: object, keywords: Mapping[str, object]) -> dict[Expr, Fraction]:
+        given = by_symbol(mapping, keywords, self._symbols)
+        return {symbol: _number(symbol, entry) for symbol, entry in given.items()}
+
+    @staticmethod
+    def _require(needed: Sequence[Expr], given: Mapping[Expr, object]) -> None:
+        if missing := [symbol for symbol in needed if symbol not in given]:
+            raise InputError(
+                f"no value for {listing(missing)}; pass one, as in {{'{missing[0]}': 1}}."
+            )
+
+
+def _as_array(given: object) -> Any:
+    if isinstance(given, np.ndarray | np.generic):
+        return np.asarray(given)
+    return np.array(given, object) if is_list(given) else np.array([given, None], object)[0, ...]
+
+
+def _number(symbol: Expr, given: object) -> Fraction:
+    with concerning(symbol.name):
+        expr = Reader().finite(given)
+        if expr.free_symbols:
+            raise InputError(f"expected a number, not {quote(given)}; use as_expr() for algebra.")
+        return value(expr, {})
