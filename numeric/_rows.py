@@ -21,10 +21,10 @@ def row_keys(rows: Integers, low: Integers, high: Integers) -> Any:
 
 def unique_rows(rows: Integers) -> tuple[Integers, Indices]:
     """Return the distinct rows, and the position of each row among them."""
-    if rows.dtype == object:
+    if rows.dtype == object or len(rows) <= 64:
         seen: dict[tuple[int, ...], int] = {}
         places = [seen.setdefault(tuple(row), len(seen)) for row in rows.tolist()]
-        return np.array(list(seen), object), np.array(places)
+        return np.array(list(seen), rows.dtype), np.array(places)
     keys = row_keys(rows, rows.min(axis=0), rows.max(axis=0))
     if keys.dtype == np.int64 and keys.max() <= 4 * len(keys):
         # Dense keys need no sort.

@@ -63,16 +63,29 @@ class Quotient:
 
 def _sum(fractions: list[tuple[Any, Any]]) -> Quotient:
     """Add over the least common denominator, and cancel once, at the end."""
-    top, bottom = fractions[0]
-    for next_top, next_bottom in fractions[1:]:
+    top, bottom = _add_up(fractions)
+    if bottom.is_one():
+        return Quotient(top, bottom)
+    shared = top.gcd(bottom)
+    return Quotient(top / shared, bottom / shared)
+
+
+def _add_up(fractions: list[tuple[Any, Any]]) -> tuple[Any, Any]:
+    # The denominators of a recursion mostly divide the longest, and a division costs less than a
+    # greatest common divisor.
+    (top, bottom), *others = sorted(fractions, key=lambda pair: -len(pair[1]))
+    for next_top, next_bottom in others:
         if next_bottom == bottom:
             top = top + next_top
+            continue
+        multiple, rest = divmod(bottom, next_bottom)
+        if rest.is_zero():
+            top = top + next_top * multiple
         else:
             shared = bottom.gcd(next_bottom)
             extra = next_bottom / shared
             top, bottom = top * extra + next_top * (bottom / shared), bottom * extra
-    shared = top.gcd(bottom)
-    return Quotient(top / shared, bottom / shared)
+    return top, bottom
 
 
 def _is_irrational(expr: Expr) -> bool:
@@ -134,17 +147,29 @@ class Field:
         top, bottom = (p.compose(*images, ctx=self._ring) for p in (element.top, element.bottom))
         return Quotient(top, bottom)
 
-    def dot(self, pairs: Iterable[tuple[Element, Element]]) -> Element:
-        """Return the sum of the products."""
+    def dot(self, pairs: Iterable[tuple[Element, Element]], over: Element = None) -> Element:
+        """Return the sum of the products, divided by `over` if that is given."""
         if not self.symbolic:
-            return sum((left * right for left, right in pairs if right), self.zero)
-        products = [(a.top * b.top, a.bottom * b.bottom) for a, b in pairs if b and a]
-        return _sum(products) if products else self.zero
+            total = sum((left * right for left, right in pairs if right), self.zero)
+            return total if over is None else total / over
+        products = [
+            (a.top * b.top, b.bottom if a.bottom.is_one() else a.bottom * b.bottom)
+            for a, b in pairs
+            if b is not self.zero and b
+        ]
+        if not products:
+            return self.zero
+        if over is None:
+            return _sum(products)
+        top, bottom = _add_up(products)
+        return _sum([(top * over.bottom, bottom * over.top)])
 
     def total(self, elements: Iterable[Element]) -> Element:
         if not self.symbolic:
             return sum(elements, self.zero)
-        fractions = [(element.top, element.bottom) for element in elements if element]
+        fractions = [
+            (element.top, element.bottom) for element in elements if element is not self.zero
+        ]
         return _sum(fractions) if fractions else self.zero
 
     def vanishes(self, element: Element) -> bool:

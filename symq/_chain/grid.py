@@ -58,7 +58,9 @@ class Grid:
     def whole(self, expr: Expr, rows: Indices | None = None) -> Integers:
         """Evaluate a formula whose values must be whole numbers."""
         if is_integral(expr):
-            values = np.broadcast_to(self._integers(expr)[0], len(self._states))
+            values: Integers = self._integers(expr)[0]
+            if len(values) != len(self._states):
+                values = np.broadcast_to(values, len(self._states))
             return values if rows is None else values[rows]
         table, index = self.tabulate(expr, rows)
         for k, entry in enumerate(table):

@@ -112,44 +112,63 @@ class Rules(Space):
 
     def moves(self, states: Integers, table: RateTable) -> Iterator[Moves]:
         grid = Grid(self.variables, states)
-        for rule in self.rules:
-            if rule.rate == 0:
+        for rule, changes in self._plans:
+            source, targets = self._apply(rule.guard, changes, grid, states)
+            if not len(source):
                 continue
-            source, targets = self._apply(rule, grid, states)
             rates, index = grid.tabulate(rule.rate, source)
             kind = table.number(rates)[index]
-            if (kind == NEGATIVE_RATE).any():
-                first = int(np.argmax(kind == NEGATIVE_RATE))
+            if (least := kind.min()) == NEGATIVE_RATE:
+                first = int(np.argmin(kind))
                 raise InputError(
                     f"the rate {quote(rule.rate)} is negative at {self.name(states[source[first]])}"
                     f" ({quote(rates[index[first]])}); limit the transition with 'when'."
                 )
-            if (kind < 0).any():
+            if least < 0:
                 source, targets, kind = source[kind >= 0], targets[kind >= 0], kind[kind >= 0]
             if len(source):
                 yield Moves(source, targets, kind)
 
-    def _apply(self, rule: Rule, grid: Grid, states: Integers) -> tuple[Integers, Integers]:
+    @cached_property
+    def _plans(self) -> list[tuple[Rule, list[tuple[int, Expr, int | None]]]]:
+        """Give each live rule its changes: a column, a new value, and its step if that is fixed."""
+        columns = {variable: column for column, variable in enumerate(self.variables)}
+
+        def step(variable: Expr, new: Expr) -> int | None:
+            number, rest = new.as_coeff_Add()
+            fixed = rest == variable and number.is_Integer and abs(number.p) <= _limits.COORDINATE
+            return int(number) if fixed else None
+
+        return [
+            (
+                rule,
+                [(columns[variable], new, step(variable, new)) for variable, new in rule.changes],
+            )
+            for rule in self.rules
+            if rule.rate != 0
+        ]
+
+    def _apply(
+        self, guard: Expr, changes: list[tuple[int, Expr, int | None]], grid: Grid, states: Integers
+    ) -> tuple[Integers, Integers]:
         """Return the positions of the states where a rule applies, and where it leads."""
-        source = np.flatnonzero(grid.whole(rule.guard))
+        source = np.arange(len(states)) if guard is ONE else np.flatnonzero(grid.whole(guard))
         inside = np.ones(len(source), bool)
         columns = {}
-        for variable, new in rule.changes:
-            column = self.variables.index(variable)
+        for column, new, step in changes:
             low, high = self.ranges[column]
-            columns[column] = values = grid.whole(new, source)
-            if values.dtype == np.int8:
-                values = values.astype(np.int64)
+            values = grid.whole(new, source) if step is None else states[source, column] + step
+            columns[column] = values
             inside &= values >= low
             if high is not None:
                 inside &= values <= high
             elif (values > _limits.COORDINATE).any():
-                raise LimitError(f"{variable} grows past the limit of 10^15.")
+                raise LimitError(f"{self.variables[column]} grows past the limit of 10^15.")
         source = source[inside]
         targets = states[source]
         for column, values in columns.items():
             targets[:, column] = values[inside]
-        if self.where != 1:
+        if self.where is not ONE:
             inside = Grid(self.variables, targets).whole(self.where) != 0
             source, targets = source[inside], targets[inside]
         return source, targets

@@ -26,6 +26,11 @@ class _Printer(StrPrinter):  # type: ignore[misc]
     def _print_Rational(self, expr: Expr) -> str:
         return digits_of(expr.p) + (f"/{digits_of(expr.q)}" if expr.q != 1 else "")
 
+    def _print_Pow(self, expr: Expr, rational: bool = False) -> str:
+        if expr.exp.is_Integer and expr.exp < -1:
+            return f"1/{self._print(expr.base**-expr.exp)}"
+        return str(super()._print_Pow(expr, rational))
+
     def _print_Exp1(self, expr: Expr) -> str:
         return "exp(1)"
 

@@ -5,17 +5,19 @@ probability vanishes to that order, so a series of order n needs only the states
 """
 
 from collections import defaultdict
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
 from numeric._types import Indices, Integers
 from symq._chain.graph import Graph
-from symq._chain.space import RateTable, too_many_states
+from symq._chain.space import Moves, RateTable, too_many_states
 from symq._chain.symmetry import canonical
 from symq._chain.system import System
 from symq._errors import StructureError
 from symq._methods.orders import Orders
 
+_BATCH = 10_000
 _MAX_FREE_STEPS = 1000  # in an infinite chain, at no cost in order
 
 
@@ -42,7 +44,7 @@ def explore(
                 )
             distance |= dict.fromkeys(frontier, level)
             states = _rows([rows[state] for state in frontier])
-            for source, targets, kind in space.moves(states, table):
+            for source, targets, kind in _batches(space.moves(states, table)):
                 costs = np.append(costs, orders.of(table.rates[len(costs) :]))
                 near = level + costs[kind] <= depth
                 target = []
@@ -59,6 +61,18 @@ def explore(
     before, after, kind = (np.concatenate(column) for column in zip(*edges, strict=True))
     graph = Graph(space, system.groups, _rows(rows), before, after, kind, table.rates)
     return graph, [distance[state] for state in range(len(rows))]
+
+
+def _batches(moves: Iterable[Moves]) -> Iterator[Moves]:
+    """Join the moves of several rules, while they are too few to pay for a pass of their own."""
+    waiting: list[Moves] = []
+    for part in moves:
+        waiting.append(part)
+        if sum(len(held.source) for held in waiting) >= _BATCH:
+            yield Moves(*map(np.concatenate, zip(*waiting, strict=True)))
+            waiting = []
+    if waiting:
+        yield Moves(*map(np.concatenate, zip(*waiting, strict=True)))
 
 
 def _keys(states: Integers) -> list[bytes]:

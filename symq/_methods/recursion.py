@@ -8,7 +8,7 @@ as in Evdokimova, Wittevrongel and Fiems (2017), eqs. (3) to (6). Without the an
 non-singular and block triangular, so each order takes one pass over the blocks.
 """
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from functools import cache
 
@@ -46,11 +46,10 @@ def stationary_series(
             for block, inflows, solve in plan:
                 if distance[block[0]] > n:
                     continue
-                rhs = [
-                    field.dot([(rate, pi[n - k][i]) for k, i, rate in inflow if k <= n])
-                    for inflow in inflows
-                ]
-                for state, entry in zip(block, solve(rhs), strict=True):
+                products = (
+                    [(rate, pi[n - k][i]) for k, i, rate in inflow if k <= n] for inflow in inflows
+                )
+                for state, entry in zip(block, solve(products), strict=True):
                     x[state] = entry
             _normalise(field, x, pi[0])
             tick()
@@ -78,11 +77,15 @@ def _columns(field: Field, graph: Graph, rates: Sequence[Powers]) -> list[_Colum
             kinds[i, j].append(kind)
             kinds[i, i].append(kind)
 
+    number = cache(field.number)
+
     @cache
     def total(parallel: tuple[int, ...], diagonal: bool) -> list[tuple[int, Element]]:
-        powers = sorted({k for kind in parallel for k in rates[kind]})
-        sums = [field.total(rates[kind].get(k, field.zero) for kind in parallel) for k in powers]
-        return [(k, -s if diagonal else s) for k, s in zip(powers, sums, strict=True) if s]
+        parts = defaultdict(list)
+        for kind, count in Counter(parallel).items():
+            for k, coefficient in rates[kind].items():
+                parts[k].append((number(-count if diagonal else count), coefficient))
+        return [(k, entry) for k, products in parts.items() if (entry := field.dot(products))]
 
     columns: list[_Column] = [[] for _ in graph.states]
     for (i, j), parallel in kinds.items():
@@ -97,10 +100,7 @@ def _prepare(
     place = {state: k for k, state in enumerate(block)}
     inflows = [[(k, i, q) for k, i, q in columns[j] if k or i not in place] for j in block]
     rows = [{place[i]: -q for k, i, q in columns[j] if not k and i in place} for j in block]
-    if len(block) > 1:
-        return inflows, block_solver(field, rows)
-    outflow = rows[0][0]
-    return inflows, lambda rhs: [rhs[0] / outflow]
+    return inflows, block_solver(field, rows)
 
 
 def _normalise(field: Field, x: list[Element], first: list[Element]) -> None:

@@ -1,0 +1,40 @@
+# Each target makes the virtual environment that it needs.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: demo test test-slow lint bench derivations
+
+demo: $(VENV)/.has-symq
+	$(BIN)/symq light-traffic examples/kitting.toml "E[X1]" --order 7 --verify
+	@echo
+	$(BIN)/symq light-traffic examples/kitting.toml "E[X1]" --order 7 --format latex
+
+test: $(VENV)/.has-test
+	$(BIN)/pytest -m "not slow"
+
+test-slow: $(VENV)/.has-test
+	$(BIN)/pytest -m slow
+
+lint: $(VENV)/.has-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy --strict symq numeric
+
+bench: $(VENV)/.has-symq
+	$(BIN)/python benchmarks/series.py
+
+derivations: $(VENV)/.has-symq
+	for script in derivations/*.py; do \
+		$(BIN)/python $$script > $(VENV)/new.tex && mv $(VENV)/new.tex $${script%.py}.tex || exit 1; \
+	done
+
+$(VENV)/.has-symq: pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("symq needs Python 3.11 or later: try make PYTHON=python3.11")'
+	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable .
+	touch $@
+
+$(VENV)/.has-test $(VENV)/.has-dev: $(VENV)/.has-%: $(VENV)/.has-symq
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable ".[$*]"
+	touch $@

@@ -1,0 +1,23 @@
+"""The fluid limit of two coupled queues, compared with Evdokimova's thesis, eq. (3.19)."""
+
+import sys
+
+import sympy
+
+import symq
+
+lambda_1, alpha_1, mu, t, x_1 = sympy.symbols("lambda_1 alpha_1 mu t x_1")
+fading = sympy.exp(-alpha_1 * t)
+printed = (lambda_1 - mu) / alpha_1 * (1 - fading) + x_1 * fading
+
+model = symq.CoupledQueues(
+    capacity=["C_1", "C_2"],
+    arrival=["lambda_1", "lambda_2"],
+    service="mu",
+    abandonment=["alpha_1", "alpha_2"],
+)
+limit = model.fluid_limit("E[X1]", time="t", start=["x_1", "x_2"])
+if not limit.verify() or sympy.expand(limit.as_expr() - printed) != 0:
+    sys.exit(f"the fluid limit differs from the print or from the drift:\n{limit}")
+print(limit.latex())
+print("%", limit.status)

@@ -1,0 +1,25 @@
+"""The first two moments of three like coupled queues in overload, to second order.
+
+Compared with Evdokimova's thesis, section 3.3.2, whose second moment lacks a factor 2.
+"""
+
+import sys
+
+import symq
+
+PRINTED = {
+    "E[X1]": "C - (C-1)α/λ - μ/λ - (C-1)(C-3)α²/λ² - 2(C-2)αμ/λ² - μ²/λ²",
+    "E[X1^2]": "C² - (2C-1)(C-1)α/λ - (2C-1)μ/λ"
+    " - (2C-7)(C-1)²α²/λ² - (2C-5)(C-1)αμ/λ² - (2C-3)μ²/λ²",
+}
+
+family = symq.CoupledQueues(queues=3, capacity="C", arrival="λ", service="μ", abandonment="α")
+for capacity in (4, 5, 6):
+    model = family.subs(C=capacity)
+    print(f"For $C = {capacity}$:")
+    for measure, formula in PRINTED.items():
+        series = model.heavy_traffic(measure, 2)
+        if not (report := series.verify()):
+            sys.exit(str(report))
+        print(series.latex())
+        print("% The print:", model.check(measure, f"{formula} + O((α + μ)^3)").summary)
