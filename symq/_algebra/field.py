@@ -88,6 +88,10 @@ def _add_up(fractions: list[tuple[Any, Any]]) -> tuple[Any, Any]:
     return top, bottom
 
 
+def _rational(number: Any) -> Expr:
+    return sympy.Rational(int(number.numerator), int(number.denominator))
+
+
 def _is_irrational(expr: Expr) -> bool:
     rational = expr.is_Rational or expr.is_Symbol or expr.is_Add or expr.is_Mul
     return not (rational or isinstance(expr, Mean) or (expr.is_Pow and expr.exp.is_Integer))
@@ -197,11 +201,13 @@ class Field:
     def to_sympy(self, element: Element) -> Expr:
         """Return an element in factored form."""
         if not self.symbolic:
-            return sympy.Rational(int(element.p), int(element.q))
+            return _rational(element)
         number, factors = sympy.S.One, []
         for part, sign in ((element.top, 1), (element.bottom, -1)):
-            content, irreducibles = part.factor()
-            number *= sympy.Integer(int(content)) ** sign
+            # Over the integers, python-flint 0.9 overflows as it sorts factors with long numbers.
+            rationals = flint.fmpq_mpoly_ctx.get(self._ring.names(), "lex")
+            content, irreducibles = flint.fmpq_mpoly(part, rationals).factor()
+            number *= _rational(content) ** sign
             factors += [self._polynomial(p) ** (sign * int(count)) for p, count in irreducibles]
         return sympy.Mul(number, *factors)
 
@@ -236,7 +242,7 @@ class Field:
     def _polynomial(self, polynomial: Any) -> Expr:
         terms = [
             sympy.Mul(
-                sympy.Integer(int(coefficient)),
+                _rational(coefficient),
                 *(g ** int(n) for g, n in zip(self._generators, powers, strict=False) if n),
             )
             for powers, coefficient in polynomial.terms()

@@ -10,6 +10,8 @@ from symq import _progress
 from symq._cli.arguments import make_parser
 from symq._errors import SymqError, SymqWarning
 
+_BAR_DELAY = 0.5  # seconds, so that quick work shows no bar
+
 
 def main(arguments: Sequence[str] | None = None) -> int:
     options = make_parser().parse_args(arguments)
@@ -45,5 +47,5 @@ def _say(message: str) -> None:
 def _bar(label: str, total: int | None) -> Iterator[_progress.Tick]:
     from tqdm import tqdm
 
-    with tqdm(desc=label, total=total, unit=" steps", delay=0.5, leave=False) as bar:
+    with tqdm(desc=label, total=total, unit=" steps", delay=_BAR_DELAY, leave=False) as bar:
         yield bar.update

@@ -175,14 +175,14 @@ def _compare_degree(claimed: Truncation, derived: Truncation, degree: Fraction) 
 
 def _locate(subject: Subject, formula: Expr, numeric: Report) -> Report:
     """Name the first wrong term of a formula that the solves have refuted, if a series shows it."""
-    for order in _LOCATING_ORDERS:
-        for point in subject.regimes:
+    for point in subject.regimes:
+        for order in _LOCATING_ORDERS:
             try:
                 report, series = _compare_terms(subject, formula, point, order)
                 if report.first_wrong and (report := _confirmed(report, series)).first_wrong:
                     return replace(report, _notes=(*report._notes, numeric.summary))
             except SymqError:
-                continue
+                break
     return numeric
 
 

@@ -95,7 +95,8 @@ class _Truncations(_Finite):
             edge = self._law.chance(_edge(self._law), sharpness)
             margin = change + size * edge
             ends = low - margin, high + margin
-            if (size and enough(*ends)) or (edge <= negligible and ends[0] <= 0 <= ends[1]):
+            vanishing = low <= 0 <= high and before[0] <= 0 <= before[1]
+            if (size and enough(*ends)) or (edge <= negligible and vanishing):
                 return ends
             self._grow()
 

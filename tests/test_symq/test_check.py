@@ -1,0 +1,84 @@
+import pytest
+import sympy
+from models import alpha, birth_death, kitting, lam, mm1, mu
+
+import symq
+
+LOSS = "(1 - lambda/mu)*(lambda/mu)^3/(1 - (lambda/mu)^{})"
+
+
+def test_an_exact_formula_passes():
+    assert mm1(3).check("P[X = 3]", LOSS.format(4)).ok
+    assert mm1().check("E[X]", lam / (mu - lam), exact=True).ok
+
+
+def test_a_wrong_exact_formula_gets_its_first_wrong_term():
+    wrong = mm1(3).check("P[X = 3]", LOSS.format(5)).first_wrong
+    assert (wrong.term, wrong.claimed, wrong.found) == (lam**7, 0, mu**-7)
+
+
+def test_an_error_far_down_is_still_caught():
+    assert mm1(3).check("P[X = 3]", LOSS.format(4) + " + 1e-20*lambda^30").first_wrong
+    assert mm1(500).check("E[X]", "lambda/(mu - lambda)").first_wrong
+
+
+def test_a_model_without_symbols_or_traffic_compares_values():
+    assert birth_death(1, 1, 2).check("E[X]", "1/3").ok
+    assert not birth_death(1, 1, 2).check("E[X]", 0.333333333333).ok
+    assert birth_death(1).check("E[X]", "lambda/(lambda + 2mu)").first_wrong
+
+
+@pytest.mark.parametrize(
+    ("formula", "options"),
+    [
+        ("lambda/mu + lambda^2/mu^2 + O(lambda^3)", {}),
+        ("λ/μ + (λ/μ)² + …", {}),
+        ("lambda/mu + lambda^2/mu^2", {"order": 2}),
+        ("lambda/(mu - lambda)", {"parameter": "lambda", "order": 3}),
+        (lam / mu + lam**2 / mu**2 + sympy.O(lam**3), {}),
+        ("3 - mu/lambda + O(mu^2)", {}),
+        ("3/2 + 5/(4*mu)*(lambda - mu) + O((lambda - mu)^2)", {}),
+    ],
+)
+def test_ways_to_state_a_truncated_series(formula, options):
+    assert mm1(3).check("E[X]", formula, **options).ok
+
+
+def test_a_remainder_that_promises_too_much_fails():
+    wrong = mm1(3).check("E[X]", "lambda/mu + O(lambda^3)").first_wrong
+    assert (wrong.term, wrong.found) == (lam**2, mu**-2)
+
+
+def test_a_series_without_its_remainder_passes_only_with_a_warning():
+    with pytest.warns(symq.SymqWarning, match="truncated series"):
+        report = mm1(3).check("E[X]", "lambda/mu")
+    assert report.ok
+    assert "not exact" in report.summary
+    assert not mm1(3).check("E[X]", "lambda/mu", exact=True).ok
+
+
+def test_one_part_in_a_million_is_named():
+    wrong = kitting(2, 3).check("E[X1]", "λ/α + 2.000002(α - μ)λ²/(α²μ)").first_wrong
+    assert (wrong.term, str(wrong.found)) == (lam**2, "2*(alpha - mu)/(alpha**2*mu)")
+
+
+@pytest.mark.parametrize(
+    "derive",
+    [
+        lambda model: model.light_traffic("Std[X1]", 2),
+        lambda model: model.light_traffic("1/E[X1]", 1),
+        lambda model: model.light_traffic("1/E[X1]^3", 0),
+        lambda model: model.heavy_traffic("Var[N]", 2),
+        lambda model: model.subs(alpha=1).series("E[X1]", ["lambda", "mu"], 2, at=[0, "1/2"]),
+    ],
+)
+def test_a_printed_series_reads_back(derive):
+    series = derive(kitting(2, 2))
+    model = kitting(2, 2) if alpha in series._symbols else kitting(2, 2).subs(alpha=1)
+    text = str(series).rpartition("\n")[0].partition(" = ")[2]
+    assert model.check(series.measure, text).ok
+
+
+def test_a_slip_in_a_name_is_not_a_new_symbol():
+    with pytest.raises(symq.InputError, match="Did you mean 'lambda'"):
+        mm1(3).check("E[X]", "lamda/mu")

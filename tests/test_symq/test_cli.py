@@ -1,0 +1,144 @@
+import contextlib
+import csv
+import json
+import os
+import shlex
+import subprocess
+import sys
+from dataclasses import replace
+
+import pytest
+
+from symq._cli.main import main
+from symq._methods import derivation
+
+VALUES = "--set lambda=1 --set mu=2"
+COMMANDS = [
+    "light-traffic example:mm1k E[X] --order 2 --verify",
+    "heavy-traffic example:mm1k loss --order 2",
+    "series example:mm1k E[X] --parameter lambda,mu --at 0 --at 1 --order 2",
+    f"solve example:mm1k {VALUES}",
+    f"simulate example:mm1k loss {VALUES} --seed 1 --events 1e5",
+    "check example:mm1k E[X] lambda/mu --order 1",
+    "fluid-limit example:kitting E[N] --verify",
+    "measures example:repair",
+]
+
+
+@pytest.fixture
+def run(capsys):
+    def call(line):
+        try:
+            status = main(shlex.split(line))
+        except SystemExit as stop:
+            status = stop.code
+        return status, *capsys.readouterr()
+
+    return call
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_every_format_carries_the_same_table(run, command):
+    outputs = {form: run(f"{command} --format {form}") for form in ("text", "latex", "json", "csv")}
+    assert all(status == 0 and out for status, out, _ in outputs.values())
+    rows = list(json.loads(outputs["json"][1]).values())[-1]
+    for row, cells in zip(rows, csv.DictReader(outputs["csv"][1].splitlines()), strict=True):
+        assert all(cells[key] in (text, f"({text})") for key, text in row.items())
+
+
+def test_values_are_right_and_options_may_come_between_measures(run):
+    _, out, err = run(f"solve example:mm1k loss {VALUES} P[X=0] --digits 20 --format csv")
+    assert [row[1] for row in csv.reader(out.splitlines())][1:] == [
+        "0.015873015873015873016",  # 1/63
+        "0.50793650793650793651",
+    ]
+    assert "direct solve of 6 states" in err
+
+
+def test_a_spreadsheet_runs_no_cell(run):
+    _, out, _ = run("heavy-traffic example:mm1k E[X] --order 1 --format csv")
+    assert out.splitlines() == ["degree,term,coefficient", "0,1,5", "1,mu,(-1/lambda)"]
+
+
+def test_a_failed_check_exits_with_1(run):
+    status, out, _ = run("check example:mm1k E[X] '2lambda/mu + O(lambda^2)'")
+    assert status == 1
+    assert "should be 1/mu, not 2/mu" in out
+
+
+def test_a_failed_verification_exits_with_1(run, monkeypatch):
+    expand = derivation.expand_measure
+
+    def faulty(*arguments):
+        series, *rest = expand(*arguments)
+        return replace(series, terms=series.terms[1:]), *rest
+
+    monkeypatch.setattr(derivation, "expand_measure", faulty)
+    status, out, _ = run(COMMANDS[0])
+    assert (status, "WRONG" in out) == (1, True)
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("solve example:mm1k --set lambda=-1", "negative"),
+        ("solve example:mm1k --set lambda=1", "mu has no value"),
+        ("solve example:mm1k --set lambda", "NAME=VALUE"),
+        (f"solve example:mm1k los {VALUES}", "Did you mean 'loss'"),
+        (f"solve example:mm1k {VALUES} --max-states 5", "6 states"),
+        ("solve example:mm2k", "unknown example"),
+        ("solve missing.toml", "cannot read the file"),
+        ("light-traffic example:mm1k E[X]", "--order"),
+        ("fluid-limit example:mm1k E[X]", "only coupled queues"),
+        ("", "COMMAND"),
+    ],
+)
+def test_bad_input_exits_with_2_and_one_line(run, line, message):
+    status, out, err = run(line)
+    assert (status, out, err.count("\n")) == (2, "", 1)
+    assert message in err
+
+
+@pytest.mark.parametrize(
+    "fault", ["service = -1", "capacity = 0", "arrival = [1, 2, 3]", "colour = 1", "service = 'mu'"]
+)
+def test_a_bad_file_shows_no_traceback(fault, tmp_path):
+    lines = ["model = 'CoupledQueues'", "capacity = [2, 2]", "arrival = 1", "service = 1", fault]
+    (tmp_path / "bad.toml").write_text("\n".join({line[:4]: line for line in lines}.values()))
+    command = [sys.executable, "-m", "symq", "solve", "bad.toml"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert (done.returncode, done.stdout, done.stderr.count("\n")) == (2, "", 1)
+    assert done.stderr.startswith("symq: error: ")
+
+
+@pytest.mark.parametrize("command", [line.split()[0] for line in COMMANDS] + ["examples"])
+def test_the_example_in_each_help_text_runs(run, command):
+    example = run(f"{command} --help")[1].splitlines()[-1].strip()
+    assert example.startswith(f"symq {command}")
+    assert run(example.removeprefix("symq"))[0] == 0
+
+
+def test_help_loads_nothing_heavy():
+    command = [sys.executable, "-X", "importtime", "-m", "symq", "--help"]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert "examples:" in done.stdout
+    assert "argparse" in done.stderr
+    assert not any(name in done.stderr for name in ("sympy", "numba", "numpy"))
+
+
+@pytest.mark.skipif(not hasattr(os, "openpty"), reason="needs a pseudo-terminal")
+def test_progress_shows_on_a_terminal_only(run):
+    import termios
+
+    line = "light-traffic example:kitting E[X1] --order 8"
+    script = "from symq._cli import main; main._BAR_DELAY = 0; main.main()"
+    screen, terminal = os.openpty()
+    termios.tcsetwinsize(terminal, (24, 80))
+    out = subprocess.check_output([sys.executable, "-c", script, *line.split()], stderr=terminal)
+    os.close(terminal)
+    shown = b""
+    with contextlib.suppress(OSError):
+        shown = os.read(screen, 1 << 16)
+    os.close(screen)
+    assert b"deriving" in shown
+    assert run(line) == (0, out.decode(), "")
