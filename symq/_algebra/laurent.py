@@ -14,6 +14,7 @@ import sympy
 from symq._algebra.field import Element, Field
 from symq._algebra.nodes import Expr, Mean, build, power
 from symq._algebra.numbers import to_fraction
+from symq._algebra.point import Point
 from symq._errors import InputError, quote
 
 # Orders of cancellation after which a divisor is taken to be identically zero.
@@ -22,23 +23,6 @@ MAX_CANCELLATION = 64
 
 class TooShortError(Exception):
     """A divisor, or the argument of a root, is zero as far as it is known."""
-
-
-@dataclass(frozen=True)
-class Point:
-    """The small parameters, and where each is expanded."""
-
-    symbols: tuple[Expr, ...]
-    at: tuple[Expr, ...]
-
-    def field(self, formulas: Sequence[Expr]) -> Field:
-        """Return a field for the coefficients, in which a small parameter means its offset."""
-        if len(self.symbols) == 1:
-            return Field([*formulas, *self.at], without=self.symbols)
-        return Field([*formulas, *self.at, *self.symbols])
-
-    def __str__(self) -> str:
-        return ", ".join(f"{s} = {at}" for s, at in zip(self.symbols, self.at, strict=True))
 
 
 @dataclass(frozen=True)
@@ -60,9 +44,14 @@ class Expander:
         self._field, self._point, self._length = field, point, length
         self._leaves: dict[Expr, Laurent] = {}
         self.one_sided = False  # whether a root of a vanishing series made t >= 0 necessary
-        for symbol, at in zip(point.symbols, point.at, strict=True):
-            offset = field.convert(symbol) if len(point.symbols) > 1 else field.one
-            self._leaves[symbol] = self.series([field.convert(at), offset, *self._padding()])
+        for axis in point.axes:
+            offset = field.convert(axis.symbol) if len(point.symbols) > 1 else field.one
+            if axis.infinite:
+                leaf = self.series([field.one / offset, *self._padding()], Fraction(-1))
+            else:
+                slope = -offset if axis.falling else offset
+                leaf = self.series([field.convert(axis.at), slope, *self._padding()])
+            self._leaves[axis.symbol] = leaf
 
     def series(self, terms: Sequence[Element], start: Fraction = Fraction(0)) -> Laurent:
         zeros = next((n for n, t in enumerate(terms) if not self._field.vanishes(t)), len(terms))

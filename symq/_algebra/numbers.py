@@ -47,8 +47,8 @@ def log2(number: Fraction) -> float:
 
 def exact_value(expr: Expr, values: Values) -> Fraction:
     """Evaluate in rationals, or raise `IrrationalError`."""
-    if expr.is_Rational:
-        return to_fraction(expr)
+    if expr.is_Rational or expr.is_Float:
+        return to_fraction(sympy.Rational(expr) if expr.is_Float else expr)
     if expr.is_Symbol:
         return values[expr]
     if not expr.args:
@@ -105,8 +105,8 @@ class Intervals:
 
     def _walk(self, expr: Expr, leaf: Callable[[Expr], Interval]) -> Any:
         context = self._context
-        if expr.is_Rational:
-            return self._between(to_fraction(expr), to_fraction(expr))
+        if expr.is_Rational or expr.is_Float:
+            return self._between(*[exact_value(expr, {})] * 2)
         if expr in (sympy.pi, sympy.E):
             return +context.pi if expr == sympy.pi else context.exp(1)
         if not isinstance(expr, _OPERATIONS):

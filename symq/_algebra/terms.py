@@ -7,9 +7,10 @@ from fractions import Fraction
 import sympy
 
 from symq._algebra.field import Field
-from symq._algebra.laurent import Laurent, Point
+from symq._algebra.laurent import Laurent
 from symq._algebra.nodes import Expr, substitute
 from symq._algebra.numbers import to_rational
+from symq._algebra.point import Point
 
 
 @dataclass(frozen=True)
@@ -23,10 +24,11 @@ class Term:
     degree: Fraction
     powers: tuple[Fraction, ...] | None
     coefficient: Expr
+    error: Fraction = Fraction(0)  # of a coefficient that is a SymPy float
 
     def monomial(self, point: Point) -> Expr:
-        factors = zip(point.symbols, point.at, self.powers or (), strict=False)
-        return sympy.Mul(*((symbol - at) ** to_rational(n) for symbol, at, n in factors))
+        factors = zip(point.axes, self.powers or (), strict=False)
+        return sympy.Mul(*(axis.offset ** to_rational(n) for axis, n in factors))
 
     def position(self) -> tuple[Fraction, ...]:
         """Return the key that sorts terms in rising powers."""
@@ -64,7 +66,7 @@ def truncate(series: Laurent, field: Field, point: Point, order: int) -> Truncat
                 if not field.vanishes(piece)
             ]
         else:
-            offsets = {s: s - at for s, at in zip(point.symbols, point.at, strict=True)}
+            offsets = {axis.symbol: axis.offset for axis in point.axes}
             terms.append(Term(degree, None, substitute(field.to_sympy(part), offsets)))
     remainder = series.start + math.floor(order - series.start) + 1
     return Truncation(point, order, tuple(sorted(terms, key=Term.position)), remainder)

@@ -2,15 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from fractions import Fraction
 
 import sympy
 
-from symq._algebra.laurent import Point
 from symq._algebra.nodes import ONE, Expr
 from symq._algebra.numbers import to_rational
+from symq._algebra.point import Axis, Point
 from symq._algebra.terms import Term, Truncation
 from symq._export import boxes
 from symq._export.boxes import COMMA, EMPTY, MINUS, NEGATIVE, PLUS, SPACE, Box, brackets, join
+from symq._export.text import formula_text
 from symq._export.typeset import (
     Product,
     as_product,
@@ -127,8 +129,8 @@ def _pieces(expr: Expr, room: float) -> list[_Piece]:
 
 
 def _series_term(point: Point, term: Term, room: float) -> tuple[bool, list[_Piece]]:
-    factors = zip(point.symbols, point.at, term.powers or (), strict=False)
-    powers = [_offset(s, at, True) + exponent_box(to_rational(n)) for s, at, n in factors if n]
+    factors = zip(point.axes, term.powers or (), strict=False)
+    powers = [_offset_power(axis, n) for axis, n in factors if n]
     parts = as_product(term.coefficient)
     return parts.negative, _product(parts, join(SPACE, powers), room)
 
@@ -172,8 +174,8 @@ def _factor(factor: Expr, sign: Expr, room: float) -> list[_Piece]:
     if whole.width <= room or base.is_Symbol or room < 60:
         return [_Piece(whole)]
     opening, raised = _OPEN, exponent_box(sign * exponent)
-    if base.is_Integer:
-        inner = _number(typeset(base).tex)
+    if base.is_Integer or base.is_Float:
+        inner = _number(formula_text(base))
         if not raised.tex:
             return inner
     elif base.is_Function or isinstance(base, sympy.Min | sympy.Max):
@@ -195,22 +197,29 @@ def _number(text: str) -> list[_Piece]:
     return [_Piece(first), *(_Piece(box, ends_line=Box(r"\backslash", 5)) for box in rest)]
 
 
-def _offset(symbol: Expr, at: Expr, bracketed: bool) -> Box:
-    box = boxes.name(symbol.name)
+def _offset(axis: Axis) -> Box:
+    box, at = boxes.name(axis.symbol.name), axis.at
+    if axis.infinite:
+        return box + exponent_box(-ONE)
+    if axis.falling:
+        return typeset(at) + MINUS + box
     if at == 0:
         return box
     sign, size = (PLUS, -at) if at.could_extract_minus_sign() else (MINUS, at)
-    box = box + sign + (brackets(typeset(size)) if size.is_Add else typeset(size))
-    return brackets(box) if bracketed else box
+    return box + sign + (brackets(typeset(size)) if size.is_Add else typeset(size))
+
+
+def _offset_power(axis: Axis, exponent: Fraction) -> Box:
+    if axis.infinite:
+        return boxes.name(axis.symbol.name) + exponent_box(to_rational(-exponent))
+    base = _offset(axis) if axis.offset.is_Symbol else brackets(_offset(axis))
+    return base + exponent_box(to_rational(exponent))
 
 
 def _remainder(series: Truncation) -> Box:
-    ends = list(zip(series.point.symbols, series.point.at, strict=True))
-    if len(ends) == 1:
-        base = _offset(*ends[0], bracketed=True)
-    else:
-        offsets = [_offset(symbol, at, bracketed=False) for symbol, at in ends]
-        if any(series.point.at):
-            offsets = [brackets(offset, "||") for offset in offsets]
-        base = brackets(join(PLUS, offsets))
-    return Box("O", 8) + brackets(base + exponent_box(to_rational(series.remainder)))
+    axes = series.point.axes
+    if len(axes) == 1:
+        return Box("O", 8) + brackets(_offset_power(axes[0], series.remainder))
+    offsets = [brackets(_offset(a), "||") if any(series.point.at) else _offset(a) for a in axes]
+    size = brackets(join(PLUS, offsets)) + exponent_box(to_rational(series.remainder))
+    return Box("O", 8) + brackets(size)

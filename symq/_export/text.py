@@ -7,8 +7,8 @@ from fractions import Fraction
 import sympy
 from sympy.printing.str import StrPrinter
 
-from symq._algebra.laurent import Point
 from symq._algebra.nodes import Expr
+from symq._algebra.point import Axis, Point
 from symq._algebra.terms import Term, Truncation
 
 _LINE = 88
@@ -45,17 +45,17 @@ def formula_text(expr: Expr) -> str:
 
 
 def monomial_text(point: Point, powers: Sequence[Fraction] | None) -> str:
-    factors = zip(point.symbols, point.at, powers or (), strict=False)
-    return "*".join(_power(_offset(s, at), n, at != 0) for s, at, n in factors if n)
+    return "*".join(
+        _offset_power(a, n) for a, n in zip(point.axes, powers or (), strict=False) if n
+    )
 
 
 def remainder_text(series: Truncation) -> str:
-    point = series.point
-    offsets = [_offset(s, at) for s, at in zip(point.symbols, point.at, strict=True)]
-    if len(offsets) > 1 and any(point.at):
-        offsets = [f"|{offset}|" for offset in offsets]
-    compound = len(offsets) > 1 or any(point.at)
-    return f"O({_power(' + '.join(offsets), series.remainder, compound)})"
+    axes = series.point.axes
+    if len(axes) == 1:
+        return f"O({_offset_power(axes[0], series.remainder)})"
+    offsets = [f"|{_offset(axis)}|" if any(series.point.at) else _offset(axis) for axis in axes]
+    return f"O({_power(' + '.join(offsets), series.remainder, True)})"
 
 
 def series_text(subject: str, series: Truncation) -> str:
@@ -74,13 +74,22 @@ def table_text(rows: Sequence[Sequence[str]]) -> str:
     return "\n".join(line.rstrip() for line in padded)
 
 
-def _offset(symbol: Expr, at: Expr) -> str:
+def _offset(axis: Axis) -> str:
+    name, at = str(axis.symbol.name), axis.at
+    if axis.infinite:
+        return f"1/{name}"
+    if axis.falling:
+        return f"{formula_text(at)} - {name}"
     if at == 0:
-        return str(symbol.name)
+        return name
     sign, size = ("+", -at) if at.could_extract_minus_sign() else ("-", at)
-    return f"{symbol.name} {sign} " + (
-        f"({formula_text(size)})" if size.is_Add else formula_text(size)
-    )
+    return f"{name} {sign} " + (f"({formula_text(size)})" if size.is_Add else formula_text(size))
+
+
+def _offset_power(axis: Axis, exponent: Fraction) -> str:
+    if axis.infinite:
+        return _power(axis.symbol.name, -exponent, False)
+    return _power(_offset(axis), exponent, not axis.offset.is_Symbol)
 
 
 def _power(base: str, exponent: Fraction, compound: bool) -> str:

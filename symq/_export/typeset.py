@@ -8,7 +8,7 @@ import sympy
 from symq._algebra.nodes import ONE, Expr
 from symq._export import boxes
 from symq._export.boxes import COMMA, EMPTY, MINUS, NEGATIVE, PLUS, SPACE, Box, brackets, join
-from symq._export.text import digits_of
+from symq._export.text import digits_of, formula_text
 from symq._input.grammar import CONNECTIVES, FUNCTIONS
 from symq._input.tokens import Token, tokenise
 
@@ -29,6 +29,8 @@ class Product(NamedTuple):
 def as_product(expr: Expr) -> Product:
     """Split into a sign and factors: the number first, then symbols, then the longer sums."""
     number, rest = expr.primitive() if expr.is_Add else expr.as_coeff_Mul(rational=True)
+    if rest.as_coeff_Mul()[0] < 0:  # a float
+        number, rest = -number, -rest
     top, bottom = [], []
     for factor in sorted(sympy.Mul.make_args(rest), key=_rank):
         base, exponent = factor.args if factor.is_Pow else (factor, ONE)
@@ -42,8 +44,8 @@ def as_product(expr: Expr) -> Product:
 
 def _rank(factor: Expr) -> tuple[int, int, str]:
     base = factor.base if factor.is_Pow else factor
-    if base.is_Symbol:
-        return 0, 0, base.name
+    if base.is_Symbol or base.is_Float:
+        return 0, 0, base.name if base.is_Symbol else ""
     return (1 if base.is_Add else 2), len(base.args), ""
 
 
@@ -58,8 +60,6 @@ def signed_terms(expr: Expr) -> list[Product]:
 
 
 def typeset(expr: Expr) -> Box:
-    if expr.is_Float:
-        return decimal(str(expr))
     parts = []
     for k, term in enumerate(signed_terms(expr)):
         sign = (MINUS if term.negative else PLUS) if k else NEGATIVE if term.negative else EMPTY
@@ -96,6 +96,8 @@ def product(factors: Sequence[Expr]) -> Box:
 def factor_box(expr: Expr) -> Box:
     if expr.is_Integer and expr >= 0:
         return boxes.numeral(digits_of(expr.p))
+    if expr.is_Float and expr >= 0:
+        return decimal(formula_text(expr))
     if expr.is_Symbol:
         return boxes.name(expr.name)
     if expr in (sympy.pi, sympy.E):

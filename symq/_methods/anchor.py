@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from numeric._types import Integers
-from symq._algebra.laurent import Point
 from symq._algebra.nodes import Expr
+from symq._algebra.point import Point
 from symq._chain.graph import Graph, write_out
 from symq._chain.rules import Rules
 from symq._chain.system import System

@@ -10,9 +10,10 @@ import sympy
 
 from symq._algebra.conditions import candidate_values
 from symq._algebra.field import Field
-from symq._algebra.laurent import Point, expand_formula
+from symq._algebra.laurent import expand_formula
 from symq._algebra.nodes import NIL, Expr
-from symq._algebra.numbers import Values, to_rational, value
+from symq._algebra.numbers import Interval, Values, to_rational, value
+from symq._algebra.point import Point
 from symq._algebra.terms import Term, Truncation, truncate
 from symq._errors import (
     ConvergenceError,
@@ -27,7 +28,7 @@ from symq._input.claims import Claim
 from symq._results.report import Finding, Report
 from symq._results.series import Series
 
-DIGITS = 30
+_BITS = 106
 _TOLERANCE = Fraction(1, 10**25)
 _LOCATING_ORDERS = (2, 4, 8)
 
@@ -40,9 +41,8 @@ class Subject:
     symbols: Sequence[Expr]
     regimes: Sequence[Point]  # light and heavy traffic, where the model has them
     series: Callable[[Point, int], Series]
-    solve: Callable[[Values], tuple[Fraction, Fraction]]  # a value to DIGITS, and its error
-    arrivals: Sequence[Expr]
-    infinite: bool
+    enclose: Callable[[Values, int], Interval]  # the value, to so many bits
+    load_symbols: Sequence[Expr] | None  # to keep small, if the model can be unstable
 
 
 def check_claim(subject: Subject, claim: Claim, order: int | None, exact: bool) -> Report:
@@ -86,7 +86,7 @@ def check_claim(subject: Subject, claim: Claim, order: int | None, exact: bool) 
 
 def _degrees(formula: Expr, point: Point) -> list[int] | None:
     """Return the degrees in a formula that is a finite sum of powers of the offsets."""
-    shifted = formula.xreplace({s: s + at for s, at in zip(point.symbols, point.at, strict=True)})
+    shifted = formula.xreplace({axis.symbol: axis.place(axis.symbol) for axis in point.axes})
     field = Field([shifted, *point.symbols])
     parts = field.split(field.convert(shifted), point.symbols)
     return None if parts is None else [sum(powers) for powers in parts]
@@ -192,17 +192,18 @@ def _compare_values(subject: Subject, formula: Expr) -> Report:
     for options in _trial_points(subject):
         for values in options:
             try:
-                found, error = subject.solve(values)
+                low, high = subject.enclose(values, _BITS)
             except InputError as problem:  # a rate is negative at these values
                 failure = failure or problem
                 continue
             except ConvergenceError as problem:
                 failure = problem
                 break
+            found, error = (low + high) / 2, high - low
             where = listing(f"{symbol} = {number}" for symbol, number in values.items())
             label = f"the value at {where}" if values else "the value"
             try:
-                stated = value(formula, values, 4 * DIGITS)
+                stated = value(formula, values, _BITS)
             except InputError:
                 findings.append(Finding(label, sympy.nan, _shown(found), "differs"))
                 break
@@ -223,9 +224,9 @@ def _compare_values(subject: Subject, formula: Expr) -> Report:
 def _trial_points(subject: Subject) -> Iterator[Iterator[Values]]:
     """Yield, for each of several loads, values to try until some are valid."""
     symbols = subject.symbols
-    base = {s: Fraction(1, 8) for s in subject.arrivals} if subject.infinite else {}
+    base = {s: Fraction(1, 8) for s in subject.load_symbols or ()}
     # Making each symbol large in turn exposes terms that are negligible elsewhere.
-    tilts = [{}, *({s: Fraction(2 if subject.infinite else 8)} for s in symbols[:6])]
+    tilts = [{}, *({s: Fraction(8 if subject.load_symbols is None else 2)} for s in symbols[:6])]
     if len(symbols) == 1:
         tilts.append({symbols[0]: Fraction(1, 8)})
     for k, tilt in enumerate(tilts):

@@ -9,9 +9,9 @@ from functools import partial
 import sympy
 
 from symq._algebra.conditions import Condition, candidate_values
-from symq._algebra.laurent import Point
 from symq._algebra.nodes import NIL, Expr, parameters_in, substitute
-from symq._algebra.numbers import Values, log2, to_rational, value
+from symq._algebra.numbers import Values, log2, to_rational
+from symq._algebra.point import Point
 from symq._algebra.terms import Truncation
 from symq._chain.graph import Graph
 from symq._chain.system import System
@@ -34,13 +34,17 @@ def start_expansion(system: System, point: Point, order: int) -> Expansion:
     return system.lumped_if_sound(lambda s: Expansion(s, point, find_anchor(s, point), order))
 
 
-def derive(start: Expansion, measure: Expr, order: int) -> tuple[Truncation, "Derivation"]:
+def derive(
+    start: Expansion, measure: Expr, order: int, regime: str
+) -> tuple[Truncation, "Derivation"]:
     series, expansion, one_sided = expand_measure(start, measure, order)
     point, conditions = start.point, expansion.conditions()
     if one_sided:
-        sides = (Condition(s, at, False) for s, at in zip(point.symbols, point.at, strict=True))
+        sides = (Condition(axis.offset, strict=False) for axis in point.axes)
         conditions = tuple(dict.fromkeys((*conditions, *sides)))
-    origin = Derivation(start.system, point, start.anchor, measure, expansion.depth, conditions)
+    origin = Derivation(
+        start.system, point, start.anchor, measure, expansion.depth, conditions, regime
+    )
     return series, origin
 
 
@@ -52,10 +56,12 @@ class Derivation:
     measure: Expr
     depth: int  # of the stationary law behind the series
     conditions: tuple[Condition, ...]
+    regime: str
 
     @property
-    def assumption(self) -> str:
-        return self.anchor.assumption
+    def nature(self) -> str:
+        assumed = f", assuming that {self.anchor.assumption}" if self.anchor.assumption else ""
+        return f"Exact {self.regime} coefficients{assumed}"
 
     @property
     def symbols(self) -> list[Expr]:
@@ -77,7 +83,7 @@ class Derivation:
         radius = Fraction(2) ** math.floor(math.log2(min(self.radius(values, 0), 2.0**200)))
 
         def sample(t: Fraction, error: Fraction) -> Fraction:
-            at, bits = self._move(values, t), max(-math.floor(log2(error)), 0) + 100
+            at, bits = self.point.scaled(values, t), max(-math.floor(log2(error)), 0) + 100
             for _ in range(4):
                 law = Law(graph, at, bits, choose)
                 low, high = law.enclose(self.measure, lambda low, high: high - low <= error)
@@ -89,9 +95,7 @@ class Derivation:
         findings = compare(series, values, radius, sample)
         small = self.point.symbols
         fixed = [f"{s} = {values[s]}" for s in self.symbols if s not in small]
-        offsets = (
-            values[s] - value(at, values) for s, at in zip(small, self.point.at, strict=True)
-        )
+        offsets = self.point.offsets(values)
         notes = [
             f"Route: sparse solves of {route}, to a relative tolerance of {float(TOLERANCE):g}.",
             *([f"Values: {listing(fixed)}."] if fixed else []),
@@ -122,7 +126,9 @@ class Derivation:
         """Choose values that keep all rates non-negative just beside the expansion point."""
         fallback = None
         for attempt, values in enumerate(self._candidates(given)):
-            if not all(c.holds(self._move(values, Fraction(1, 2**400))) for c in self.conditions):
+            if not all(
+                c.holds(self.point.scaled(values, Fraction(1, 2**400))) for c in self.conditions
+            ):
                 continue
             try:
                 if all(term_value(series, term, values) for term in series.terms):
@@ -147,24 +153,14 @@ class Derivation:
         for drawn in candidate_values(self.symbols, fixed):
             for side in (1, -1):
                 try:
-                    ends = zip(small, self.point.at, strict=True)
-                    values = drawn | {s: value(at, drawn) + side * drawn[s] for s, at in ends}
+                    values = self.point.displaced(drawn, [side * drawn[s] for s in small])
                 except InputError:
                     continue
                 yield values | ({s: given[s] for s in small if s in given} if small[1:] else {})
 
-    def _move(self, values: Values, t: Fraction) -> dict[Expr, Fraction]:
-        """Scale the offsets of the small parameters by t."""
-        moved = dict(values)
-        for symbol, at in zip(self.point.symbols, self.point.at, strict=True):
-            centre = value(at, values)
-            moved[symbol] = centre + t * (values[symbol] - centre)
-        return moved
-
     def _along(self, values: Values) -> tuple[System, Expr]:
         """Return the chain and the measure in t alone, where t = 1 gives these values."""
         numbers = {symbol: to_rational(number) for symbol, number in values.items()}
-        for symbol, at in zip(self.point.symbols, self.point.at, strict=True):
-            centre = substitute(at, numbers)
-            numbers[symbol] = centre + _T * (numbers[symbol] - centre)
+        for axis, offset in zip(self.point.axes, self.point.offsets(values), strict=True):
+            numbers[axis.symbol] = substitute(axis.place(_T * to_rational(offset)), numbers)
         return self.system.substitute(numbers), substitute(self.measure, numbers)

@@ -11,11 +11,11 @@ from symq._algebra.laurent import (
     MAX_CANCELLATION,
     Expander,
     Laurent,
-    Point,
     TooShortError,
     expand_formula,
 )
 from symq._algebra.nodes import Expr, Mean
+from symq._algebra.point import Point
 from symq._algebra.terms import Truncation, truncate
 from symq._chain.system import System
 from symq._errors import InputError

@@ -6,8 +6,9 @@ import numpy as np
 
 from numeric._types import Indices
 from symq._algebra.conditions import evidently_negative, evidently_positive
-from symq._algebra.laurent import Point, expand_formula
+from symq._algebra.laurent import expand_formula
 from symq._algebra.nodes import NIL, Expr
+from symq._algebra.point import Point
 from symq._errors import InputError, StructureError, quote
 
 

@@ -11,9 +11,9 @@ from numeric._hitting import longest_mean_time
 from numeric._rows import RowIndex
 from numeric._types import NotConvergedError
 from symq._algebra.growth import growth_radius
-from symq._algebra.laurent import Point
 from symq._algebra.nodes import Expr, Mean
 from symq._algebra.numbers import log2, value
+from symq._algebra.point import Point
 from symq._chain.system import System
 from symq._errors import ConvergenceError, InputError, LimitError, quote
 from symq._methods.anchor import Anchor

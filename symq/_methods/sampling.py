@@ -90,7 +90,7 @@ def _label(series: Truncation, degree: Fraction) -> Expr | str:
     point = series.point
     if len(point.symbols) > 1:
         return f"degree {degree}"
-    return (point.symbols[0] - point.at[0]) ** to_rational(degree)
+    return point.axes[0].offset ** to_rational(degree)
 
 
 def _float(number: Fraction) -> Expr:

@@ -20,7 +20,8 @@ from symq._export.text import formula_text
 from symq._input.measures import Vocabulary
 from symq._input.parameters import Reader, is_list, whole_number
 from symq._methods.fluid import FluidVerifier, fluid_limit
-from symq._models.base import ChainModel, tidy
+from symq._models.base import tidy
+from symq._models.chain_model import ChainModel
 from symq._results.formula import Formula
 
 _Each = tuple[Expr, ...]  # one value for each queue
@@ -145,6 +146,7 @@ class CoupledQueues(ChainModel):
         def fill(entries: _Each) -> _Each:
             return tuple(substitute(entry, values) for entry in entries)
 
+        self._forget()
         names = self._vocabulary.parameters_after(values)
         capacity, arrival, service, abandonment = self._arguments
         self._build(fill(capacity), fill(arrival), substitute(service, values), fill(abandonment))

@@ -28,7 +28,8 @@ class Source(Protocol):
     """Where a series came from. A radius is a multiple of the offsets that `values` imply."""
 
     @property
-    def assumption(self) -> str: ...
+    def nature(self) -> str:
+        """Say whether the coefficients are exact, and what was assumed."""
 
     def radius(self, values: Values, order: int) -> float: ...
 
@@ -49,7 +50,6 @@ class Series(Symbolic):
 
     _series: Truncation
     _source: Source
-    _regime: str
     _radii: dict[frozenset[tuple[Expr, Fraction]], float] = field(default_factory=dict)
 
     @property
@@ -130,8 +130,7 @@ class Series(Symbolic):
         return series_latex(self.measure, self._series, notebook)
 
     def _nature(self) -> str:
-        assumed = f", assuming that {self._source.assumption}" if self._source.assumption else ""
-        return f"Exact {self._regime} coefficients{assumed}"
+        return self._source.nature
 
     def _needed(self) -> list[Expr]:
         point, terms = self._series.point, self._series.terms
@@ -193,26 +192,20 @@ class Series(Symbolic):
         return self._radii[key]
 
     def _offset(self, values: Values) -> Fraction:
-        point = self._series.point
-        ends = zip(point.symbols, point.at, strict=True)
-        return max(abs(values[symbol] - value(at, values)) for symbol, at in ends)
+        return max(map(abs, self._series.point.offsets(values)))
 
     def _unit(self, values: Values) -> Values:
         """Scale the offsets so that the largest is 1."""
-        point, size, scaled = self._series.point, self._offset(values), dict(values)
-        for symbol, at in zip(point.symbols, point.at, strict=True):
-            centre = value(at, values)
-            scaled[symbol] = centre + (values[symbol] - centre) / size
-        return scaled
+        return self._series.point.scaled(values, 1 / self._offset(values))
 
     def _direction(self, given: dict[Expr, Fraction]) -> Values:
         point = self._series.point
         others = {s: number for s, number in given.items() if s not in point.symbols}
         self._require([s for s in self._symbols if s not in point.symbols], others)
         require(self._conditions, others, f"the series for {self.measure}")
-        steps = {s: value(at, others) + 1 for s, at in zip(point.symbols, point.at, strict=True)}
+        steps = point.displaced(others, [Fraction(1)] * len(point.symbols))
         values = steps | given
-        return self._unit(values if self._offset(values) else others | steps)
+        return self._unit(values if self._offset(values) else steps)
 
 
 def _power(given: object) -> Fraction:
