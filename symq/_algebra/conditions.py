@@ -17,21 +17,26 @@ _PRIMES = (7, 11, 13, 17, 19, 23, 29, 31)
 
 @dataclass(frozen=True)
 class Condition:
-    """larger > smaller, or larger >= smaller."""
+    """larger > smaller, or larger >= smaller, or with `either_way` larger != smaller."""
 
     larger: Expr
     smaller: Expr = NIL
     strict: bool = True
+    either_way: bool = False
+
+    @property
+    def sign(self) -> str:
+        return "!=" if self.either_way else ">" if self.strict else ">="
 
     def holds(self, values: Values) -> bool:
         try:
             gap = value(self.larger - self.smaller, values)
         except InputError:
             return False
-        return gap > 0 or (gap == 0 and not self.strict)
+        return gap > 0 or (gap == 0 and not self.strict) or (gap < 0 and self.either_way)
 
     def __str__(self) -> str:
-        return f"{self.larger} {'>' if self.strict else '>='} {self.smaller}".replace("**", "^")
+        return f"{self.larger} {self.sign} {self.smaller}".replace("**", "^")
 
 
 def require(conditions: Iterable[Condition], values: Values, subject: str) -> None:
@@ -91,6 +96,19 @@ def sign_conditions(positive: Iterable[Expr], others: Iterable[Expr]) -> tuple[C
     kept = [Condition(e) for e in strict if not implied(e, above_zero)]
     kept += [Condition(e, strict=False) for e in weak if e not in strict and not implied(e, None)]
     return tuple(sorted(kept, key=lambda c: (not c.larger.is_Symbol, len(str(c)), str(c))))
+
+
+def nonzero_conditions(divisors: Iterable[Expr], known: Sequence[Condition]) -> list[Condition]:
+    """Word that some factored formulas are not zero, as far as that is not known already."""
+    signed = {c.larger: c for c in known if c.smaller == 0 and not c.either_way}
+    above_zero = {expr for expr, condition in signed.items() if condition.strict}
+    factors = {}
+    for factor in (f for divisor in divisors for f in sympy.Mul.make_args(divisor)):
+        base, exponent = factor.as_base_exp()
+        plain = base.free_symbols <= signed.keys() and evidently_positive(base, above_zero)
+        if not (base.is_number or exponent.is_negative or plain or base in above_zero):
+            factors[base] = Condition(base, either_way=True)
+    return list(factors.values())
 
 
 def candidate_values(symbols: Sequence[Expr], given: Values) -> Iterator[dict[Expr, Fraction]]:

@@ -10,7 +10,7 @@ import flint
 import sympy
 
 from symq import _limits
-from symq._algebra.nodes import Expr, Mean, parameters_in
+from symq._algebra.nodes import Expr, Mean, Variable, parameters_in
 from symq._algebra.numbers import value
 from symq._errors import InputError, LimitError
 
@@ -109,8 +109,11 @@ class Field:
         self._generators = [s for s in parameters_in(formulas) if s not in without]
         self._symbols = len(self._generators)
         spare = {e for f in formulas for e in sympy.preorder_traversal(f) if _is_irrational(e)}
-        count = self._symbols + len(spare)
+        # A power with a symbolic exponent expands through a logarithm and an exponential.
+        count = self._symbols + len(spare) + sum(e.is_Pow and not e.exp.is_number for e in spare)
         self.symbolic = count > 0
+        self.irrational = any(not part.has(Variable) for part in spare)
+        self.divisors: list[Element] = []  # leading terms that a series took to be non-zero
         self._ring: Any = flint.fmpz_mpoly_ctx.get(("x", count), "lex") if count else None
         self.zero, self.one = self.number(0), self.number(1)
 

@@ -73,6 +73,9 @@ class Expander:
             return self._exp(self.expand(expr.args[0], means))
         if isinstance(expr, sympy.log):
             return self._log(self.expand(expr.args[0], means))
+        if expr.is_Pow:
+            logarithm = self._log(self.expand(expr.base, means))
+            return self._exp(self.multiply(self.expand(expr.exp, means), logarithm))
         raise self._no_series(quote(expr))
 
     def add(self, left: Laurent, right: Laurent) -> Laurent:
@@ -107,6 +110,8 @@ class Expander:
                 raise TooShortError
             return Laurent(base.start * exponent, [])
         lead = base.terms[0]
+        if exponent < 0 or not whole:
+            field.divisors.append(lead)
         if whole:
             first = lead**exponent.numerator if exponent > 0 else field.one / lead ** -int(exponent)
         else:

@@ -28,6 +28,9 @@ class Positive(sympy.Function):  # type: ignore[misc]
     def eval(cls, argument: Expr) -> Expr:
         return sympy.Integer(_sign(argument) > 0) if argument.is_number else None
 
+    def _sympystr(self, printer: Any) -> str:
+        return f"({printer.doprint(self.args[0])} > 0)"
+
 
 class Zero(sympy.Function):  # type: ignore[misc]
     """1 where the argument is zero, else 0."""
@@ -38,6 +41,9 @@ class Zero(sympy.Function):  # type: ignore[misc]
             return sympy.Integer(_sign(argument) == 0)
         return cls(-argument) if argument.could_extract_minus_sign() else None
 
+    def _sympystr(self, printer: Any) -> str:
+        return f"({printer.doprint(self.args[0])} = 0)"
+
 
 class Mean(sympy.Function):  # type: ignore[misc]
     """The stationary mean of a function of the state."""
@@ -45,6 +51,9 @@ class Mean(sympy.Function):  # type: ignore[misc]
     @classmethod
     def eval(cls, argument: Expr) -> Expr:
         return None if argument.has(Variable) else argument
+
+    def _sympystr(self, printer: Any) -> str:
+        return f"E[{printer.doprint(self.args[0])}]"
 
 
 def _sign(number: Expr) -> int:

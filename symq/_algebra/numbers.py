@@ -120,6 +120,8 @@ class Intervals:
         if expr.is_Pow:
             return self._power(first, int(expr.exp) if expr.exp.is_Integer else parts[1])
         if isinstance(expr, sympy.exp):
+            if first.b < -_limits.NUMBER_BITS:
+                return context.mpf([0, context.exp(-_limits.NUMBER_BITS).b])
             if abs(first).b > _limits.NUMBER_BITS:
                 raise LimitError("the argument of exp is too large to work out.")
             return context.exp(first)

@@ -79,19 +79,22 @@ class Rules(Space):
         ends = zip(self.low, self.high, strict=True)
         return [(int(low), None if high == sympy.oo else int(high)) for low, high in ends]
 
-    def window(self, width: int, *, top: bool = False, only_infinite: bool = False) -> Self:
+    def window(self, width: int, *, top: bool = False) -> Self:
         """Keep the lowest values of each variable, or the highest of each finite one."""
         lows, highs = [], []
         for low, high in self.ranges:
-            if high is None:
-                high = low + width - 1
-            elif top:
+            if top and high is not None:
                 low = max(low, high - width + 1)
-            elif not only_infinite:
-                high = min(high, low + width - 1)
             lows.append(sympy.Integer(low))
-            highs.append(sympy.Integer(high))
+            highs.append(
+                sympy.Integer(low + width - 1 if high is None else min(high, low + width - 1))
+            )
         return replace(self, low=tuple(lows), high=tuple(highs))
+
+    def cut(self, widths: Sequence[int]) -> Self:
+        """Keep so many values of each infinite variable."""
+        ends = zip(self.low, self.high, widths, strict=True)
+        return replace(self, high=tuple(a + n - 1 if b == sympy.oo else b for a, b, n in ends))
 
     def count(self, groups: Sequence[Group]) -> int | None:
         sizes = [high - low + 1 for low, high in self.ranges if high is not None]

@@ -95,7 +95,7 @@ def _add_own(name: str, command: argparse.ArgumentParser) -> None:
     elif name != "measures":
         add("measure", help=_MEASURE)
     if name == "check":
-        add("formula", help="exact, or ending in O(...); in brackets if it starts with a minus")
+        add("formula", help="exact, or ending in O(...)")
         add("--exact", action="store_true", help="accept only an exact formula")
     if name in ("light-traffic", "heavy-traffic", "series", "check"):
         add("--order", required=name != "check", metavar="N", help="the highest power kept")

@@ -6,6 +6,7 @@ from typing import Any
 from symq._cli.output import Output, listed, render, sampled, solved, symbolic, verdict
 from symq._errors import InputError, quote
 from symq._input.examples import example, examples
+from symq._input.grammar import parse
 from symq._models.coupled import CoupledQueues
 from symq._models.loading import load
 
@@ -17,7 +18,7 @@ def run(options: Namespace) -> tuple[str, bool]:
     model = load(options.model)
     if options.max_states is not None:
         model._set_limit(options.max_states)
-    output = _dispatch(model.subs(_settings(options.set)), options)
+    output = _dispatch(_fill(model, _settings(options.set)), options)
     return render(output, options.format), output.passed
 
 
@@ -40,6 +41,12 @@ def _settings(pairs: list[str]) -> dict[str, str]:
             raise InputError(f"{name} is given two values; remove one.")
         values[name] = given
     return values
+
+
+def _fill(model: Any, settings: dict[str, str]) -> Any:
+    """Fill in formulas first, so that the numbers reach the symbols in them too."""
+    formulas = {name: text for name, text in settings.items() if parse(text).free_symbols}
+    return model.subs(formulas).subs({n: text for n, text in settings.items() if n not in formulas})
 
 
 def _dispatch(model: Any, options: Namespace) -> Output:

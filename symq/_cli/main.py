@@ -1,6 +1,7 @@
 """The entry point. Exit status: 0 done, 1 a check failed, 2 bad input."""
 
 import os
+import re
 import sys
 import warnings
 from collections.abc import Iterator, Sequence
@@ -14,7 +15,10 @@ _BAR_DELAY = 0.5  # seconds, so that quick work shows no bar
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    options = make_parser().parse_args(arguments)
+    words = sys.argv[1:] if arguments is None else arguments
+    # A space keeps a formula that starts with a minus from being taken for an option.
+    words = [f" {word}" if re.match(r"-(?!-|h$)", word) else word for word in words]
+    options = make_parser().parse_args(words)
     from symq._cli.commands import run  # after parsing, so that --help is instant
 
     token = _progress.listener.set(_bar if sys.stderr.isatty() else None)

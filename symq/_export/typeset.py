@@ -12,7 +12,7 @@ from symq._export.text import digits_of, formula_text
 from symq._input.grammar import CONNECTIVES, FUNCTIONS
 from symq._input.tokens import Token, tokenise
 
-_THIN = Box(r"\,", 1.7)
+_THIN, _DOT = Box(r"\,", 1.7), Box(r" \cdot ", 7.3)
 _SIGNS = {"+": PLUS, "-": MINUS, "*": _THIN, ",": COMMA, "/": Box("/", 5)} | {
     sign: Box(f" {tex} ", 13.4)
     for sign, tex in {"<=": r"\le", ">=": r"\ge", "!=": r"\ne", "|": r"\mid"}.items()
@@ -86,9 +86,7 @@ def product(factors: Sequence[Expr]) -> Box:
     for box in map(factor_box, factors):
         if parts:
             wordy = any(b.tex.startswith((r"\math", r"\text")) for b in (parts[-1], box))
-            parts.append(
-                Box(r" \cdot ", 7.3) if box.tex[0].isdigit() else _THIN if wordy else SPACE
-            )
+            parts.append(_DOT if box.tex[0].isdigit() else _THIN if wordy else SPACE)
         parts.append(box)
     return join(EMPTY, parts) if parts else boxes.numeral("1")
 
@@ -134,11 +132,15 @@ def exponent_box(exponent: Expr) -> Box:
 def measure_parts(text: str) -> list[Box]:
     """Typeset a measure as the user wrote it, in parts between which a line may break."""
     tokens = tokenise(text)
+    dotted = any(token.text == "/" for token in tokens)  # as 1/2 x would be ambiguous
     parts: list[Box] = []
     while tokens:
         if tokens[0].text == "^" and parts:
             tokens.pop(0)
             parts[-1] += _exponent(tokens)
+        elif tokens[0].text == "*" and (dotted or tokens[1].kind == "number"):
+            tokens.pop(0)
+            parts.append(_DOT)
         else:
             parts.append(_next_box(tokens, inside=sum(_DEPTH.get(p.tex, 0) for p in parts) > 0))
     return parts
@@ -170,8 +172,6 @@ def _next_box(tokens: list[Token], inside: bool) -> Box:
     if kind == "number":
         return decimal(text.lower()) if "e" in text.lower() else boxes.numeral(text)
     if kind == "sign":
-        if text == "*" and tokens and tokens[0].kind == "number":
-            return Box(r" \cdot ", 7.3)
         return _SIGNS.get(text, Box(text, 3.9))
     if text in CONNECTIVES:
         return Box(rf"\text{{ {text} }}", 7.0 * len(text) + 4)

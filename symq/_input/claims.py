@@ -30,9 +30,9 @@ def read_claim(given: object, resolve: Resolver) -> Claim:
         formula = Reader().finite(given.removeO(), resolve)
         size = sympy.Add.make_args(Reader().finite(order.expr, resolve))[0]
         symbols = tuple(Reader().finite(symbol, resolve) for symbol in order.variables)
-        point = Point(symbols, tuple(Reader().finite(at, resolve) for at in order.point))
-        degree = sum(factor.as_base_exp()[1] for factor in sympy.Mul.make_args(size))
-        return _claim(formula, point, sympy.S(degree if size != 1 else 0), order)
+        point = Point(symbols, tuple(Reader().read(at, resolve) for at in order.point))
+        degree = sum(factor.as_base_exp()[1] for factor in sympy.Mul.make_args(size) if size != 1)
+        return _claim(formula, point, sympy.S(-degree if sympy.oo in point.at else degree), order)
     if not isinstance(given, str):
         return Claim(Reader().finite(given, resolve))
     if dots := _DOTS.search(given):
@@ -41,7 +41,13 @@ def read_claim(given: object, resolve: Resolver) -> Claim:
         return Claim(Reader().finite(given, resolve))
     formula = Reader().finite(given[: found.start()].strip() or "0", resolve)
     offsets = [parse(text, resolve) for text in re.findall(r"\|([^|]*)\|", found["size"])]
-    base, degree = parse(re.sub(r"\|([^|]*)\|", r"(\1)", found["size"]), resolve).as_base_exp()
+    size = parse(re.sub(r"\|([^|]*)\|", r"(\1)", found["size"]), resolve)
+    factors = [f.as_base_exp() for f in sympy.Mul.make_args(size) if not f.is_number]
+    # In O((lambda/mu)^3) the small parameter is lambda, and in O(1/mu^3) it is 1/mu.
+    factors = [pair for pair in factors if pair[1].is_positive] or [(1 / b, -n) for b, n in factors]
+    if len(factors) != 1:
+        raise _unreadable(found[0])
+    ((base, degree),) = factors
     if not offsets:
         terms = sympy.Add.make_args(base)
         offsets = list(terms) if all(term.is_Symbol for term in terms) else [base]
@@ -54,6 +60,8 @@ def _centre(offset: Expr, remainder: object) -> tuple[Expr, Expr]:
     """Read mu - 1 as the small parameter mu, about 1."""
     if offset.is_Symbol:
         return offset, NIL
+    if (1 / offset).is_Symbol:
+        return 1 / offset, sympy.oo
     rising = [s for s in parameters_in([offset]) if offset.diff(s).is_number]
     if len(rising) > 1:
         rising = [s for s in rising if offset.diff(s) == 1]
@@ -65,8 +73,6 @@ def _centre(offset: Expr, remainder: object) -> tuple[Expr, Expr]:
 def _claim(formula: Expr, point: Point, degree: Expr, remainder: object) -> Claim:
     distinct = len(set(point.symbols)) == len(point.symbols)
     if not (degree.is_Rational and distinct and all(s.is_Symbol for s in point.symbols)):
-        raise _unreadable(remainder)
-    if degree <= 0:
         raise _unreadable(remainder)
     return Claim(formula, True, point, to_fraction(degree))
 

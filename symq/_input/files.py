@@ -22,7 +22,7 @@ def read_table(path: Path) -> dict[str, Any]:
         raise InputError(f"cannot read the file ({reason}); check the path.") from None
     if len(data) > _limits.FILE_BYTES:
         raise LimitError(f"a model file may have {_limits.FILE_BYTES:,} bytes at most.")
-    text = re.sub(r"\r\n?", "\n", _decode(data))
+    text = re.sub(r"\r\n?", "\n", _decode(data)).replace("\N{NO-BREAK SPACE}", " ")
     is_json = path.suffix.lower() == ".json" or text.lstrip().startswith("{")
     try:
         if is_json:
@@ -73,6 +73,8 @@ def _explain(error: Exception, text: str, language: str) -> str:
     place = re.search(r"line (\d+)", str(error))
     line = text.split("\n")[int(place[1]) - 1].strip() if place else ""
     hint = "put formulas and fractions in double quotes"
-    if re.search(r"[=:]\s*-?\d+,\d", line):
+    if line.startswith("```"):
+        hint = "remove the Markdown fence"
+    elif re.search(r"[=:]\s*-?\d+,\d", line):
         hint = "write decimals with a point, and lists in square brackets"
     return f"not valid {language}: {error}{f' in {quote(line)}' if line else ''}; {hint}."

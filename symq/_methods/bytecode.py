@@ -50,6 +50,9 @@ def _postfix(expr: Expr, variables: Sequence[Expr]) -> Iterator[tuple[int, float
         if number and abs(log2(number)) > 1000:
             raise InputError(f"{quote(expr)} is beyond floating point; rescale, or use solve().")
         yield code.CONSTANT, float(number)
+    elif expr.is_Add and (whole := expr.primitive())[0].q != 1:
+        # Whole numbers cancel exactly in floating point, and fractions do not.
+        yield from _postfix(sympy.Mul(*whole, evaluate=False), variables)
     elif expr.func in _JOINS:
         yield from _postfix(expr.args[0], variables)
         for argument in expr.args[1:]:
@@ -58,7 +61,6 @@ def _postfix(expr: Expr, variables: Sequence[Expr]) -> Iterator[tuple[int, float
     else:
         argument = expr.args[0]
         if isinstance(expr, Positive | Zero):
-            # Whole numbers compare exactly in floating point, and fractions do not.
             top, bottom = argument.as_numer_denom()
             argument = top if bottom.is_positive else sympy.Mul(top, bottom, evaluate=False)
         yield from _postfix(argument, variables)

@@ -1,35 +1,31 @@
 """Checking a formula that a user brings: as an exact one against solves, or term by term."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from itertools import islice
 
 import sympy
 
-from symq._algebra.conditions import candidate_values
 from symq._algebra.field import Field
 from symq._algebra.laurent import expand_formula
 from symq._algebra.nodes import NIL, Expr
-from symq._algebra.numbers import Interval, Values, to_rational, value
 from symq._algebra.point import Point
 from symq._algebra.terms import Term, Truncation, truncate
 from symq._errors import (
+    ConditionError,
     ConvergenceError,
     InputError,
     LimitError,
     StructureError,
     SymqError,
-    listing,
     warn,
 )
 from symq._input.claims import Claim
+from symq._methods.probing import Probe, compare_values
 from symq._results.report import Finding, Report
 from symq._results.series import Series
 
-_BITS = 106
-_TOLERANCE = Fraction(1, 10**25)
 _LOCATING_ORDERS = (2, 4, 8)
 
 
@@ -38,28 +34,25 @@ class Subject:
     """A measure of a model, by the two routes that a check needs."""
 
     measure: str
-    symbols: Sequence[Expr]
     regimes: Sequence[Point]  # light and heavy traffic, where the model has them
     series: Callable[[Point, int], Series]
-    enclose: Callable[[Values, int], Interval]  # the value, to so many bits
-    load_symbols: Sequence[Expr] | None  # to keep small, if the model can be unstable
+    probe: Probe
 
 
 def check_claim(subject: Subject, claim: Claim, order: int | None, exact: bool) -> Report:
-    if claim.remainder is not None and order is None:
-        order = math.ceil(claim.remainder) - 1
-        if claim.remainder.denominator != 1:
-            order = math.floor(claim.remainder)
+    below = claim.remainder if order is None else None
+    if below is not None:
+        order = max(math.ceil(below) - 1, 0)
     if claim.truncated or order is not None or claim.point is not None:
         if exact:
             raise InputError("an exact formula has no remainder, order or parameter; drop one.")
         points = [claim.point] if claim.point else subject.regimes
-        return _best(subject, claim.formula, points, order)
+        return _best(subject, claim.formula, points, order, below)
 
     finite_sums = [] if exact else [p for p in subject.regimes if _is_finite_sum(claim.formula, p)]
     try:
-        numeric = _compare_values(subject, claim.formula)
-    except (LimitError, ConvergenceError, StructureError):
+        numeric = compare_values(subject.measure, claim.formula, subject.probe)
+    except (LimitError, ConvergenceError, StructureError, ConditionError):
         if not finite_sums:
             raise
         numeric = None
@@ -97,7 +90,13 @@ def _is_finite_sum(formula: Expr, point: Point) -> bool:
     return degrees is not None and max(degrees, default=0) >= 0
 
 
-def _best(subject: Subject, formula: Expr, points: Sequence[Point], order: int | None) -> Report:
+def _best(
+    subject: Subject,
+    formula: Expr,
+    points: Sequence[Point],
+    order: int | None,
+    below: Fraction | None = None,
+) -> Report:
     """Compare at each likely point, and report the reading that suits the formula best."""
     if not points:
         raise InputError("say what the series is in: end it in O(x^n), or pass parameter=.")
@@ -107,7 +106,7 @@ def _best(subject: Subject, formula: Expr, points: Sequence[Point], order: int |
             degrees = _degrees(formula, point) if order is None else [order]
             if degrees is None:
                 raise InputError(f"the formula is no polynomial at {point}; give its order.")
-            reports.append(_compare_terms(subject, formula, point, max([0, *degrees])))
+            reports.append(_compare_terms(subject, formula, point, max([0, *degrees]), below))
         except SymqError as error:
             failure = failure or error
     if not reports:
@@ -135,19 +134,26 @@ def _confirmed(report: Report, series: Series) -> Report:
 
 
 def _compare_terms(
-    subject: Subject, formula: Expr, point: Point, order: int
+    subject: Subject, formula: Expr, point: Point, order: int, below: Fraction | None = None
 ) -> tuple[Report, Series]:
     series = subject.series(point, order)
     field = point.field([formula])
     claimed = truncate(expand_formula(field, point, formula, order), field, point, order)
     derived = series._series
     degrees = {term.degree for term in (*claimed.terms, *derived.terms)}
+    if below is not None:
+        if order < below and min(claimed.remainder, derived.remainder) < below:  # half powers
+            return _compare_terms(subject, formula, point, order + 1, below)
+        degrees = {degree for degree in degrees if degree < below}
     findings = [
         finding
-        for degree in sorted(degrees or {Fraction(order)})
+        for degree in sorted(degrees or {Fraction(order) if below is None else below - 1})
         for finding in _compare_degree(claimed, derived, degree)
     ]
-    through = f"{subject.measure} through order {order} at {point}"
+    extent = f"through order {order}"
+    if below is not None and below != order + 1:
+        extent = f"below order {below}"
+    through = f"{subject.measure} {extent} at {point}"
     return Report._of(through, findings, [series.status]), series
 
 
@@ -184,57 +190,3 @@ def _locate(subject: Subject, formula: Expr, numeric: Report) -> Report:
             except SymqError:
                 break
     return numeric
-
-
-def _compare_values(subject: Subject, formula: Expr) -> Report:
-    findings: list[Finding] = []
-    failure: SymqError | None = None
-    for options in _trial_points(subject):
-        for values in options:
-            try:
-                low, high = subject.enclose(values, _BITS)
-            except InputError as problem:  # a rate is negative at these values
-                failure = failure or problem
-                continue
-            except ConvergenceError as problem:
-                failure = problem
-                break
-            found, error = (low + high) / 2, high - low
-            where = listing(f"{symbol} = {number}" for symbol, number in values.items())
-            label = f"the value at {where}" if values else "the value"
-            try:
-                stated = value(formula, values, _BITS)
-            except InputError:
-                findings.append(Finding(label, sympy.nan, _shown(found), "differs"))
-                break
-            same = abs(stated - found) <= _TOLERANCE * abs(found) + error
-            findings.append(
-                Finding(label, _shown(stated), _shown(found), "agrees" if same else "differs")
-            )
-            break
-        if findings and findings[-1].verdict == "differs":
-            break
-    if not findings:
-        assert failure is not None
-        raise failure
-    note = f"Route: sparse solves, to a relative tolerance of {float(_TOLERANCE):g}."
-    return Report._of(f"{subject.measure} as an exact formula", findings, [note])
-
-
-def _trial_points(subject: Subject) -> Iterator[Iterator[Values]]:
-    """Yield, for each of several loads, values to try until some are valid."""
-    symbols = subject.symbols
-    base = {s: Fraction(1, 8) for s in subject.load_symbols or ()}
-    # Making each symbol large in turn exposes terms that are negligible elsewhere.
-    tilts = [{}, *({s: Fraction(8 if subject.load_symbols is None else 2)} for s in symbols[:6])]
-    if len(symbols) == 1:
-        tilts.append({symbols[0]: Fraction(1, 8)})
-    for k, tilt in enumerate(tilts):
-        yield (
-            {s: v * base.get(s, 1) * tilt.get(s, 1) for s, v in values.items()}
-            for values in islice(candidate_values(symbols, {}), k, 400)
-        )
-
-
-def _shown(number: Fraction) -> Expr:
-    return sympy.Float(to_rational(number), 27)

@@ -8,7 +8,7 @@ from functools import partial
 
 import sympy
 
-from symq._algebra.conditions import Condition, candidate_values
+from symq._algebra.conditions import Condition, candidate_values, require
 from symq._algebra.nodes import NIL, Expr, parameters_in, substitute
 from symq._algebra.numbers import Values, log2, to_rational
 from symq._algebra.point import Point
@@ -37,11 +37,8 @@ def start_expansion(system: System, point: Point, order: int) -> Expansion:
 def derive(
     start: Expansion, measure: Expr, order: int, regime: str
 ) -> tuple[Truncation, "Derivation"]:
-    series, expansion, one_sided = expand_measure(start, measure, order)
-    point, conditions = start.point, expansion.conditions()
-    if one_sided:
-        sides = (Condition(axis.offset, strict=False) for axis in point.axes)
-        conditions = tuple(dict.fromkeys((*conditions, *sides)))
+    series, expansion, conditions = expand_measure(start, measure, order)
+    point = start.point
     origin = Derivation(
         start.system, point, start.anchor, measure, expansion.depth, conditions, regime
     )
@@ -125,6 +122,11 @@ class Derivation:
     def _pick_values(self, series: Truncation, given: Values) -> dict[Expr, Fraction]:
         """Choose values that keep all rates non-negative just beside the expansion point."""
         fallback = None
+        require(
+            self.conditions,
+            {s: v for s, v in given.items() if s not in self.point.symbols},
+            "the series",
+        )
         for attempt, values in enumerate(self._candidates(given)):
             if not all(
                 c.holds(self.point.scaled(values, Fraction(1, 2**400))) for c in self.conditions

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from fractions import Fraction
 from functools import cache, reduce
 
-from symq._algebra.conditions import Condition, sign_conditions
+from symq._algebra.conditions import Condition, nonzero_conditions, sign_conditions
 from symq._algebra.field import Element, Field
 from symq._algebra.laurent import (
     MAX_CANCELLATION,
@@ -42,9 +42,11 @@ class Expansion:
             self.field, self.graph, self.rates, self.distance, depth, largest
         )
 
-    def conditions(self) -> tuple[Condition, ...]:
+    def conditions(self, field: Field, one_sided: bool) -> tuple[Condition, ...]:
+        """Return what the law, and a measure that was expanded in `field`, took for granted."""
         positive = [*self.anchor.positive, *self._orders.surviving(self.graph.rates)]
-        return sign_conditions(positive, [*self.anchor.non_negative, *self._non_negative])
+        known = sign_conditions(positive, [*self.anchor.non_negative, *self._non_negative])
+        return series_conditions(self.point, known, [self.field, field], one_sided)
 
     def measure(self, measure: Expr) -> tuple[Laurent, Field, bool]:
         """Return the series of a measure, its field, and whether it holds only for t >= 0."""
@@ -87,6 +89,21 @@ class Expansion:
         }
 
 
+def series_conditions(
+    point: Point, known: Sequence[Condition], fields: Sequence[Field], one_sided: bool
+) -> tuple[Condition, ...]:
+    """Add that the leading terms of divisors are not zero, and that roots are real."""
+    offsets = {axis.symbol: axis.offset for axis in point.axes}
+    divisors = [
+        field.to_sympy(divisor).xreplace(offsets)
+        for field in fields
+        if field.symbolic
+        for divisor in field.divisors
+    ]
+    sides = [Condition(axis.offset, strict=False) for axis in point.axes if one_sided]
+    return tuple(dict.fromkeys([*known, *sides, *nonzero_conditions(divisors, known)]))
+
+
 def expand_rates(field: Field, point: Point, rates: Sequence[Expr], depth: int) -> list[Powers]:
     @cache
     def powers(rate: Expr) -> Powers:
@@ -103,14 +120,15 @@ def expand_rates(field: Field, point: Point, rates: Sequence[Expr], depth: int) 
 
 def expand_measure(
     start: Expansion, measure: Expr, order: int
-) -> tuple[Truncation, Expansion, bool]:
+) -> tuple[Truncation, Expansion, tuple[Condition, ...]]:
     """Expand a measure, going deeper where a ratio or a root uses up orders."""
     expansion = start
     while expansion.depth <= max(order, start.depth) + MAX_CANCELLATION:
         try:
             series, field, one_sided = expansion.measure(measure)
             if series.stop > order:
-                return truncate(series, field, start.point, order), expansion, one_sided
+                conditions = expansion.conditions(field, one_sided)
+                return truncate(series, field, start.point, order), expansion, conditions
             missing = int(Fraction(order) - series.stop) + 1
         except TooShortError:
             missing = max(1, (expansion.depth - order) // 2)

@@ -13,8 +13,8 @@ import sympy
 from scipy import integrate
 
 from numeric._types import Floats
-from symq._algebra.conditions import Condition, candidate_values, require
-from symq._algebra.nodes import NIL, ONE, Expr, Mean, Positive, Variable
+from symq._algebra.conditions import Condition, candidate_values, evidently_positive, require
+from symq._algebra.nodes import NIL, ONE, Expr, Mean, Positive, Variable, Zero
 from symq._algebra.numbers import Values, to_float, to_rational, value
 from symq._chain.rules import Rules
 from symq._chain.space import RateTable
@@ -48,14 +48,16 @@ def fluid_limit(
 
 
 def _mean_of(measure: Expr) -> Expr:
-    reward = measure.args[0] if isinstance(measure, Mean) else None
-    variables = reward.atoms(Variable) if reward is not None else ()
-    if reward is None or not reward.is_polynomial(*variables) or reward.has(Positive):
-        raise InputError(
-            "the fluid limit gives means of polynomials, such as E[X1] or E[N]; "
-            "use solve() for other measures."
-        )
-    return reward
+    """Return what the mean is of. Terms of both signs could cancel, and leave only the noise."""
+    if isinstance(measure, Mean) and not measure.has(Positive, Zero):
+        reward = measure.args[0]
+        polynomial = reward.as_poly(*reward.atoms(Variable))
+        if polynomial is not None and all(map(evidently_positive, polynomial.coeffs())):
+            return reward
+    raise InputError(
+        "the fluid limit gives means of polynomials with positive coefficients, such as E[X1] or "
+        "E[N]; use solve() for other measures."
+    )
 
 
 def _drift(space: Rules, x: Expr) -> tuple[Expr, Expr, Expr]:

@@ -15,7 +15,7 @@ from symq._algebra.nodes import Expr, Mean
 from symq._algebra.numbers import log2, value
 from symq._algebra.point import Point
 from symq._chain.system import System
-from symq._errors import ConvergenceError, InputError, LimitError, quote
+from symq._errors import ConvergenceError, InputError, LimitError
 from symq._methods.anchor import Anchor
 from symq._methods.expansion import Expansion, expand_measure, expand_rates
 
@@ -30,7 +30,9 @@ def estimate_radius(
 
     The series is carried further than `order` where that is cheap.
     """
-    for depth, states, block in _BUDGETS:
+    # Exact arithmetic with roots and exponentials is slow.
+    irrational = point.field([*system.space.rates()]).irrational
+    for depth, states, block in _BUDGETS[2 * irrational :]:
         if depth <= order:
             break
         limits = replace(
@@ -74,8 +76,8 @@ def bound_radius(system: System, point: Point, anchor: Anchor, measure: Expr) ->
     for formula in (*graph.rates, *(mean.args[0] for mean in means), measure):
         if not _is_polynomial(formula, t):
             raise InputError(
-                f"the bound needs rates and a measure that are polynomial in {t} and in means, "
-                f"unlike {quote(formula)}; use radius() for an estimate."
+                "the bound needs rates and a measure that are polynomial in the small parameters "
+                "and in means; use radius() for an estimate."
             )
     degree = max((int(rate.as_poly(t).degree()) for rate in graph.rates if rate.has(t)), default=0)
     if not degree:

@@ -3,23 +3,23 @@
 from collections.abc import Callable
 from fractions import Fraction
 from functools import partial
-from itertools import pairwise
 
 import numpy as np
-import sympy
 
 from numeric._types import Mask
-from symq._algebra.nodes import Expr, Positive, Variable, Zero
-from symq._algebra.numbers import Interval, Values, value
+from symq._algebra.nodes import Expr
+from symq._algebra.numbers import Interval, Values
 from symq._chain.graph import Graph, write_out
 from symq._chain.rules import Rules
 from symq._chain.system import System
-from symq._errors import ConvergenceError, LimitError, StructureError
+from symq._errors import ConvergenceError, LimitError, StructureError, SymqError
+from symq._methods.horizon import first_widths, outward_drift, thresholds
 from symq._methods.law import Law, recurrent_states, transient_error
 from symq._results.solution import Solver
 
 _Enough = Callable[[Fraction, Fraction], bool]
 _FIRST_WIDTH = 8
+_MAX_RETRIED = 20_000  # states in a cut that looks reducible
 _CROWDED = Fraction(1, 1000)  # probability at the edge of a truncation that is far too small
 
 
@@ -71,8 +71,19 @@ class _Truncations(_Finite):
     ) -> None:
         self._system, self._values, self._bits = system, values, bits
         self._method, self._transient = method, transient
-        self._width = _FIRST_WIDTH // 2
-        self._law = self._next()
+        assert isinstance(system.space, Rules)
+        self._space = system.space
+        self._widths = first_widths(self._space, system.groups, _FIRST_WIDTH)
+        if found := outward_drift(self._space, values):
+            column, height = found
+            if height > system.limits.states:
+                raise ConvergenceError(
+                    f"far out, {self._space.variables[column]} does not drift down, so the chain "
+                    "is unstable or its mass lies past the limit on states; lower the load, or use "
+                    "finite buffers."
+                )
+            self._widths[column] = max(self._widths[column], int(1.05 * height) + _FIRST_WIDTH)
+        self._law = self._solve_cut()
         self._grow()
         while self._law.chance(_edge(self._law), _CROWDED) > _CROWDED:
             if self.states > system.limits.states // 16:
@@ -84,9 +95,11 @@ class _Truncations(_Finite):
             return enough(low - 4 * (high - low), high + 4 * (high - low))
 
         # A threshold in the measure, as in P[X > 500], must lie inside both cuts.
-        while self._width <= 2 * _highest_threshold(measure) + 2:
-            self._grow()
+        for column, height in enumerate(thresholds(self._space, [measure])):
+            while self._space.ranges[column][1] is None and self._widths[column] <= 2 * height + 2:
+                self._grow()
         negligible = Fraction(1, 2**self._bits)
+        changes: list[Fraction] = []  # since the edge became negligible
         while True:
             before, (low, high) = (law.enclose(measure, sharp) for law in (self._last, self._law))
             change = max(abs(low - before[1]), abs(high - before[0]))
@@ -98,43 +111,51 @@ class _Truncations(_Finite):
             vanishing = low <= 0 <= high and before[0] <= 0 <= before[1]
             if (size and enough(*ends)) or (edge <= negligible and vanishing):
                 return ends
+            changes += [change] if edge <= max(sharpness, Fraction(1, 2**50)) else []
+            if len(changes) > 4 and changes[-5:] == sorted(changes[-5:]):
+                raise ConvergenceError("it keeps growing with the cut, so it may be infinite.")
             self._grow()
 
     def _grow(self) -> None:
-        self._last, self._law = self._law, self._next()
+        self._widths = [2 * width for width in self._widths]
+        try:
+            self._last, self._law = self._law, self._solve_cut()
+        except SymqError as error:
+            self._widths = [width // 2 for width in self._widths]
+            raise self._unsettled() if isinstance(error, LimitError) else error from None
 
-    def _next(self) -> Law:
-        # States that look lost in a small window may be connected in a larger one.
-        for last_try in (False, False, True):
-            self._width *= 2
+    def _solve_cut(self) -> Law:
+        # States that look lost under a low cut may be connected under a higher one.
+        start, failure = self._widths, None
+        for doublings in range(6):
+            self._widths = [width << doublings for width in start]
             try:
                 return self._system.lumped_if_sound(self._solve)
-            except LimitError:
-                if self._width == _FIRST_WIDTH:
-                    raise
-                raise self._unsettled() from None
-            except StructureError:
-                if last_try:
-                    raise
-        raise AssertionError
+            except StructureError as error:
+                failure = error
+                if (self._space.cut(self._widths).count(()) or 0) > _MAX_RETRIED:
+                    break
+            except SymqError:
+                self._widths = start
+                raise
+        self._widths = start
+        assert failure is not None
+        raise failure
 
     def _solve(self, system: System) -> Law:
-        assert isinstance(system.space, Rules)
-        window = system.space.window(self._width, only_infinite=True)
-        states = window.states(system.groups, system.limits.states)
+        states = self._space.cut(self._widths).states(system.groups, system.limits.states)
         graph = write_out(system.space, system.groups, states)
         return Law(graph, self._values, self._bits, self._main_class, self._method)
 
     def _main_class(self, graph: Graph, active: Mask) -> Mask:
         """Choose the largest class. The cut may strand states, but only near the edge."""
-        assert isinstance(graph.space, Rules)
         labels, closed = graph.closed_classes(active)
         if len(closed):
             return recurrent_states(graph, active, self._transient)
         members: Mask = labels == np.argmax(np.bincount(labels))
         graph.require_symmetric(members)
-        middle = [low + self._width // 2 if top is None else top for low, top in graph.space.ranges]
-        lost = ~members & (graph.states <= middle).all(axis=1)
+        inner = self._space.cut([width // 2 for width in self._widths])
+        lost = ~members & (graph.states <= [top for _, top in inner.ranges]).all(axis=1)
         if lost.any() and (not self._transient or members.sum() == 1):
             raise transient_error(graph, int(np.argmax(lost)), int(np.argmax(members)))
         return members
@@ -153,16 +174,3 @@ def _edge(law: Law) -> Mask:
     edge = np.zeros(len(graph.states), bool)
     edge[graph.source[law.active[graph.kind] & ~members[graph.target]]] = True
     return edge
-
-
-def _highest_threshold(measure: Expr) -> Fraction:
-    """Estimate how far out the comparisons in a measure change their answer."""
-    gaps = [test.args[0] for test in measure.atoms(Positive, Zero)]
-    gaps += [a - b for end in measure.atoms(sympy.Min, sympy.Max) for a, b in pairwise(end.args)]
-    highest = Fraction(0)
-    for gap in gaps:
-        constant, rest = gap.as_independent(Variable, as_Add=True)
-        if constant.is_number and rest != 0:
-            slope = min(abs(term.as_coeff_Mul()[0]) for term in sympy.Add.make_args(rest))
-            highest = max(highest, abs(value(constant / slope, {})))
-    return highest

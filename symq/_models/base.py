@@ -22,6 +22,7 @@ from symq._input.parameters import (
     whole_number,
 )
 from symq._methods import checking
+from symq._methods.probing import Probe, span_of
 from symq._results.report import Report
 from symq._results.series import Series
 
@@ -81,7 +82,8 @@ class Model(ABC):
                 filled[symbol] = reader.read(given) if unbounded else reader.finite(given)
         model = copy.copy(self)
         model._originals = reader.originals
-        model._substitute(filled)
+        with concerning("with " + listing(f"{s} = {quote(v)}" for s, v in filled.items())):
+            model._substitute(filled)
         return model
 
     def series(self, measure: str, parameter: object, order: int, at: object = 0) -> Series:
@@ -130,13 +132,23 @@ class Model(ABC):
             order = whole_number("order", order, 0, _limits.ORDER)
         subject = checking.Subject(
             tidy(measure),
-            parameters_in([*self._rate_symbols(), expr, claim.formula]),
             self._regimes(),
             lambda point, order: self._series(measure, point, order, "Taylor"),
-            lambda values, bits: self._enclose(expr, values, bits),
-            self._load_symbols(),
+            self._probe(expr, claim.formula),
         )
         return checking.check_claim(subject, claim, order, switch("exact", exact))
+
+    def _probe(self, measure: Expr, formula: Expr) -> Probe:
+        return Probe(
+            parameters_in([*self._rate_symbols(), measure, formula]),
+            lambda values, bits: self._enclose(measure, values, bits),
+            self._load_symbols(),
+            span_of([*self._numbers(), *self._vocabulary.parameters.values(), formula]),
+        )
+
+    def _numbers(self) -> list[Expr]:
+        """Return formulas whose numbers set the scales of the model."""
+        return []
 
     def _measure(self, measure: object) -> Expr:
         expr = self._vocabulary.read(measure)

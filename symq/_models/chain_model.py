@@ -123,13 +123,17 @@ class ChainModel(Model):
     def _rate_symbols(self) -> list[Expr]:
         return parameters_in(self._space.rates())
 
+    def _numbers(self) -> list[Expr]:
+        return [*self._space.rates(), *self._space.shape()]
+
     def _load_symbols(self) -> list[Expr] | None:
         infinite = self._system("this verb").space.count(()) is None
         return _own_symbols(self._arrival, self._departure) if infinite else None
 
     def _enclose(self, measure: Expr, values: Values, bits: int) -> Interval:
         numbers = {symbol: to_rational(number) for symbol, number in values.items()}
-        solver = make_solver(self._system("a solve").substitute(numbers), {}, bits, None, True)
+        system = self._system("a solve").substitute(numbers)
+        solver = make_solver(system, {}, bits, None, True)
         return solver.enclose(
             substitute(measure, numbers), lambda low, high: (high - low) * 2**bits <= abs(low)
         )

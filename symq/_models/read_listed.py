@@ -3,6 +3,7 @@
 import numbers
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ import sympy
 from scipy import sparse
 
 from symq import _limits
+from symq._algebra.conditions import evidently_negative
 from symq._algebra.field import Field
 from symq._algebra.nodes import NIL, Expr, Variable
 from symq._algebra.numbers import value
@@ -47,7 +49,7 @@ def read_matrix(
         with concerning(f"matrix, row {i + 1}, column {j + 1}"):
             if (rate := read(entry)) != 0:
                 rows[i][j] = rate
-        if isinstance(entry, float | np.floating | sympy.Float):
+        if isinstance(entry, float | np.floating | sympy.Float | Decimal):
             rounded.add(i)
     if discrete or any(i in row for i, row in rows.items()):
         for i in range(size):
@@ -111,9 +113,9 @@ def _check_sum(i: int, row: dict[int, Expr], discrete: bool, rounded: bool) -> N
         field = Field([gap])
         fits = field.vanishes(field.convert(gap))
     if not fits:
-        hint = (
-            "pass discrete=True" if total == 1 else "correct it, or write fractions such as '1/3'"
-        )
+        hint = "entry (i, j) leads from i to j, and fractions are written as '1/3'"
+        if total == 1 and not any(map(evidently_negative, row.values())):
+            hint = "pass discrete=True"
         raise InputError(
             f"row {i + 1} of matrix sums to {quote(total)}, not {int(discrete)}; {hint}."
         )

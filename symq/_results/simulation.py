@@ -1,5 +1,6 @@
 """The outcome of a simulation, indexed by measure."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
@@ -59,36 +60,46 @@ class Simulation:
             means = {name: self._means(mean.args[0]) for mean, name in names.items()}
             outline, count = expr.xreplace(names), int(self._batch.max()) + 1
             try:
-                whole, *partial = (
-                    to_float(value(outline, {s: Fraction(m[k]) for s, (m, _) in means.items()}))
+                exact, *others = (
+                    value(outline, {name: m[k] for name, (m, _) in means.items()})
                     for k in range(count + 1)
                 )
             except InputError as error:
                 raise ConvergenceError(f"too few events to estimate it ({error})") from None
+        whole, partial = to_float(exact), np.array([to_float(x - exact) for x in others])
         if any(rare for _, rare in means.values()):
             warn(
                 f"{measure} depends on events that were rare or absent in this run, so its "
                 "interval is unreliable; raise events=, or use solve()."
             )
-        elif correlated(np.array(partial)):
+        elif correlated(partial):
             warn(
                 f"the batches of {measure} are correlated, so its interval is too narrow; raise "
                 "events=, and check that the model is stable."
             )
-        half = half_width(np.array(partial), self.confidence)
+        half = half_width(partial, self.confidence)
         if isinstance(expr, Mean) and is_condition(expr.args[0]):
             return Estimate(whole, max(whole - half, 0.0), min(whole + half, 1.0))
         return Estimate(whole, whole - half, whole + half)
 
-    def _means(self, reward: Expr) -> tuple[Floats, bool]:
-        """Return the mean over the run, then without each batch, and whether it seldom varied."""
+    def _means(self, reward: Expr) -> tuple[list[Fraction], bool]:
+        """Return the mean over the run, then without each batch, and whether it seldom varied.
+
+        The sums are exact, so that a variance survives a large mean.
+        """
         table, index = self._grid.tabulate(reward)
-        values = np.array([to_float(value(entry, {})) for entry in table])[index]
-        usual = values[np.argmax(self._times)]
-        sums = np.bincount(self._batch, (values - usual) * self._times)
-        spans = np.bincount(self._batch, self._times)
-        means = np.append(sums.sum() / spans.sum(), (sums.sum() - sums) / (spans.sum() - spans))
-        return usual + means, len(np.unique(self._batch[values != usual])) < _FEW_BATCHES
+        numbers = [value(entry, {}) for entry in table]
+        scale = math.ceil(2**256 / min((abs(number) for number in numbers if number), default=1))
+        values = np.array([round(number * scale) for number in numbers], object)[index]
+        fractions, exponents = np.frexp(self._times)
+        shifts = (exponents - exponents.min()).astype(object)
+        times = np.ldexp(fractions, 53).astype(np.int64).astype(object) << shifts
+        starts = np.flatnonzero(np.diff(self._batch, prepend=-1))
+        sums, spans = (np.add.reduceat(x, starts).tolist() for x in (values * times, times))
+        left_out = zip([0, *sums], [0, *spans], strict=True)
+        means = [Fraction(sum(sums) - part, (sum(spans) - span) * scale) for part, span in left_out]
+        varied = values != values[np.argmax(self._times)]
+        return means, len(np.unique(self._batch[varied])) < _FEW_BATCHES
 
     def _rows(self, measures: tuple[str, ...]) -> list[list[str]]:
         rows = [[m, *(f"{number:.6g}" for number in self[m])] for m in measures]

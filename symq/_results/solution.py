@@ -119,10 +119,14 @@ class Solution:
         return bool((high - low) * 2**bits <= min(abs(low), abs(high)))
 
     def _rows(self, measures: tuple[str, ...]) -> list[list[str]]:
-        def brief(error: Any) -> str:
-            return f"{error:.1e}" if isinstance(error, float) else str(error)
+        def error(measure: str) -> str:
+            if self.digits is None:
+                return f"{self.error(measure):.1e}"
+            low, high = self._enclose(measure)
+            printing = max(abs(low), abs(high)) * Fraction(6, 10**self.digits)
+            return str(Digits.of(Fraction(11, 10) * (high - low) + printing, 2))
 
-        rows = [[m, str(self[m]), brief(self.error(m))] for m in measures]
+        rows = [[measure, str(self[measure]), error(measure)] for measure in measures]
         return [["measure", "value", "error"], *rows]
 
     def __repr__(self) -> str:

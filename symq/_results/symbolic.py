@@ -49,9 +49,7 @@ class Symbolic(ABC):
     def conditions(self) -> tuple[Expr, ...]:
         """The inequalities under which the result holds, as SymPy relations."""
         return tuple(
-            (sympy.Gt if c.strict else sympy.Ge)(
-                self._give_back(c.larger), self._give_back(c.smaller), evaluate=False
-            )
+            sympy.Rel(self._give_back(c.larger), self._give_back(c.smaller), c.sign, evaluate=False)
             for c in self._conditions
         )
 

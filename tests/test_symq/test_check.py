@@ -82,3 +82,23 @@ def test_a_printed_series_reads_back(derive):
 def test_a_slip_in_a_name_is_not_a_new_symbol():
     with pytest.raises(symq.InputError, match="Did you mean 'lambda'"):
         mm1(3).check("E[X]", "lamda/mu")
+
+
+@pytest.mark.parametrize("formula", ["O(λ)", "9sqrt(λ) + O(λ)", "sqrt(λ/μ)*(1 + 9λ) + O(λ^2)"])
+def test_half_powers_below_the_remainder_count(formula):
+    assert mm1(5).check("Std[X]", formula).first_wrong
+    assert mm1(5).check("Std[X]", "sqrt(λ/μ)*(1 + λ/μ) + O((λ/μ)^2)").ok
+
+
+def test_the_trial_values_span_the_scales_of_the_model():
+    assert mm1(40).subs(mu=1000).check("E[X]", "lambda/(1000 - lambda)", exact=True).first_wrong
+    assert mm1(1).check("E[X]", "min(lambda, 20)/(min(lambda, 20) + mu)").first_wrong
+    for rate in ("1000", "1/1000"):
+        model, right = mm1().subs(mu=rate), f"lambda/({rate} - lambda)"
+        assert model.check("E[X]", right).ok
+        assert model.check("E[X]", f"{right} + (lambda/({rate}))^20").first_wrong
+
+
+@pytest.mark.parametrize("formula", ["0", "7e-150"])
+def test_a_value_lost_to_cancellation_is_not_taken_for_zero(formula):
+    assert not mm1(5).subs(mu=1e30, lambda_=1).check("1 - P[X < 5]", formula, exact=True).ok

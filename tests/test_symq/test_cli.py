@@ -60,6 +60,10 @@ def test_a_spreadsheet_runs_no_cell(run):
     assert out.splitlines() == ["degree,term,coefficient", "0,1,5", "1,mu,(-1/lambda)"]
 
 
+def test_numbers_reach_other_settings_and_a_formula_may_start_with_a_minus(run):
+    assert run("check example:mm1k -loss -1/6 --set lambda=rho*mu --set rho=1 --set mu=3")[0] == 0
+
+
 def test_a_failed_check_exits_with_1(run):
     status, out, _ = run("check example:mm1k E[X] '2lambda/mu + O(lambda^2)'")
     assert status == 1

@@ -127,6 +127,7 @@ class TestFluidLimit:
         with pytest.raises(symq.ConditionError):
             build([50, 50], [9, 1], 2, 1).fluid_limit("E[X1]")
 
-    def test_it_has_no_variance(self):
+    @pytest.mark.parametrize("measure", ["Var[X1]", "E[(X1 - X2)^2]", "P[X1 = 0]"])
+    def test_it_has_no_fluctuations(self, measure):
         with pytest.raises(symq.InputError, match="means of polynomials"):
-            kitting(2, 10).fluid_limit("Var[X1]")
+            kitting(2, 10).fluid_limit(measure)

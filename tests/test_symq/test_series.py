@@ -6,7 +6,7 @@ import pytest
 import sympy
 from hypothesis import given
 from hypothesis import strategies as st
-from models import alpha, birth_death, coefficients, kitting, lam, mm1, mu
+from models import alpha, birth_death, coefficients, kitting, lam, mm1, mu, rule
 
 import symq
 
@@ -45,6 +45,10 @@ class TestTruncation:
         series = birth_death(1, "exp(x) - 1", 1).series("log(E[2^X])", "x", 3)
         x = sympy.Symbol("x")
         assert series.as_expr() == sympy.log(2 - sympy.exp(-x)).series(x, 0, 4).removeO()
+
+    def test_a_symbolic_exponent(self):
+        series = mm1().light_traffic("P[X = 0]^mu", 2)
+        assert all(map(oracle.same, coefficients(series), [1, -1, (mu - 1) / (2 * mu)]))
 
     @pytest.mark.parametrize("size", [3, 30])
     def test_any_regular_point(self, size):
@@ -90,6 +94,15 @@ class TestEvaluation:
     def test_it_warns_even_when_the_kept_terms_show_no_growth(self):
         with pytest.warns(symq.SymqWarning, match="beyond"):
             kitting(5, 10).light_traffic("E[X1]", 2)(lambda_=1, mu=1, alpha=0.1)
+
+    def test_a_divisor_that_cancelled_is_still_a_condition(self):
+        moves = [rule("lambda", X="X + 1"), rule("b*lambda", X=3), rule(1, X="X - 1")]
+        series = symq.Chain(variables={"X": 3}, transitions=moves).series(
+            "E[X | X >= 2]", "lambda", 0
+        )
+        assert series(lambda_=1e-6, b=1) == 2.5
+        with pytest.raises(symq.ConditionError, match="b != 0"):
+            series(lambda_=1e-6, b=0)
 
     def test_a_missing_value_is_named(self):
         with pytest.raises(symq.InputError, match="no value for mu"):

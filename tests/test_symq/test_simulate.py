@@ -55,3 +55,11 @@ def test_faults_met_on_the_way_are_named():
         birth_death("inf", "5 - 2*X", 1).simulate(seed=1)
     with pytest.raises(symq.StructureError, match="closed classes"):
         symq.Chain(variables={"X": 3}, transitions=[rule(1, X="3 - X")]).simulate(seed=1)
+
+
+def test_floating_point_neither_breaks_a_zero_rate_nor_a_variance():
+    moves = [rule("0.3 - 0.1*X", "X <= 3", X="X + 1"), rule(1, X="X - 1")]
+    model = symq.Chain(variables={"X": 10}, transitions=moves)
+    assert model.simulate(seed=1, events=10_000)["E[X]"].value == pytest.approx(0.32, rel=0.05)
+    near, far = (birth_death((n, n + 5), 1, 2).simulate(seed=1, events=10_000) for n in (0, 10**14))
+    assert far["Var[X]"] == pytest.approx(near["Var[X]"], rel=1e-14)

@@ -112,6 +112,24 @@ class TestInfiniteChains:
         with pytest.raises(symq.ConvergenceError, match="unstable"):
             birth_death("inf", arrival, 1, max_states=20_000).solve()["E[X]"]
 
-    def test_an_infinite_mean_raises(self):
-        with pytest.raises(symq.ConvergenceError):
-            birth_death("inf", 1, 2, max_states=5000).solve()["E[3^X]"]
+    @pytest.mark.parametrize("measure", ["E[2^X]", "E[3^X]"])
+    def test_an_infinite_mean_raises(self, measure):
+        with pytest.raises(symq.ConvergenceError, match="may be infinite"):
+            birth_death("inf", 1, 2).solve()[measure]
+
+    @pytest.mark.parametrize("down", ["10 - 9.9*(70 <= X < 150)", "(X - 100)^2/1000 + 0.001"])
+    def test_mass_beyond_a_calm_stretch_is_found(self, down):
+        unlimited, roomy = (birth_death(top, 1, down).solve()["E[X]"] for top in ("inf", 900))
+        assert unlimited == pytest.approx(roomy, rel=1e-15)
+        assert unlimited > 100
+
+    def test_a_chain_that_explodes_far_out_raises(self):
+        with pytest.raises(symq.ConvergenceError, match="unstable"):
+            birth_death("inf", "(1 + X^2)/10^6", "X").solve()
+
+    def test_long_jumps_and_high_floors_fit_the_cut(self):
+        batches = symq.Chain(
+            variables={"X": "inf"}, transitions=[rule(1, X="X + 100"), rule(200, X="X - 1")]
+        )
+        assert batches.solve()["E[X]"] == pytest.approx(50.5, rel=1e-15)
+        assert birth_death("inf", 1, 2, where="X >= 50").solve()["E[X]"] == 51

@@ -1,0 +1,113 @@
+"""Testing a formula as an exact one, against solves at values on every scale of the model."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from itertools import islice
+
+import sympy
+
+from symq._algebra.conditions import candidate_values
+from symq._algebra.nodes import NIL, Expr
+from symq._algebra.numbers import Interval, Values, log2, to_fraction, to_rational, value
+from symq._errors import ConditionError, ConvergenceError, InputError, SymqError, listing
+from symq._results.report import Finding, Report, Verdict
+
+_BITS = 106
+_TOLERANCE = Fraction(1, 10**25)
+_MAX_TILTED = 6  # symbols
+_MAX_RUNGS = 12
+
+
+@dataclass(frozen=True)
+class Probe:
+    """A measure as a function of some symbols."""
+
+    symbols: Sequence[Expr]
+    enclose: Callable[[Values, int], Interval]  # the value, to so many bits
+    load_symbols: Sequence[Expr] | None  # to keep small, if the model can be unstable
+    span: int  # bits between 1 and the most extreme number in the model
+
+
+def span_of(formulas: Iterable[Expr]) -> int:
+    numbers = {n for formula in formulas for n in formula.atoms(sympy.Rational) if n}
+    return min(max((math.ceil(abs(log2(to_fraction(n)))) for n in numbers), default=0), 200)
+
+
+def compare_values(subject: str, formula: Expr, probe: Probe) -> Report:
+    trials = _Trials(formula, probe)
+    if probe.load_symbols is None:
+        # Making each symbol large or small in turn exposes terms that are negligible elsewhere.
+        far = probe.span + 4
+        tilts = [{s: n} for n in (far, -far, 2) for s in probe.symbols[:_MAX_TILTED]]
+        for tilt in ({}, *tilts):
+            trials.run(tilt)
+    else:
+        _climb(trials, probe.load_symbols or probe.symbols, probe.span + 3)
+    if not trials.findings:
+        assert trials.failure is not None
+        raise trials.failure
+    note = f"Route: numeric solves, to a relative tolerance of {float(_TOLERANCE):g}."
+    return Report._of(f"{subject} as an exact formula", trials.findings, [note])
+
+
+def _climb(trials: "_Trials", loads: Sequence[Expr], far: int) -> None:
+    """Raise the load until the model is no longer solved, then retrace the last step by doublings."""
+    step = max(2, math.ceil(2 * far / _MAX_RUNGS))
+    for bits in range(-far, far + 1, step) if loads else [0]:
+        if not trials.run(dict.fromkeys(loads, bits)) and trials.findings:
+            for lower in range(bits - step + 1, bits):
+                if not trials.run(dict.fromkeys(loads, lower)):
+                    break
+            return
+
+
+class _Trials:
+    def __init__(self, formula: Expr, probe: Probe) -> None:
+        self._formula, self._probe = formula, probe
+        self.findings: list[Finding] = []
+        self.failure: SymqError | None = None
+
+    def run(self, tilt: dict[Expr, int]) -> bool:
+        """Compare at some values scaled by powers of two. Say whether there were valid ones."""
+        if self.findings and self.findings[-1].verdict == "differs":
+            return False
+        for values in self._candidates(tilt):
+            try:
+                self.findings.append(self._compare(values))
+                return True
+            except InputError as problem:  # a rate is negative at these values
+                self.failure = self.failure or problem
+            except (ConvergenceError, ConditionError) as problem:
+                self.failure = problem
+                break
+        return False
+
+    def _candidates(self, tilt: dict[Expr, int]) -> Iterator[Values]:
+        for values in islice(
+            candidate_values(self._probe.symbols, {}), 20 if self.findings else 400
+        ):
+            yield {s: v * Fraction(2) ** tilt.get(s, 0) for s, v in values.items()}
+
+    def _compare(self, values: Values) -> Finding:
+        for bits in (_BITS, 4 * _BITS):
+            low, high = self._probe.enclose(values, bits)
+            if sharp := high - low <= _TOLERANCE / 10 * abs(low):
+                break
+        found = (low + high) / 2 if low * high > 0 else Fraction(0)
+        where = listing(f"{symbol} = {number}" for symbol, number in values.items())
+        label = f"the value at {where}" if values else "the value"
+        try:
+            stated = value(self._formula, values, _BITS)
+        except InputError:
+            return Finding(label, sympy.nan, _shown(found), "differs")
+        slack = _TOLERANCE * abs(found)
+        verdict: Verdict = "agrees" if sharp or stated == found == 0 else "unresolved"
+        if not low - slack <= stated <= high + slack:
+            verdict = "differs"
+        return Finding(label, _shown(stated), _shown(found), verdict)
+
+
+def _shown(number: Fraction) -> Expr:
+    return sympy.Float(to_rational(number), 27) if number else NIL
