@@ -53,7 +53,7 @@ def compare_values(subject: str, formula: Expr, probe: Probe) -> Report:
 
 
 def _climb(trials: "_Trials", loads: Sequence[Expr], far: int) -> None:
-    """Raise the load until the model is no longer solved, then retrace the last step by doublings."""
+    """Raise the load until no solve succeeds, then retrace the last step by doublings."""
     step = max(2, math.ceil(2 * far / _MAX_RUNGS))
     for bits in range(-far, far + 1, step) if loads else [0]:
         if not trials.run(dict.fromkeys(loads, bits)) and trials.findings:
