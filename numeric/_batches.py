@@ -1,7 +1,6 @@
 """Confidence intervals from the batches of one simulation run."""
 
 import numpy as np
-from scipy import special
 
 from numeric._types import Floats
 
@@ -11,6 +10,8 @@ def half_width(leave_one_out: Floats, confidence: float) -> float:
 
     For a plain mean this is the method of batch means. The jackknife extends it to ratios.
     """
+    from scipy import special
+
     count = len(leave_one_out)
     error = np.sqrt((count - 1) * np.var(leave_one_out))
     return float(special.stdtrit(count - 1, (1 + confidence) / 2) * error)
@@ -19,7 +20,7 @@ def half_width(leave_one_out: Floats, confidence: float) -> float:
 def correlated(leave_one_out: Floats) -> bool:
     """Say whether neighbouring batches are too alike to be independent (von Neumann's ratio).
 
-    Independent normal batches are flagged about once in 3,000 runs.
+    Independent normal batches are flagged less than once in 1,000 runs.
     """
     count = len(leave_one_out)
     spread = np.var(leave_one_out) * count

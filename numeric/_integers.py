@@ -17,7 +17,7 @@ class IntegerGenerator:
 
     def __init__(self, pattern: Pattern, rates: Sequence[int]) -> None:
         self._pattern = pattern
-        degree = int(np.diff(pattern.starts).max() + np.bincount(pattern.source).max())
+        degree = int(np.diff(pattern.starts).max() + pattern.most_exits)
         self._width = (62 - degree.bit_length()) // 2
         mask = (1 << self._width) - 1
         self._limbs = [

@@ -7,40 +7,33 @@ so the bound holds however badly the floating-point solver did.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
 
+from numeric._balance import Balance
 from numeric._integers import IntegerGenerator, dot, to_floats
 from numeric._linear import Solver
-from numeric._structure import Pattern
 from numeric._types import Floats, Integers, NotConvergedError
 
 _BITS = 60  # kept of each floating-point correction
-_MAX_SPREAD = 800  # bits between the extreme rates, inside the range of a float
 
 
 class Refinement:
-    """Integer weights of the states, with a bound on their error that `refine` shrinks."""
+    """Integer weights of the states, with a bound on their error that `refine` shrinks.
 
-    def __init__(
-        self, pattern: Pattern, rates: Sequence[int], solver: Callable[[Any], Solver]
-    ) -> None:
+    `balance` has the same rates, divided by the least power of two above them all.
+    """
+
+    def __init__(self, balance: Balance, rates: Sequence[int], solver: Solver) -> None:
         self._top = max(rates).bit_length()
-        if self._top - min(rates).bit_length() > _MAX_SPREAD:
-            raise NotConvergedError("the rates differ by more than floating point can hold")
-        scaled = np.array([rate / (1 << self._top) for rate in rates])[pattern.kind]
-        self._outflow = np.bincount(pattern.source, scaled, pattern.size)
-        scaled /= self._outflow[pattern.source]
-        self._generator = IntegerGenerator(pattern, rates)
+        self._outflow, self._solver = balance.outflow, solver
+        self._generator = IntegerGenerator(balance.pattern, rates)
         with np.errstate(all="ignore"):
-            self._solver = solver(pattern.inflow(scaled).copy())
-            del scaled
-            flows = np.maximum(self._solver.flows, 0)
+            flows = np.maximum(solver.flows, 0)
             self._weights, self._residual = self._multiply(flows, _BITS)
-            self._find_envelope(flows / flows.sum() + 1 / pattern.size)
+            self._find_envelope(flows / flows.sum() + 1 / balance.pattern.size)
         self._measure()
         while self._spread > Fraction(1, 10**6):
             self.refine()

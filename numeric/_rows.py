@@ -13,7 +13,10 @@ def row_keys(rows: Integers, low: Integers, high: Integers) -> Any:
     spans = [int(top) - int(bottom) + 1 for bottom, top in zip(low, high, strict=True)]
     if math.prod(spans) < 2**62:
         strides = [math.prod(spans[column + 1 :]) for column in range(len(spans))]
-        return (rows - low) @ np.array(strides, np.int64)
+        keys = np.zeros(len(rows), np.int64)
+        for column, stride in enumerate(strides):
+            keys += (rows[:, column].astype(np.int64, copy=False) - int(low[column])) * stride
+        return keys
     width = np.min_scalar_type(max(spans)).newbyteorder(">")
     packed = np.ascontiguousarray(rows - low, dtype=width)
     return packed.view(f"S{packed.shape[1] * width.itemsize}").ravel()

@@ -1,6 +1,6 @@
 """A chain written out: its states, and its transitions as arrays."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -12,7 +12,8 @@ from numeric._structure import closed_classes
 from numeric._types import Indices, Integers, Mask
 from symq._algebra.nodes import Expr
 from symq._chain.grid import Grid
-from symq._chain.space import Group, RateTable, Space
+from symq._chain.rules import Rules
+from symq._chain.space import Group, Moves, RateTable, Space
 from symq._chain.symmetry import AsymmetricError, canonical, symmetrise
 from symq._errors import InputError, quote
 
@@ -46,11 +47,14 @@ class Graph:
 
         A class with a way out of the states listed is not closed.
         """
-        size, used = len(self.states), active[self.kind]
-        source, target = self.source, self.target
-        if not used.all():
+        size, source, target = len(self.states), self.source, self.target
+        if not active.all():
+            used = active[self.kind]
             source, target = source[used], target[used]
-        labels, closed = closed_classes(size + 1, source, np.where(target < 0, size, target))
+        leaks = bool(target.min(initial=0) < 0)
+        if leaks:
+            target = np.where(target < 0, size, target)
+        labels, closed = closed_classes(size + leaks, source, target)
         closed = closed[closed < size]
         if len(closed) == 1:
             self.require_symmetric(labels[:size] == labels[closed[0]])
@@ -99,9 +103,31 @@ def write_out(space: Space, groups: tuple[Group, ...], states: Integers) -> Grap
     if not len(states):
         raise InputError("no state meets the condition 'where'; loosen it or widen the ranges.")
     table, index = RateTable(), RowIndex(states)
-    parts = [(np.zeros(0, np.int32),) * 3]
-    for source, targets, kind in space.moves(states, table):
-        target = index.find(canonical(targets, groups))
-        parts.append((source.astype(np.int32), target.astype(np.int32), kind.astype(np.int32)))
-    source, target, kind = (np.concatenate(column) for column in zip(*parts, strict=True))
-    return Graph(space, groups, states, source, target, kind, table.rates)
+    moves = (
+        Moves(source, index.find(canonical(targets, groups)), kind)
+        for source, targets, kind in space.moves(states, table)
+    )
+    return _collect(space, groups, states, moves, table)
+
+
+def write_out_box(space: Rules) -> Graph:
+    """Write out a finite chain that has no `where`, without lumping."""
+    table, states = RateTable(), space.box()
+    return _collect(space, (), states, space.box_moves(states, table), table)
+
+
+def _collect(
+    space: Space,
+    groups: tuple[Group, ...],
+    states: Integers,
+    moves: Iterable[Moves],
+    table: RateTable,
+) -> Graph:
+    # Growing in place leaves no trail of freed blocks for the process to hold on to.
+    source, target, kind = (np.zeros(0, np.int32) for _ in range(3))
+    for part in moves:
+        for column, values in zip((source, target, kind), part, strict=True):
+            column.resize(len(column) + len(values), refcheck=False)
+            column[len(column) - len(values) :] = values
+    narrow = kind.astype(np.uint8) if len(table.rates) <= 256 else kind
+    return Graph(space, groups, states, source, target, narrow, table.rates)

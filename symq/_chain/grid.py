@@ -79,7 +79,9 @@ class Grid:
         template, keys = _separate(expr)
         if not keys or not count:
             return [expr] if count else [], np.zeros(count, np.intp)
-        distinct, index = unique_rows(np.column_stack([self.whole(key, rows) for key in keys]))
+        distinct, index = unique_rows(
+            np.column_stack([_wide(self.whole(key, rows)) for key in keys])
+        )
         factor, rest = template.as_coeff_Mul()
         if rest.is_Dummy:
             return [factor * n for n in distinct[:, 0].tolist()], index
@@ -120,6 +122,10 @@ class Grid:
         if size <= 1:  # a condition, which rules often share
             self._known[expr] = values.astype(np.int8), size
         return values, size
+
+
+def _wide(values: Integers) -> Integers:
+    return values if values.dtype == object else values.astype(np.int64, copy=False)
 
 
 @lru_cache(maxsize=1 << 12)

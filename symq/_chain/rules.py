@@ -9,7 +9,7 @@ from typing import Self
 import numpy as np
 import sympy
 
-from numeric._types import Integers
+from numeric._types import Indices, Integers, Mask
 from symq import _limits
 from symq._algebra.conditions import evidently_negative
 from symq._algebra.nodes import ONE, Expr, Variable, substitute
@@ -17,6 +17,8 @@ from symq._chain.enumeration import list_states
 from symq._chain.grid import Grid
 from symq._chain.space import NEGATIVE_RATE, Group, Moves, RateTable, Space, too_many_states
 from symq._errors import InputError, LimitError, quote
+
+_Columns = dict[int, int | Integers]  # for each column that changes, its step or its new values
 
 
 @dataclass(frozen=True)
@@ -114,9 +116,34 @@ class Rules(Space):
         return list_states(self.variables, ranges, self.where, groups, limit)
 
     def moves(self, states: Integers, table: RateTable) -> Iterator[Moves]:
+        for source, columns, kind in self._changes(states, table):
+            yield Moves(source, _targets(states, source, columns), kind)
+
+    def box(self) -> Integers:
+        """List every state of a finite box in little memory, in the order of `states`."""
+        ends = [(int(low), int(high)) for low, high in zip(self.low, self.high, strict=True)]
+        reach = max(max(-low, high, high - low + 1) for low, high in ends)
+        kind = np.min_scalar_type(-reach - 1)
+        grid = np.indices([high - low + 1 for low, high in ends], kind).reshape(len(ends), -1).T
+        grid += np.array([low for low, _ in ends], kind)
+        return grid
+
+    def box_moves(self, states: Integers, table: RateTable) -> Iterator[Moves]:
+        """Yield the moves within `box`, with positions for targets: arithmetic finds them."""
+        sizes = [int(high - low) + 1 for low, high in zip(self.low, self.high, strict=True)]
+        for source, columns, kind in self._changes(states, table):
+            target = source.copy()
+            for column, values in columns.items():
+                step = values if isinstance(values, int) else values - states[source, column]
+                target += step * math.prod(sizes[column + 1 :])
+            yield Moves(source, target, kind)
+
+    def _changes(
+        self, states: Integers, table: RateTable
+    ) -> Iterator[tuple[Indices, _Columns, Indices]]:
         grid = Grid(self.variables, states)
         for rule, changes in self._plans:
-            source, targets = self._apply(rule.guard, changes, grid, states)
+            source, columns = self._apply(rule.guard, changes, grid, states)
             if not len(source):
                 continue
             rates, index = grid.tabulate(rule.rate, source)
@@ -128,9 +155,13 @@ class Rules(Space):
                     f" ({quote(rates[index[first]])}); limit the transition with 'when'."
                 )
             if least < 0:
-                source, targets, kind = source[kind >= 0], targets[kind >= 0], kind[kind >= 0]
+                source, columns, kind = (
+                    source[kind >= 0],
+                    _keep(columns, kind >= 0),
+                    kind[kind >= 0],
+                )
             if len(source):
-                yield Moves(source, targets, kind)
+                yield source, columns, kind
 
     @cached_property
     def _plans(self) -> list[tuple[Rule, list[tuple[int, Expr, int | None]]]]:
@@ -153,25 +184,43 @@ class Rules(Space):
 
     def _apply(
         self, guard: Expr, changes: list[tuple[int, Expr, int | None]], grid: Grid, states: Integers
-    ) -> tuple[Integers, Integers]:
-        """Return the positions of the states where a rule applies, and where it leads."""
-        source = np.arange(len(states)) if guard is ONE else np.flatnonzero(grid.whole(guard))
-        inside = np.ones(len(source), bool)
-        columns = {}
+    ) -> tuple[Indices, _Columns]:
+        """Return the positions of the states where a rule applies, and what it changes there."""
+        allowed = np.ones(len(states), bool) if guard is ONE else grid.whole(guard) != 0
+        columns: _Columns = {}
+        for column, _, step in changes:
+            low, high = self.ranges[column]
+            if step is not None:
+                columns[column] = step
+                if step < 0:
+                    allowed &= states[:, column] >= low - step
+                elif high is not None:
+                    allowed &= states[:, column] <= high - step
+        source = np.flatnonzero(allowed)
         for column, new, step in changes:
             low, high = self.ranges[column]
-            values = grid.whole(new, source) if step is None else states[source, column] + step
-            columns[column] = values
-            inside &= values >= low
-            if high is not None:
-                inside &= values <= high
-            elif (values > _limits.COORDINATE).any():
-                raise LimitError(f"{self.variables[column]} grows past the limit of 10^15.")
-        source = source[inside]
-        targets = states[source]
-        for column, values in columns.items():
-            targets[:, column] = values[inside]
+            if step is None:
+                values = grid.whole(new, source)
+                if high is None and (values > _limits.COORDINATE).any():
+                    raise LimitError(f"{self.variables[column]} grows past the limit of 10^15.")
+                inside = (values >= low) & (
+                    values <= (_limits.COORDINATE if high is None else high)
+                )
+                source, columns = source[inside], _keep(columns, inside)
+                columns[column] = values[inside].astype(np.int64)
         if self.where is not ONE:
+            targets = _targets(states, source, columns)
             inside = Grid(self.variables, targets).whole(self.where) != 0
-            source, targets = source[inside], targets[inside]
-        return source, targets
+            source, columns = source[inside], _keep(columns, inside)
+        return source, columns
+
+
+def _keep(columns: _Columns, chosen: Mask) -> _Columns:
+    return {k: new if isinstance(new, int) else new[chosen] for k, new in columns.items()}
+
+
+def _targets(states: Integers, source: Indices, columns: _Columns) -> Integers:
+    targets = states[source].astype(np.int64, copy=False)
+    for column, new in columns.items():
+        targets[:, column] = targets[:, column] + new if isinstance(new, int) else new
+    return targets

@@ -6,7 +6,8 @@ from typing import Self, TypeVar
 
 from symq import _limits
 from symq._algebra.nodes import Expr, substitute
-from symq._chain.graph import Graph, write_out
+from symq._chain.graph import Graph, write_out, write_out_box
+from symq._chain.rules import Rules
 from symq._chain.space import Group, Space
 from symq._chain.symmetry import AsymmetricError
 
@@ -51,7 +52,12 @@ class System:
         return replace(self, groups=())
 
     def graph(self, limit: int | None = None) -> Graph:
-        states = self.space.states(self.groups, limit or self.limits.states)
+        space, limit = self.space, limit or self.limits.states
+        if isinstance(space, Rules) and space.where == 1 and not self.groups:
+            count = space.count(())
+            if count is not None and count <= limit:
+                return write_out_box(space)
+        states = space.states(self.groups, limit)
         return write_out(self.space, self.groups, states)
 
     def lumped_if_sound(self, work: Callable[[Self], _Result]) -> _Result:

@@ -10,7 +10,6 @@ from fractions import Fraction
 
 import numpy as np
 import sympy
-from scipy import integrate
 
 from numeric._types import Floats
 from symq._algebra.conditions import Condition, candidate_values, evidently_positive, require
@@ -91,6 +90,8 @@ class FluidVerifier:
     scaled: Callable[[Values, Fraction], Rules]
 
     def __call__(self, formula: Expr, given: Values) -> Report:
+        from scipy import integrate
+
         values = self._pick(given)
         unit = self.scaled(values, Fraction(1))
         # The algebra sets only the units of time and size.

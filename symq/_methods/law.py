@@ -3,7 +3,10 @@
 import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from fractions import Fraction
+from functools import partial
+from typing import Self
 
 import numpy as np
 
@@ -79,6 +82,7 @@ class Law:
         bits: int,
         choose: Callable[[Graph, Mask], Mask],
         method: str | None = None,
+        omega: float | None = None,
     ) -> None:
         self.graph, self.bits, self._values = graph, bits, values
         rates, rounded = rates_at(graph, values, bits + 2)
@@ -86,15 +90,32 @@ class Law:
         self.members = choose(graph, active)
         self._tick: Tick = lambda: None
         self._rewards: dict[Expr, tuple[Integers, Fraction, bool]] = {}
-        with self._solving():
-            self._stationary = Stationary(
-                self._pattern(active),
-                [rate for rate in rates if rate],
-                bits=bits,
-                rounded=rounded,
-                method=method,
-                tick=lambda: self._tick(),
-            )
+        self._start = partial(
+            Stationary,
+            self._pattern(active),
+            [rate for rate in rates if rate],
+            bits=bits,
+            rounded=rounded,
+            method=method,
+            omega=omega,
+        )
+        self._solved: Stationary | None = None
+
+    def solve(self, *, keep_transitions: bool = True) -> Self:
+        """Solve now. The transitions are a third of the memory, and measures do not need them."""
+        if not keep_transitions:
+            none = self.graph.source[:0].copy()
+            self.graph = replace(self.graph, source=none, target=none, kind=none)
+        if self._solved is None:
+            with self._solving():
+                self._solved = self._start(tick=lambda: self._tick())
+        return self
+
+    @property
+    def _stationary(self) -> Stationary:
+        solved = self.solve()._solved
+        assert solved is not None
+        return solved
 
     @property
     def method(self) -> str:
@@ -156,6 +177,9 @@ class Law:
 
     def _pattern(self, active: Mask) -> Pattern:
         graph, members = self.graph, np.append(self.members, False)
+        intact = active.all() and self.members.all() and graph.target.min(initial=0) >= 0
+        if intact and (graph.source != graph.target).all():
+            return Pattern(len(graph.states), graph.source, graph.target, graph.kind)
         used = active[graph.kind] & members[graph.source] & members[graph.target]
         used &= graph.source != graph.target
         number = (np.cumsum(members) - 1).astype(np.int32)

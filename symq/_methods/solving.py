@@ -24,16 +24,24 @@ _CROWDED = Fraction(1, 1000)  # probability at the edge of a truncation that is 
 
 
 def make_solver(
-    system: System, values: Values, bits: int, method: str | None, transient: bool
+    system: System,
+    values: Values,
+    bits: int,
+    method: str | None,
+    transient: bool,
+    omega: float | None = None,
 ) -> Solver:
     """Solve a chain, ready to give measures to about `bits` after heavy cancellation."""
-    working = 2 * bits + 200
+    law_of = partial(Law, values=values, bits=working_bits(bits), method=method, omega=omega)
     if isinstance(system.space, Rules) and system.space.count(()) is None:
-        return _Truncations(system, values, working, method, transient)
+        return _Truncations(system, values, law_of, transient)
     choose = partial(recurrent_states, transient=transient)
-    return _Finite(
-        system.lumped_if_sound(lambda s: Law(s.graph(), values, working, choose, method))
-    )
+    law = system.lumped_if_sound(lambda s: law_of(s.graph(), choose=choose))
+    return _Finite(law.solve(keep_transitions=False))
+
+
+def working_bits(bits: int) -> int:
+    return 2 * bits + 200
 
 
 class _Finite:
@@ -67,10 +75,9 @@ class _Truncations(_Finite):
     truncated = True
 
     def __init__(
-        self, system: System, values: Values, bits: int, method: str | None, transient: bool
+        self, system: System, values: Values, law_of: Callable[..., Law], transient: bool
     ) -> None:
-        self._system, self._values, self._bits = system, values, bits
-        self._method, self._transient = method, transient
+        self._system, self._law_of, self._transient = system, law_of, transient
         assert isinstance(system.space, Rules)
         self._space = system.space
         self._widths = first_widths(self._space, system.groups, _FIRST_WIDTH)
@@ -98,7 +105,7 @@ class _Truncations(_Finite):
         for column, height in enumerate(thresholds(self._space, [measure])):
             while self._space.ranges[column][1] is None and self._widths[column] <= 2 * height + 2:
                 self._grow()
-        negligible = Fraction(1, 2**self._bits)
+        negligible = Fraction(1, 2**self._law.bits)
         changes: list[Fraction] = []  # since the edge became negligible
         while True:
             before, (low, high) = (law.enclose(measure, sharp) for law in (self._last, self._law))
@@ -145,7 +152,7 @@ class _Truncations(_Finite):
     def _solve(self, system: System) -> Law:
         states = self._space.cut(self._widths).states(system.groups, system.limits.states)
         graph = write_out(system.space, system.groups, states)
-        return Law(graph, self._values, self._bits, self._main_class, self._method)
+        return self._law_of(graph, choose=self._main_class).solve()
 
     def _main_class(self, graph: Graph, active: Mask) -> Mask:
         """Choose the largest class. The cut may strand states, but only near the edge."""

@@ -14,7 +14,7 @@ from symq._export.text import table_text
 from symq._results.digits import Digits, power_of_ten
 
 _UNDERFLOW = Fraction(1, 2**1022)
-_SMALL_CHAIN = 20_000  # states, up to which every bit of a float is worth its cost
+_SMALL_CHAIN = 10_000  # states, up to which every bit of a float is worth its cost
 
 
 class Solver(Protocol):
@@ -115,7 +115,7 @@ class Solution:
             if max(abs(low), abs(high)) < _UNDERFLOW:
                 return True
             if self._solver.states > _SMALL_CHAIN:
-                bits = 34
+                bits = 31
         return bool((high - low) * 2**bits <= min(abs(low), abs(high)))
 
     def _rows(self, measures: tuple[str, ...]) -> list[list[str]]:
