@@ -18,9 +18,11 @@ from symq._errors import (
 )
 
 if TYPE_CHECKING:
+    from symq._methods.guessing import closed_form
     from symq._models.chain import Chain
     from symq._models.coupled import CoupledQueues
     from symq._models.loading import load
+    from symq._results.curve import Curve
     from symq._results.formula import Formula
     from symq._results.report import Report
     from symq._results.series import Series
@@ -32,6 +34,7 @@ __all__ = [
     "ConditionError",
     "ConvergenceError",
     "CoupledQueues",
+    "Curve",
     "Formula",
     "InputError",
     "LimitError",
@@ -42,17 +45,20 @@ __all__ = [
     "StructureError",
     "SymqError",
     "SymqWarning",
+    "closed_form",
     "load",
 ]
 
 _HOMES = {
     "Chain": "_models.chain",
     "CoupledQueues": "_models.coupled",
+    "Curve": "_results.curve",
     "Formula": "_results.formula",
     "Report": "_results.report",
     "Series": "_results.series",
     "Simulation": "_results.simulation",
     "Solution": "_results.solution",
+    "closed_form": "_methods.guessing",
     "load": "_models.loading",
 }
 

@@ -13,8 +13,9 @@ EVENTS = 10**10
 FILE_BYTES = 20_000_000
 ARRANGEMENTS = 5040
 
-# A model's max_states replaces these four.
+# A model's max_states replaces these five.
 STATES = 2_000_000
 SERIES_STATES = 100_000
 RATIONAL_BLOCK = 500
 SYMBOLIC_BLOCK = 60
+EXACT_STATES = 500

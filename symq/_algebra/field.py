@@ -108,7 +108,9 @@ class Field:
         self.formulas = formulas = list(formulas)
         self._generators = [s for s in parameters_in(formulas) if s not in without]
         self._symbols = len(self._generators)
-        spare = {e for f in formulas for e in sympy.preorder_traversal(f) if _is_irrational(e)}
+        self.spare = spare = {
+            e for f in formulas for e in sympy.preorder_traversal(f) if _is_irrational(e)
+        }
         # A power with a symbolic exponent expands through a logarithm and an exponential.
         count = self._symbols + len(spare) + sum(e.is_Pow and not e.exp.is_number for e in spare)
         self.symbolic = count > 0
@@ -136,6 +138,18 @@ class Field:
                 raise InputError("division by zero.")
             return result if expr.exp > 0 else self.one / result
         return self.adjoin(expr)
+
+    def polynomial(self, coefficients: Sequence[int], symbol: Expr | None) -> Element:
+        """Return the polynomial with these coefficients, in rising powers of a symbol."""
+        if symbol is None:
+            return self.number(coefficients[0])
+        place, count = self._generators.index(symbol), self._ring.nvars()
+        terms = {
+            tuple(n * (k == place) for k in range(count)): c
+            for n, c in enumerate(coefficients)
+            if c
+        }
+        return Quotient(self._ring.from_dict(terms), self._ring.constant(1))
 
     def adjoin(self, expr: Expr) -> Element:
         """Treat a formula as a symbol."""

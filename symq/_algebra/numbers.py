@@ -62,6 +62,10 @@ def exact_value(expr: Expr, values: Values) -> Fraction:
         return _exact_power(*parts)
     if isinstance(expr, Positive | Zero):
         return Fraction(parts[0] > 0 if isinstance(expr, Positive) else parts[0] == 0)
+    if isinstance(expr, sympy.factorial):
+        if parts[0].denominator != 1 or not 0 <= parts[0] <= _limits.EXPONENT:
+            raise InputError(f"a factorial needs a whole number from 0 to {_limits.EXPONENT:,}.")
+        return Fraction(math.factorial(int(parts[0])))
     if isinstance(expr, sympy.Min | sympy.Max):
         return min(parts) if isinstance(expr, sympy.Min) else max(parts)
     raise IrrationalError
@@ -109,6 +113,10 @@ class Intervals:
             return self._between(*[exact_value(expr, {})] * 2)
         if expr in (sympy.pi, sympy.E):
             return +context.pi if expr == sympy.pi else context.exp(1)
+        if isinstance(expr, sympy.factorial):
+            return self._between(
+                *[exact_value(expr, {s: leaf(s)[0] for s in expr.free_symbols})] * 2
+            )
         if not isinstance(expr, _OPERATIONS):
             return self._between(*leaf(expr))
         parts = [self._walk(argument, leaf) for argument in expr.args]

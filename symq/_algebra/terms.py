@@ -9,7 +9,7 @@ import sympy
 from symq._algebra.field import Field
 from symq._algebra.laurent import Laurent
 from symq._algebra.nodes import Expr, substitute
-from symq._algebra.numbers import to_rational
+from symq._algebra.numbers import to_rational, value
 from symq._algebra.point import Point
 
 
@@ -30,6 +30,10 @@ class Term:
         factors = zip(point.axes, self.powers or (), strict=False)
         return sympy.Mul(*(axis.offset ** to_rational(n) for axis, n in factors))
 
+    def size(self) -> Fraction:
+        """Return a coefficient that has no symbols."""
+        return value(self.coefficient, {})
+
     def position(self) -> tuple[Fraction, ...]:
         """Return the key that sorts terms in rising powers."""
         return (self.degree, *(-n for n in self.powers or ()))
@@ -43,6 +47,8 @@ class Truncation:
     order: int
     terms: tuple[Term, ...]
     remainder: Fraction
+    # Degrees whose rounded coefficient could be zero, each with a bound on its size.
+    unresolved: tuple[tuple[Fraction, Fraction], ...] = ()
 
     def part(self, degree: Fraction) -> list[Term]:
         return [term for term in self.terms if term.degree == degree]

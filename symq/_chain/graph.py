@@ -60,6 +60,19 @@ class Graph:
             self.require_symmetric(labels[:size] == labels[closed[0]])
         return labels[:size], closed
 
+    def has_one_class(self, active: Mask) -> bool:
+        try:
+            return len(self.closed_classes(active)[1]) == 1
+        except AsymmetricError:
+            return False
+
+    def restricted(self, members: Mask) -> "Graph":
+        """Return the chain on a closed class."""
+        used, number = members[self.source], np.cumsum(members) - 1
+        source, target = number[self.source[used]], number[self.target[used]]
+        states = self.states[members]
+        return Graph(self.space, self.groups, states, source, target, self.kind[used], self.rates)
+
     def require_symmetric(self, members: Mask) -> None:
         """Check that a lumped class holds a state that every exchange leaves alone.
 

@@ -47,7 +47,9 @@ def _same_rules(space: Space, exchange: Mapping[int, int]) -> bool:
 
 
 def _same_ranges(space: Rules, exchange: Mapping[int, int]) -> bool:
-    return all(space.ranges[a] == space.ranges[b] for a, b in exchange.items())
+    return all(
+        (space.low[a], space.high[a]) == (space.low[b], space.high[b]) for a, b in exchange.items()
+    )
 
 
 def _compare_transitions(space: Space, exchange: Mapping[int, int]) -> None:

@@ -12,7 +12,7 @@ import sympy
 from numeric._types import Indices, Integers, Mask
 from symq import _limits
 from symq._algebra.conditions import evidently_negative
-from symq._algebra.nodes import ONE, Expr, Variable, substitute
+from symq._algebra.nodes import ONE, Expr, Variable, parameters_in, substitute
 from symq._chain.enumeration import list_states
 from symq._chain.grid import Grid
 from symq._chain.space import NEGATIVE_RATE, Group, Moves, RateTable, Space, too_many_states
@@ -78,6 +78,8 @@ class Rules(Space):
 
     @cached_property
     def ranges(self) -> list[tuple[int, int | None]]:
+        if missing := parameters_in([*self.low, *self.high]):
+            raise InputError(f"{missing[0]} has no value; use subs() or --set {missing[0]}=...")
         ends = zip(self.low, self.high, strict=True)
         return [(int(low), None if high == sympy.oo else int(high)) for low, high in ends]
 

@@ -20,6 +20,8 @@ class Limits:
     series_states: int = _limits.SERIES_STATES
     rational_block: int = _limits.RATIONAL_BLOCK
     symbolic_block: int = _limits.SYMBOLIC_BLOCK
+    exact_states: int = _limits.EXACT_STATES
+    raised: bool = False  # by the user, who then accepts the wait
 
 
 @dataclass(frozen=True)
@@ -29,7 +31,7 @@ class Attractor:
     A model that knows one spares the search for closed classes, however large it is.
     """
 
-    state: tuple[int, ...]
+    state: tuple[Expr, ...]
     positive: tuple[Expr, ...]
     zero: tuple[Expr, ...] = ()
 

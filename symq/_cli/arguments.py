@@ -18,6 +18,14 @@ _COMMANDS = {
         "expand a measure in any parameters, at any point",
         'example:mm1k "E[X]" --parameter lambda --at 1 --order 3 --set mu=1',
     ),
+    "exact": (
+        "give a measure as a rational function, valid at every load",
+        "example:mm1k loss --verify",
+    ),
+    "curve": (
+        "fit one rational function to a measure over a range",
+        'example:kitting "E[X1]" --parameter lambda --range 0 inf --set mu=1 --set alpha=0.1',
+    ),
     "solve": (
         "solve the chain numerically",
         f'example:kitting "E[X1]" blocking1 {_SET} --digits 30',
@@ -34,6 +42,7 @@ _COMMANDS = {
     "measures": ("list a model's variables and named measures", "example:kitting"),
     "examples": ("list the example model files, or print one", "kitting"),
 }
+_SOLVERS = "direct, iterative, jacobi, gauss-seidel or sor"
 _MEASURE = 'such as "E[X1]", "Var[N]", "P[X1 = 0]" or a name that `symq measures` lists'
 
 
@@ -107,12 +116,26 @@ def _add_own(name: str, command: argparse.ArgumentParser) -> None:
             metavar="NAME",
             help="a small parameter; repeat it for several",
         )
-        add("--at", action="append", metavar="VALUE", help="the expansion point (default: 0)")
-    if name in ("light-traffic", "heavy-traffic", "series", "fluid-limit"):
+        add(
+            "--at",
+            action="append",
+            metavar="VALUE",
+            help="the expansion point, or inf (default: 0)",
+        )
+    if name in ("light-traffic", "heavy-traffic", "series"):
+        add("--method", help=f"exact, float, {_SOLVERS} (default: exact if that is feasible)")
+        add("--pade", action="store_true", help="give the series' Padé approximant instead")
+    if name in ("light-traffic", "heavy-traffic", "series", "solve"):
+        add("--omega", metavar="W", help="the weight of jacobi or sor")
+    if name == "curve":
+        add("--parameter", required=True, metavar="NAME", help="the one that varies")
+        add("--range", required=True, nargs=2, metavar=("LOW", "HIGH"), help="HIGH may be inf")
+        add("--tolerance", default="1e-8", metavar="E", help="relative error (default: 1e-8)")
+    if name in ("light-traffic", "heavy-traffic", "series", "exact", "curve", "fluid-limit"):
         add("--verify", action="store_true", help="confirm the result by a numeric route")
     if name == "solve":
         add("--digits", metavar="N", help="correct digits (default: those of a float)")
-        add("--method", help="direct, iterative or elimination (default: by structure)")
+        add("--method", help=f"elimination, {_SOLVERS} (default: by structure)")
         add("--transient", action="store_true", help="give transient states probability 0")
     if name == "simulate":
         add("--seed", metavar="N", help="makes the run repeatable")

@@ -57,7 +57,7 @@ def _dispatch(model: Any, options: Namespace) -> Output:
         for measure in options.measures:  # a slip should not cost a long solve
             model._vocabulary.read(measure)
     if command == "solve":
-        solution = model.solve(options.digits, options.method, transient=options.transient)
+        solution = model.solve(options.digits, **_chosen(options, "method", "omega", "transient"))
         return solved(solution, tuple(options.measures))
     if command == "simulate":
         run = model.simulate(
@@ -80,16 +80,30 @@ def _dispatch(model: Any, options: Namespace) -> Output:
 
 
 def _derive(model: Any, options: Namespace) -> Any:
-    if options.command == "light-traffic":
-        return model.light_traffic(options.measure, options.order)
-    if options.command == "heavy-traffic":
-        return model.heavy_traffic(options.measure, options.order)
-    if options.command == "series":
-        parameters = _parameters(options.parameter)
-        return model.series(options.measure, parameters, options.order, _one_or_all(options.at))
+    if options.command in ("light-traffic", "heavy-traffic", "series"):
+        series = _expand(model, options)
+        return series.pade() if options.pade else series
+    if options.command == "exact":
+        return model.exact(options.measure)
+    if options.command == "curve":
+        tolerance = options.tolerance
+        return model.curve(options.measure, options.parameter, options.range, tolerance=tolerance)
     if not isinstance(model, CoupledQueues):
         raise InputError("only coupled queues have a fluid limit; use solve for this model.")
     return model.fluid_limit(options.measure, time=options.time, start=_one_or_all(options.start))
+
+
+def _expand(model: Any, options: Namespace) -> Any:
+    how = _chosen(options, "method", "omega")
+    if options.command == "series":
+        parameters, at = _parameters(options.parameter), _one_or_all(options.at)
+        return model.series(options.measure, parameters, options.order, at, **how)
+    verb = model.light_traffic if options.command == "light-traffic" else model.heavy_traffic
+    return verb(options.measure, options.order, **how)
+
+
+def _chosen(options: Namespace, *names: str) -> dict[str, Any]:
+    return {name: getattr(options, name) for name in names if getattr(options, name)}
 
 
 def _parameters(given: list[str] | None) -> list[str] | None:

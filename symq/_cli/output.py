@@ -12,6 +12,7 @@ from typing import Any
 from symq._export.boxes import escape
 from symq._export.latex import values_latex
 from symq._export.text import formula_text, monomial_text, remainder_text, table_text
+from symq._results.digits import Digits
 from symq._results.formula import Formula
 from symq._results.report import Report
 from symq._results.series import Series
@@ -60,6 +61,9 @@ def symbolic(result: Series | Formula, report: Report | None) -> Output:
             ]
             for t in series.terms
         ]
+        if any(term.error for term in series.terms):
+            errors = ["error", *(str(Digits.of(term.error, 2)) for term in series.terms)]
+            rows = [[*row, error] for row, error in zip(rows, errors, strict=True)]
     if report is not None:
         facts["verification"] = _as_json(verdict(report))
     checked = "" if report is None else f"\n\n{report}"

@@ -178,6 +178,8 @@ def _factor(factor: Expr, sign: Expr, room: float) -> list[_Piece]:
         inner = _number(formula_text(base))
         if not raised.tex:
             return inner
+    elif isinstance(base, sympy.factorial):
+        return [_Piece(whole)]
     elif base.is_Function or isinstance(base, sympy.Min | sympy.Max):
         opening, inner = function_name(base) + _OPEN, []
         for argument in base.args:

@@ -34,7 +34,7 @@ def as_product(expr: Expr) -> Product:
     top, bottom = [], []
     for factor in sorted(sympy.Mul.make_args(rest), key=_rank):
         base, exponent = factor.args if factor.is_Pow else (factor, ONE)
-        if exponent.is_Rational and exponent < 0:
+        if exponent.as_coeff_Mul()[0] < 0:
             bottom.append(base if exponent == -1 else sympy.Pow(base, -exponent, evaluate=False))
         elif factor != 1:
             top.append(factor)
@@ -107,6 +107,11 @@ def factor_box(expr: Expr) -> Box:
         return power(expr.base, expr.exp)
     if isinstance(expr, sympy.exp) and not typeset(expr.args[0]).tall:
         return power(sympy.E, expr.args[0])
+    if isinstance(expr, sympy.factorial):
+        argument = expr.args[0]
+        return (typeset(argument) if argument.is_Symbol else brackets(typeset(argument))) + Box(
+            "!", 2.8
+        )
     if expr.is_Function or isinstance(expr, sympy.Min | sympy.Max):
         return function_name(expr) + brackets(join(COMMA, map(typeset, expr.args)))
     return brackets(typeset(expr))

@@ -3,6 +3,7 @@
 import numbers
 from collections.abc import Iterable, Mapping, Sequence
 from decimal import Decimal
+from fractions import Fraction
 from typing import Any, TypeGuard
 
 import mpmath
@@ -11,6 +12,7 @@ import sympy
 
 from symq import _limits
 from symq._algebra.nodes import Expr, build
+from symq._algebra.numbers import value
 from symq._errors import InputError, LimitError, concerning, listing, quote, unknown
 from symq._input.grammar import FUNCTIONS, Resolver, checked, decimal_number, parse
 from symq._input.tokens import canonical_name
@@ -89,6 +91,13 @@ def whole_number(name: str, given: object, least: int, most: int) -> int:
     if expr > most:
         raise LimitError(f"{name} is {quote(given)}, past the limit of {most:,}.")
     return int(expr)
+
+
+def read_number(given: object) -> Fraction:
+    expr = Reader().finite(given)
+    if expr.free_symbols:
+        raise InputError(f"expected a number, not {quote(given)}; use as_expr() for algebra.")
+    return value(expr, {})
 
 
 def switch(name: str, given: object) -> bool:

@@ -11,8 +11,9 @@ from symq._chain.graph import Graph, write_out
 from symq._chain.rules import Rules
 from symq._chain.system import System
 from symq._errors import LimitError, StructureError
-from symq._methods.orders import Orders
+from symq._methods.orders import Orders, SingularError
 
+STABLE = "the chain is stable near the expansion point"
 _CORNER_STATES = 3000
 _CORNER_WIDTH = 200
 
@@ -30,11 +31,13 @@ class Anchor:
 def find_anchor(system: System, point: Point) -> Anchor:
     orders, space = Orders(point, 0), system.space
     count = space.count(system.groups)
-    stable = "" if count is not None else "the chain is stable near the expansion point"
+    stable = "" if count is not None else STABLE
     for known in system.attractors:
+        rates = [*known.positive, *known.zero]
         if not orders.of(known.positive).any() and orders.of(known.zero).all():
-            rates = [*known.positive, *known.zero]
-            return Anchor(np.array(known.state), orders.surviving(rates), rates, stable)
+            return Anchor(
+                np.array([int(n) for n in known.state]), orders.surviving(rates), rates, stable
+            )
 
     # Two closed classes in a corner settle the matter without the cost of the whole chain.
     large = count is None or count > _CORNER_STATES
@@ -75,7 +78,7 @@ def _search(graphs: list[Graph], orders: Orders, point: Point) -> Anchor | None:
     states = np.array(list(firsts))
     if len(states) > 1:
         first, second = (graphs[0].space.name(state) for state in states[:2])
-        raise StructureError(
+        raise SingularError(
             f"the expansion at {point} is singular: there the chain has several closed classes, "
             f"one with {first} and one with {second}; expand at another point, or use solve()."
         )

@@ -52,7 +52,7 @@ def check_claim(subject: Subject, claim: Claim, order: int | None, exact: bool) 
     finite_sums = [] if exact else [p for p in subject.regimes if _is_finite_sum(claim.formula, p)]
     try:
         numeric = compare_values(subject.measure, claim.formula, subject.probe)
-    except (LimitError, ConvergenceError, StructureError, ConditionError):
+    except (LimitError, ConvergenceError, StructureError, ConditionError, InputError):
         if not finite_sums:
             raise
         numeric = None

@@ -2,63 +2,46 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import partial
-
-import sympy
+from typing import Protocol
 
 from symq._algebra.conditions import Condition, candidate_values, require
-from symq._algebra.nodes import NIL, Expr, parameters_in, substitute
-from symq._algebra.numbers import Values, log2, to_rational
+from symq._algebra.nodes import NIL, Expr, parameters_in
+from symq._algebra.numbers import Values, log2
 from symq._algebra.point import Point
 from symq._algebra.terms import Truncation
 from symq._chain.graph import Graph
 from symq._chain.system import System
 from symq._errors import ConditionError, InputError, LimitError, listing
-from symq._methods.anchor import Anchor, find_anchor
-from symq._methods.expansion import Expansion, expand_measure
+from symq._methods.anchor import Anchor
 from symq._methods.law import Law, recurrent_states
 from symq._methods.orders import Orders
-from symq._methods.radius import bound_radius, estimate_radius
 from symq._methods.reach import explore
 from symq._methods.sampling import TOLERANCE, compare, term_value
-from symq._results.report import Report
+from symq._results.report import Finding, Report
 
-_T = sympy.Dummy("t")
+_MAX_WORK = 15_000_000  # states, times solves, times refinements, to verify rounded coefficients
 _WHOLE_CHAIN = 1000  # states, up to which verification solves all of them
 _UNLUMPED = 25_000  # states, up to which it does without lumping unasked
 
 
-def start_expansion(system: System, point: Point, order: int) -> Expansion:
-    return system.lumped_if_sound(lambda s: Expansion(s, point, find_anchor(s, point), order))
+class Radii(Protocol):
+    def estimate(self, values: Values, order: int) -> float: ...
 
-
-def derive(
-    start: Expansion, measure: Expr, order: int, regime: str
-) -> tuple[Truncation, "Derivation"]:
-    series, expansion, conditions = expand_measure(start, measure, order)
-    point = start.point
-    origin = Derivation(
-        start.system, point, start.anchor, measure, expansion.depth, conditions, regime
-    )
-    return series, origin
+    def bound(self, values: Values) -> float: ...
 
 
 @dataclass(frozen=True)
 class Derivation:
     system: System
     point: Point
-    anchor: Anchor
     measure: Expr
-    depth: int  # of the stationary law behind the series
     conditions: tuple[Condition, ...]
-    regime: str
-
-    @property
-    def nature(self) -> str:
-        assumed = f", assuming that {self.anchor.assumption}" if self.anchor.assumption else ""
-        return f"Exact {self.regime} coefficients{assumed}"
+    nature: str
+    radii: Radii
+    reach: tuple[Anchor, int] | None  # the order of the law behind a regular series, and its anchor
 
     @property
     def symbols(self) -> list[Expr]:
@@ -66,15 +49,13 @@ class Derivation:
         return parameters_in([*self.system.space.rates(), self.measure, *point.symbols, *point.at])
 
     def radius(self, values: Values, order: int) -> float:
-        system, measure = self._along(values)
-        return estimate_radius(system, Point((_T,), (NIL,)), self.anchor, measure, order)
+        return self.radii.estimate(values, order)
 
     def radius_bound(self, values: Values) -> float:
-        system, measure = self._along(values)
-        return bound_radius(system, Point((_T,), (NIL,)), self.anchor, measure)
+        return self.radii.bound(values)
 
     def verify(self, series: Truncation, subject: str, given: Values, lump: bool | None) -> Report:
-        graph, route = self._chain_to_solve(lump)
+        whole, (series, graph, route) = series, self._affordable(series, lump)
         choose = partial(recurrent_states, transient=True)
         values = self._pick_values(series, given)
         radius = Fraction(2) ** math.floor(math.log2(min(self.radius(values, 0), 2.0**200)))
@@ -90,6 +71,9 @@ class Derivation:
             raise LimitError("the measure cancels too heavily to verify; try other values.")
 
         findings = compare(series, values, radius, sample)
+        if series.order < whole.order:
+            rest = f"orders {series.order + 1} to {whole.order}, which would take too long"
+            findings += (Finding(rest, NIL, NIL, "unresolved"),)
         small = self.point.symbols
         fixed = [f"{s} = {values[s]}" for s in self.symbols if s not in small]
         offsets = self.point.offsets(values)
@@ -100,23 +84,39 @@ class Derivation:
         ]
         return Report._of(subject, findings, notes)
 
-    def _chain_to_solve(self, lump: bool | None) -> tuple[Graph, str]:
+    def _affordable(self, series: Truncation, lump: bool | None) -> tuple[Truncation, Graph, str]:
+        """Drop high orders of a floating-point series until the solves are within reach."""
+        order, rounded = series.order, any(term.error for term in series.terms)
+        while True:
+            graph, route = self._chain_to_solve(
+                True if rounded and lump is None else lump, series.order - order
+            )
+            work = len(graph.states) * (order + 8) * (order + 8) // 2
+            if not rounded or work <= _MAX_WORK or order <= 1 or self.system.limits.raised:
+                kept = tuple(term for term in series.terms if term.degree <= order)
+                remainder = series.remainder - (series.order - order)
+                return replace(series, order=order, terms=kept, remainder=remainder), graph, route
+            order = order * 2 // 3
+
+    def _chain_to_solve(self, lump: bool | None, spared: int) -> tuple[Graph, str]:
         if self.system.groups and lump is None:
             try:
-                return self._write_out(self.system.unlumped(), _UNLUMPED)
+                return self._write_out(self.system.unlumped(), _UNLUMPED, spared)
             except LimitError:
                 lump = True
-        return self._write_out(self.system if lump else self.system.unlumped(), None)
+        return self._write_out(self.system if lump else self.system.unlumped(), None, spared)
 
-    def _write_out(self, system: System, limit: int | None) -> tuple[Graph, str]:
+    def _write_out(self, system: System, limit: int | None, spared: int) -> tuple[Graph, str]:
         kind = "lumped" if system.groups else "unlumped"
         try:
-            graph = system.graph(_WHOLE_CHAIN)
+            graph = system.graph(_WHOLE_CHAIN if self.reach else limit)
             return graph, f"the whole {kind} chain ({len(graph.states):,} states)"
         except LimitError:
-            depth = self.depth + 1
+            if self.reach is None:
+                raise
+        anchor, depth = self.reach[0], self.reach[1] + 1 - spared
         orders, limit = Orders(self.point, depth), limit or system.limits.states
-        graph, _ = explore(system, orders, self.anchor.state, depth, limit)
+        graph, _ = explore(system, orders, anchor.state, depth, limit)
         return graph, f"the {kind} chain as far as order {depth} ({len(graph.states):,} states)"
 
     def _pick_values(self, series: Truncation, given: Values) -> dict[Expr, Fraction]:
@@ -159,10 +159,3 @@ class Derivation:
                 except InputError:
                     continue
                 yield values | ({s: given[s] for s in small if s in given} if small[1:] else {})
-
-    def _along(self, values: Values) -> tuple[System, Expr]:
-        """Return the chain and the measure in t alone, where t = 1 gives these values."""
-        numbers = {symbol: to_rational(number) for symbol, number in values.items()}
-        for axis, offset in zip(self.point.axes, self.point.offsets(values), strict=True):
-            numbers[axis.symbol] = substitute(axis.place(_T * to_rational(offset)), numbers)
-        return self.system.substitute(numbers), substitute(self.measure, numbers)

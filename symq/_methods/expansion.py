@@ -1,7 +1,7 @@
 """The series of a measure of a chain, from the series of its stationary law."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from functools import cache, reduce
 
@@ -38,8 +38,20 @@ class Expansion:
         self.field = point.field(self.graph.rates)
         self.rates = expand_rates(self.field, point, self.graph.rates, depth)
         largest = limits.symbolic_block if self.field.symbolic else limits.rational_block
+        if self.field.symbolic and self._jumps_are_numeric():
+            largest = max(largest, limits.rational_block // 2)
         self.pi = stationary_series(
             self.field, self.graph, self.rates, self.distance, depth, largest
+        )
+
+    def _jumps_are_numeric(self) -> bool:
+        """Say whether the rates out of each state share one symbolic factor, and cost little."""
+        leading = [self._orders.leading(rate)[1] for rate in self.graph.rates]
+        factors = [lead.as_coeff_Mul()[1] if lead != 0 else None for lead in leading]
+        seen: dict[int, Expr] = {}
+        edges = zip(self.graph.source.tolist(), self.graph.kind.tolist(), strict=True)
+        return all(
+            factors[k] is None or seen.setdefault(i, factors[k]) == factors[k] for i, k in edges
         )
 
     def conditions(self, field: Field, one_sided: bool) -> tuple[Condition, ...]:
@@ -51,20 +63,7 @@ class Expansion:
     def measure(self, measure: Expr) -> tuple[Laurent, Field, bool]:
         """Return the series of a measure, its field, and whether it holds only for t >= 0."""
         sums = {mean: self._sums(mean.args[0]) for mean in measure.atoms(Mean)}
-        factors = [factor for parts in sums.values() for factor in parts]
-        field = self.point.field([*self.field.formulas, *factors, measure])
-        expander = Expander(field, self.point, self.depth + 1)
-        means = {}
-        for mean, parts in sums.items():
-            products = [
-                expander.multiply(
-                    expand_formula(field, self.point, factor, self.depth),
-                    expander.series([field.embed(term, self.field) for term in terms]),
-                )
-                for factor, terms in parts.items()
-            ]
-            means[mean] = reduce(expander.add, products)
-        return expander.expand(measure, means), field, expander.one_sided
+        return combine(self.point, self.depth, self.field, sums, measure)
 
     def _sums(self, reward: Expr) -> dict[Expr, list[Element]]:
         """Write a mean as a sum of symbolic factors, each times a series in the law's own field."""
@@ -87,6 +86,30 @@ class Expansion:
             ]
             for factor, groups in weighted.items()
         }
+
+
+def combine(
+    point: Point,
+    depth: int,
+    home: Field,
+    sums: Mapping[Expr, Mapping[Expr, list[Element]]],
+    measure: Expr,
+) -> tuple[Laurent, Field, bool]:
+    """Expand a measure. Each mean in it is a sum of factors, each times a series in `home`."""
+    factors = [factor for parts in sums.values() for factor in parts]
+    field = point.field([*home.formulas, *factors, measure])
+    expander = Expander(field, point, depth + 1)
+    means = {}
+    for mean, parts in sums.items():
+        products = [
+            expander.multiply(
+                expand_formula(field, point, factor, depth),
+                expander.series([field.embed(term, home) for term in terms]),
+            )
+            for factor, terms in parts.items()
+        ]
+        means[mean] = reduce(expander.add, products)
+    return expander.expand(measure, means), field, expander.one_sided
 
 
 def series_conditions(

@@ -12,6 +12,10 @@ from symq._algebra.point import Point
 from symq._errors import InputError, StructureError, quote
 
 
+class SingularError(StructureError):
+    """The plain recursion does not apply at a point."""
+
+
 class Orders:
     """The order of a rate is its lowest power in the small parameters, at most depth + 1."""
 
@@ -48,7 +52,7 @@ class Orders:
         if not series.terms:
             series = expand_formula(field, point, rate, self._depth)
         if series.start < 0 or series.start.denominator != 1:
-            raise StructureError(
+            raise SingularError(
                 f"the rate {quote(rate)} has no power series at {point}; "
                 "rewrite the rates in a parameter that makes them polynomial, or use solve()."
             )

@@ -2,14 +2,14 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from itertools import islice
 
 import sympy
 
 from symq._algebra.conditions import candidate_values
-from symq._algebra.nodes import NIL, Expr
+from symq._algebra.nodes import NIL, Expr, substitute
 from symq._algebra.numbers import Interval, Values, log2, to_fraction, to_rational, value
 from symq._errors import ConditionError, ConvergenceError, InputError, SymqError, listing
 from symq._results.report import Finding, Report, Verdict
@@ -33,6 +33,23 @@ class Probe:
 def span_of(formulas: Iterable[Expr]) -> int:
     numbers = {n for formula in formulas for n in formula.atoms(sympy.Rational) if n}
     return min(max((math.ceil(abs(log2(to_fraction(n)))) for n in numbers), default=0), 200)
+
+
+@dataclass(frozen=True)
+class ExactVerifier:
+    """Tests an exact formula of symq's own, with some symbols held at given values."""
+
+    subject: str
+    probe: Probe
+
+    def __call__(self, formula: Expr, given: Values) -> Report:
+        probe = replace(
+            self.probe,
+            symbols=[symbol for symbol in self.probe.symbols if symbol not in given],
+            enclose=lambda values, bits: self.probe.enclose({**values, **given}, bits),
+        )
+        numbers = {symbol: to_rational(number) for symbol, number in given.items()}
+        return compare_values(self.subject, substitute(formula, numbers), probe)
 
 
 def compare_values(subject: str, formula: Expr, probe: Probe) -> Report:

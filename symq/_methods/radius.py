@@ -2,49 +2,112 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from fractions import Fraction
 
 import numpy as np
+import sympy
 
 from numeric._hitting import longest_mean_time
 from numeric._rows import RowIndex
 from numeric._types import NotConvergedError
 from symq._algebra.growth import growth_radius
-from symq._algebra.nodes import Expr, Mean
-from symq._algebra.numbers import log2, value
+from symq._algebra.nodes import NIL, Expr, Mean, substitute
+from symq._algebra.numbers import Values, log2, to_rational, value
 from symq._algebra.point import Point
+from symq._algebra.poles import as_quotient, roots_of
 from symq._chain.system import System
 from symq._errors import ConvergenceError, InputError, LimitError
 from symq._methods.anchor import Anchor
 from symq._methods.expansion import Expansion, expand_measure, expand_rates
+from symq._methods.floating import float_series
 
 # Orders to try, each with the most states that it may reach and the largest block.
-_BUDGETS = ((40, 300, 40), (24, 1500, 60), (14, 4000, 150), (8, 8000, 150))
+_BUDGETS = ((40, 300, 40), (24, 1500, 60), (14, 4000, 60), (8, 8000, 60))
+_FLOAT_ORDER, _FLOAT_STATES = 24, 200_000
+_T = sympy.Dummy("t")
+_ORIGIN = Point((_T,), (NIL,))
 
 
-def estimate_radius(
-    system: System, point: Point, anchor: Anchor, measure: Expr, order: int
-) -> float:
-    """Estimate the radius for a chain whose only symbol is the small parameter.
+@dataclass(frozen=True)
+class ChainRadius:
+    """The radius of a regular series, as a multiple of the offsets that some values imply."""
 
-    The series is carried further than `order` where that is cheap.
-    """
+    system: System
+    point: Point
+    anchor: Anchor
+    measure: Expr
+    measured: float | None = None  # by a floating-point series, at unit offset
+
+    def estimate(self, values: Values, order: int) -> float:
+        if self.measured is not None:
+            return self.measured / abs(float(self.point.offsets(values)[0]))
+        numbers = _along(self.point, values)
+        system, measure = self.system.substitute(numbers), substitute(self.measure, numbers)
+        return _estimate(system, self.anchor, measure, order)
+
+    def bound(self, values: Values) -> float:
+        numbers = _along(self.point, values)
+        system, measure = self.system.substitute(numbers), substitute(self.measure, numbers)
+        return _bound(system, _ORIGIN, self.anchor, measure)
+
+
+@dataclass(frozen=True)
+class FormulaRadius:
+    """The same, from the poles of an exact formula."""
+
+    formula: Expr
+    point: Point
+
+    def estimate(self, values: Values, order: int) -> float:
+        formula = substitute(self.formula, _along(self.point, values))
+        # Under a root, the zeros limit the series too.
+        parts = [
+            f.base if f.is_Pow else f
+            for f in sympy.Mul.make_args(formula)
+            if f.is_Pow and not f.exp.is_Integer
+        ]
+        roots = [p for part in parts for p in as_quotient(part, _T, {})]
+        plain = sympy.Mul(
+            *(f for f in sympy.Mul.make_args(formula) if not f.is_Pow or f.exp.is_Integer)
+        )
+        polynomials = [*roots, as_quotient(plain, _T, {})[1]]
+        return min((abs(z) for p in polynomials for z in roots_of(p) if z), default=math.inf)
+
+    def bound(self, values: Values) -> float:
+        return self.estimate(values, 0) * (1 - 1e-12)
+
+
+def _along(point: Point, values: Values) -> dict[Expr, Expr]:
+    """Return each symbol in terms of t alone, where t = 1 gives these values."""
+    numbers = {symbol: to_rational(number) for symbol, number in values.items()}
+    for axis, offset in zip(point.axes, point.offsets(values), strict=True):
+        numbers[axis.symbol] = substitute(axis.place(_T * to_rational(offset)), numbers)
+    return numbers
+
+
+def _estimate(system: System, anchor: Anchor, measure: Expr, order: int) -> float:
+    """Carry the series further than `order` where that is cheap."""
     # Exact arithmetic with roots and exponentials is slow.
-    irrational = point.field([*system.space.rates()]).irrational
+    irrational = _ORIGIN.field(system.space.rates()).irrational
     for depth, states, block in _BUDGETS[2 * irrational :]:
         if depth <= order:
             break
         limits = replace(
             system.limits, series_states=states, rational_block=block, symbolic_block=block // 4
         )
-        try:
-            start = Expansion(replace(system, limits=limits), point, anchor, depth)
+        with suppress(LimitError):
+            start = Expansion(replace(system, limits=limits), _ORIGIN, anchor, depth)
             return _from_expansion(start, measure, depth)
-        except LimitError:
-            continue
+    if (system.space.count(system.groups) or math.inf) <= _FLOAT_STATES:
+        with suppress(LimitError, ConvergenceError):
+            return float_series(system, _ORIGIN, anchor, measure, max(order, _FLOAT_ORDER)).radius
     depth = max(order, 2)
-    return _from_expansion(Expansion(system, point, anchor, depth), measure, depth)
+    try:
+        return _from_expansion(Expansion(system, _ORIGIN, anchor, depth), measure, depth)
+    except LimitError:
+        return float_series(system, _ORIGIN, anchor, measure, max(order, 12)).radius
 
 
 def _from_expansion(start: Expansion, measure: Expr, order: int) -> float:
@@ -61,7 +124,7 @@ def _from_expansion(start: Expansion, measure: Expr, order: int) -> float:
     return growth_radius(sizes, expansion.depth, least=2) or math.inf
 
 
-def bound_radius(system: System, point: Point, anchor: Anchor, measure: Expr) -> float:
+def _bound(system: System, point: Point, anchor: Anchor, measure: Expr) -> float:
     """Return r such that the series converges for |t| < r.
 
     Let kappa_k be the largest total of the order-k rates out of a state, and gamma the longest

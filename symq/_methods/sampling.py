@@ -19,6 +19,7 @@ from symq._results.report import Finding, Verdict
 
 TOLERANCE = Fraction(1, 10**10)
 _RESOLUTION = TOLERANCE / 100
+_COARSEST = Fraction(1, 4 * 10**6)
 _EXTRA_POINTS = 7
 _STEPS = (10, 24, 60, 150)  # the last sample lies this many bits inside the radius
 
@@ -47,12 +48,15 @@ def compare(
     for degree, scale, (found, error) in zip(degrees, scales, measured, strict=True):
         parts = [sizes[term] for term in series.part(degree)]
         claimed = sum(parts, Fraction(0))
+        doubt = sum(term.error for term in series.part(degree))
         verdict: Verdict = "agrees"
         if error > _RESOLUTION * scale:
             verdict = "unresolved"
-        elif abs(found - claimed) > TOLERANCE * scale:
+        elif abs(found - claimed) > max(TOLERANCE * scale, doubt):
             verdict = "differs"
-        elif not all(parts):  # a term that vanishes at these values could have any factor
+        elif (
+            not all(parts) or doubt > _COARSEST * scale
+        ):  # a term that vanishes at these values could have any factor
             verdict = "unresolved"
         shown = found if abs(found) > error else Fraction(0)
         findings.append(Finding(_label(series, degree), _float(claimed), _float(shown), verdict))

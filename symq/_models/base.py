@@ -6,8 +6,8 @@ from collections.abc import Mapping, Sequence
 from typing import Self
 
 from symq import _limits
-from symq._algebra.nodes import Expr, Positive, Zero, parameters_in
-from symq._algebra.numbers import Interval, Values
+from symq._algebra.nodes import NIL, Expr, Positive, Zero, parameters_in
+from symq._algebra.numbers import Interval, Values, to_float
 from symq._algebra.point import Point
 from symq._errors import InputError, concerning, listing, quote
 from symq._input.claims import Claim, read_claim
@@ -17,12 +17,15 @@ from symq._input.parameters import (
     by_symbol,
     find_symbol,
     is_list,
+    read_number,
     require_values,
     switch,
     whole_number,
 )
 from symq._methods import checking
+from symq._methods.curves import make_curve
 from symq._methods.probing import Probe, span_of
+from symq._results.curve import Curve
 from symq._results.report import Report
 from symq._results.series import Series
 
@@ -98,6 +101,39 @@ class Model(ABC):
         """
         return self._series(measure, self._point(parameter, at), order, "Taylor")
 
+    def curve(
+        self, measure: str, parameter: object, range: object, *, tolerance: object = 1e-8
+    ) -> Curve:
+        """Approximate a measure by one rational function of a parameter, over a whole range.
+
+        Parameters
+        ----------
+        range
+            The pair (low, high). The high end may be infinite, and the model need not be solvable
+            at the ends themselves.
+        tolerance
+            The relative error to reach, from 1e-12 to 0.1.
+        """
+        expr, symbol = self._measure(measure), find_symbol(parameter, self._symbols())
+        others = parameters_in([*self._rate_symbols(), expr])
+        require_values([other for other in others if other != symbol], "a curve")
+        if symbol not in others:
+            raise InputError(f"{quote(measure)} does not vary smoothly with {symbol}; pick a rate.")
+        if not is_list(range) or len(range) != 2:
+            raise InputError(f"the range is a pair (low, high), not {quote(range)}.")
+        with concerning("range"):
+            low, high = Reader().finite(range[0]), Reader().read(range[1])
+        if not (low.is_number and high.is_number and low < high):
+            raise InputError(f"the range needs two numbers in rising order, unlike {quote(range)}.")
+        with concerning("tolerance"):
+            goal = to_float(read_number(tolerance))
+        if not 1e-12 <= goal <= 0.1:
+            raise InputError(f"tolerance lies between 1e-12 and 0.1, not at {goal:g}.")
+        probe = self._probe(expr, NIL)
+        return make_curve(
+            tidy(measure), probe.enclose, symbol, (low, high), probe.span, goal, self._originals
+        )
+
     def check(
         self,
         measure: str,
@@ -169,7 +205,7 @@ class Model(ABC):
         if len(places) != len(symbols):
             raise InputError(f"at has {len(places)} values for {len(symbols)} parameters.")
         with concerning("at"):
-            centres = [Reader().finite(place, self._vocabulary.parameter) for place in places]
+            centres = [Reader().read(place, self._vocabulary.parameter) for place in places]
         if any(centre.has(*symbols) for centre in centres):
             raise InputError(f"at cannot depend on {listing(symbols)}; give a fixed point.")
         return Point(tuple(symbols), tuple(centres))

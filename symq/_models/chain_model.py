@@ -3,29 +3,44 @@
 import secrets
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from fractions import Fraction
+from functools import partial
 
 import numpy as np
+import sympy
 
 from numeric._stationary import METHODS
 from symq import _limits
-from symq._algebra.nodes import NIL, Expr, parameters_in, substitute
+from symq._algebra.nodes import NIL, Expr, Mean, parameters_in, substitute
 from symq._algebra.numbers import Interval, Values, to_rational
 from symq._algebra.point import Point
+from symq._chain.graph import Graph
 from symq._chain.grid import Grid
+from symq._chain.rules import Rules
 from symq._chain.space import Space
+from symq._chain.symmetry import AsymmetricError
 from symq._chain.system import Limits, System
 from symq._errors import InputError, concerning, unknown
 from symq._input.parameters import (
     Reader,
+    read_number,
     require_values,
     switch,
     whole_number,
 )
-from symq._methods.derivation import derive, start_expansion
-from symq._methods.expansion import Expansion
+from symq._methods import planning
+from symq._methods.capacity import Family, derive_family
+from symq._methods.derivation import Derivation
+from symq._methods.law import Law, recurrent_states
+from symq._methods.planning import Memory, Request
+from symq._methods.probing import ExactVerifier
+from symq._methods.rational import exact_formula
 from symq._methods.simulating import BATCHES, occupancy
-from symq._methods.solving import make_solver
+from symq._methods.solving import make_solver, working_bits
 from symq._models.base import Model, tests_in, tidy
+from symq._results.formula import Formula
 from symq._results.series import Series
 from symq._results.simulation import Simulation
 from symq._results.solution import Solution, bits_for
@@ -47,11 +62,12 @@ class ChainModel(Model):
 
     def _set_limit(self, max_states: object) -> None:
         most = whole_number("max_states", max_states, 1, 2**31 - 2)
-        self._limits = Limits(most, most, most, most)
+        self._limits = Limits(most, most, most, most, most, raised=True)
 
     def _forget(self) -> None:
         self._known_system: System | None = None
-        self._last_expansion: Expansion | None = None
+        self._graph: Graph | None = None  # with symbolic rates, for solves at many values
+        self._memory = Memory()
 
     @abstractmethod
     def _describe(self) -> System:
@@ -64,16 +80,64 @@ class ChainModel(Model):
         self._arrival = tuple(substitute(rate, values) for rate in self._arrival)
         self._departure = tuple(substitute(rate, values) for rate in self._departure)
 
-    def light_traffic(self, measure: str, order: int) -> Series:
-        """Expand a measure in the symbols of the arrival rates, at 0, through a total degree."""
-        return self._series(measure, self._light_point(), order, "light-traffic")
+    def light_traffic(
+        self, measure: str, order: int, *, method: str | None = None, omega: object = None
+    ) -> Series:
+        """Expand a measure in the symbols of the arrival rates, at 0. See `series` for options."""
+        return self._series(measure, self._light_point(), order, "light-traffic", method, omega)
 
-    def heavy_traffic(self, measure: str, order: int) -> Series:
+    def heavy_traffic(
+        self, measure: str, order: int, *, method: str | None = None, omega: object = None
+    ) -> Series:
         """Expand a measure in the symbols of the departure rates, at 0: the system in overload."""
-        return self._series(measure, self._heavy_point(), order, "overload")
+        return self._series(measure, self._heavy_point(), order, "overload", method, omega)
+
+    def series(
+        self,
+        measure: str,
+        parameter: object,
+        order: int,
+        at: object = 0,
+        *,
+        method: str | None = None,
+        omega: object = None,
+    ) -> Series:
+        """Expand a measure in one parameter, or in a list of them by total degree.
+
+        Parameters
+        ----------
+        order
+            The highest power kept.
+        at
+            The expansion point, which may be infinite: one value, or one for each parameter.
+        method
+            ``"exact"``; ``"float"``; or for floating point by one solver, ``"direct"``,
+            ``"iterative"``, ``"jacobi"``, ``"gauss-seidel"`` or ``"sor"``. By default the series
+            is exact, unless it has no other symbol and that would take very long.
+        omega
+            The weight of Jacobi or SOR.
+        """
+        return self._series(measure, self._point(parameter, at), order, "Taylor", method, omega)
+
+    def exact(self, measure: str) -> Formula:
+        """Return a measure as a rational function of the parameters, in lowest terms.
+
+        It holds at every load. The chain must be finite and small; `curve` serves larger ones.
+        """
+        expr = self._measure(measure)
+        formula, conditions = exact_formula(self._system("an exact formula"), expr)
+        probe = self._probe(expr, NIL)
+        verifier = ExactVerifier(tidy(measure), probe)
+        symbols = tuple(probe.symbols)
+        return Formula(tidy(measure), conditions, symbols, self._originals, formula, "", verifier)
 
     def solve(
-        self, digits: int | None = None, method: str | None = None, *, transient: bool = False
+        self,
+        digits: int | None = None,
+        method: str | None = None,
+        *,
+        omega: object = None,
+        transient: bool = False,
     ) -> Solution:
         """Solve the balance equations numerically. Every rate needs a value.
 
@@ -82,16 +146,18 @@ class ChainModel(Model):
         digits
             How many digits of each measure must be right. By default, values are floats.
         method
-            ``"direct"``, ``"iterative"`` or ``"elimination"``. By default the structure decides.
+            ``"direct"``, ``"iterative"``, ``"elimination"``, ``"jacobi"``, ``"gauss-seidel"`` or
+            ``"sor"``. By default the structure decides.
+        omega
+            The weight of Jacobi or SOR.
         transient
             Whether to accept states that the chain leaves for good, and give them probability 0.
         """
         if digits is not None:
             digits = whole_number("digits", digits, 1, _limits.DIGITS)
-        if method is not None and (not isinstance(method, str) or method not in METHODS):
-            raise unknown("method", str(method), METHODS)
-        system = self._numeric_system("solve")
-        solver = make_solver(system, {}, bits_for(digits), method, switch("transient", transient))
+        method, weight = read_method(method, omega, METHODS)
+        system, transient = self._numeric_system("solve"), switch("transient", transient)
+        solver = make_solver(system, {}, bits_for(digits), method, transient, weight)
         return Solution(digits, solver, self._numeric_measure, self._shown_now())
 
     def simulate(
@@ -127,16 +193,21 @@ class ChainModel(Model):
         return [*self._space.rates(), *self._space.shape()]
 
     def _load_symbols(self) -> list[Expr] | None:
-        infinite = self._system("this verb").space.count(()) is None
-        return _own_symbols(self._arrival, self._departure) if infinite else None
+        return _own_symbols(self._arrival, self._departure) if self._infinite() else None
 
     def _enclose(self, measure: Expr, values: Values, bits: int) -> Interval:
+        def enough(low: Fraction, high: Fraction) -> bool:
+            return bool((high - low) * 2**bits <= abs(low))
+
+        system = self._system("a solve")
+        if system.space.count(()) is not None:
+            self._graph = self._graph or system.graph()
+            with suppress(AsymmetricError):
+                choose = partial(recurrent_states, transient=True)
+                return Law(self._graph, values, working_bits(bits), choose).enclose(measure, enough)
         numbers = {symbol: to_rational(number) for symbol, number in values.items()}
-        system = self._system("a solve").substitute(numbers)
-        solver = make_solver(system, {}, bits, None, True)
-        return solver.enclose(
-            substitute(measure, numbers), lambda low, high: (high - low) * 2**bits <= abs(low)
-        )
+        solver = make_solver(system.substitute(numbers), {}, bits, None, True)
+        return solver.enclose(substitute(measure, numbers), enough)
 
     def _system(self, purpose: str) -> System:
         if self._known_system is None:
@@ -152,21 +223,54 @@ class ChainModel(Model):
     def _shown_now(self) -> tuple[str, ...]:
         return tuple(m for m in self._shown if not parameters_in([self._vocabulary.read(m)]))
 
-    def _series(self, measure: str, point: Point, order: int, regime: str) -> Series:
-        expr, order = self._measure(measure), whole_number("order", order, 0, _limits.ORDER)
-        start = self._last_expansion
-        if start is None or (start.point, start.depth) != (point, order):
-            start = self._last_expansion = start_expansion(self._system("a series"), point, order)
-        series, origin = derive(start, expr, order, regime)
-        symbols = tuple(origin.symbols)
-        return Series(tidy(measure), origin.conditions, symbols, self._originals, series, origin)
+    def _series(
+        self,
+        measure: str,
+        point: Point,
+        order: int,
+        regime: str,
+        method: object = None,
+        omega: object = None,
+    ) -> Series:
+        sizes = parameters_in(self._space.high) if isinstance(self._space, Rules) else []
+        expr = self._vocabulary.read(measure) if sizes else self._measure(measure)
+        order = whole_number("order", order, 0, _limits.ORDER)
+        request = Request(point, expr, order, regime, *read_method(method, omega, planning.METHODS))
+
+        def member(values: dict[Expr, Expr]) -> Derivation:
+            concrete = replace(request, measure=substitute(expr, values))
+            return planning.derive(self.subs(values)._system("a series"), concrete, Memory())[1]
+
+        origin: Derivation | Family
+        if sizes:
+            unsized = parameters_in(tests_in([expr, *self._space.rates()]))
+            require_values([symbol for symbol in unsized if symbol not in sizes], "a series")
+            series, origin = derive_family(self._describe(), request, member)
+        else:
+            series, origin = planning.derive(self._system("a series"), request, self._memory)
+        return Series(
+            tidy(measure),
+            origin.conditions,
+            tuple(origin.symbols),
+            self._originals,
+            series,
+            origin,
+            _bounded=not self._infinite()
+            and expr.is_polynomial(*expr.atoms(Mean), *point.symbols) is True,
+            _elsewhere=lambda there, order: self._series(
+                measure, there, order, "Taylor", method, omega
+            ),
+        )
+
+    def _infinite(self) -> bool:
+        return isinstance(self._space, Rules) and sympy.oo in self._space.high
 
     def _light_point(self) -> Point:
         return _traffic_point(self._arrival, self._departure, "light", "arrival", "lambda")
 
     def _heavy_point(self) -> Point:
         point = _traffic_point(self._departure, self._arrival, "heavy", "departure", "mu")
-        if self._system("a series").space.count(()) is None:
+        if self._infinite():
             raise InputError(
                 "overload needs finite buffers, as an infinite one never fills; "
                 "give each a capacity, or use light_traffic()."
@@ -179,6 +283,21 @@ class ChainModel(Model):
             sides.append((self._departure, self._arrival))
         found = (tuple(_own_symbols(*side)) for side in sides)
         return [Point(symbols, (NIL,) * len(symbols)) for symbols in found if symbols]
+
+
+def read_method(
+    method: object, omega: object, known: Sequence[str]
+) -> tuple[str | None, float | None]:
+    name = None if method is None else "-".join(str(method).lower().replace("_", " ").split())
+    if name is not None and name not in known:
+        raise unknown("method", str(method), known)
+    if omega is None:
+        return name, None
+    with concerning("omega"):
+        weight = read_number(omega)
+    if name not in ("jacobi", "sor") or not 0 < weight < 2:
+        raise InputError('omega lies between 0 and 2, and goes with method="jacobi" or "sor".')
+    return name, float(weight)
 
 
 def _own_symbols(rates: Sequence[Expr], others: Sequence[Expr]) -> list[Expr]:

@@ -169,9 +169,9 @@ class CoupledQueues(ChainModel):
             )
         groups = [tuple((k,) for k in queues) for queues in self._alike() if len(queues) > 1]
         draining = (service, *abandonment) if len(capacity) > 1 else (service,)
-        attractors = [Attractor((0,) * len(capacity), draining, arrival)]
+        attractors = [Attractor((NIL,) * len(capacity), draining, arrival)]
         if sympy.oo not in capacity:
-            attractors.append(Attractor(tuple(map(int, capacity)), arrival))
+            attractors.append(Attractor(capacity, arrival))
         return System(
             self._space, tuple(groups if self._lump else ()), self._limits, (*attractors,)
         )

@@ -1,13 +1,18 @@
 """A measure in closed form."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
 
+from symq._algebra.conditions import require
 from symq._algebra.nodes import Expr, parameters_in
-from symq._algebra.numbers import Values, value
+from symq._algebra.numbers import Values, to_float, value
+from symq._algebra.poles import as_quotient, roots_of
+from symq._errors import InputError, concerning, listing
 from symq._export.latex import formula_latex
 from symq._export.text import formula_text
+from symq._input.parameters import read_number
 from symq._results.report import Report
 from symq._results.symbolic import Symbolic
 
@@ -23,6 +28,28 @@ class Formula(Symbolic):
     def verify(self, values: object = None, /, **keywords: object) -> Report:
         """Compare with a numeric route, at the values given. Those left out are picked."""
         return self._verifier(self._formula, self._values(values, keywords))
+
+    def poles(self, values: object = None, /, **keywords: object) -> list[complex]:
+        """Return the poles in the one symbol that is left without a value, nearest to 0 first.
+
+        They are repeated by multiplicity. The formula must be a quotient of polynomials.
+        """
+        given = self._values(values, keywords)
+        free = [symbol for symbol in parameters_in([self._formula]) if symbol not in given]
+        if len(free) > 1:
+            raise InputError(
+                f"poles are in one symbol; give values to all but one of {listing(free)}."
+            )
+        require(self._conditions, given, f"this result for {self.measure}")
+        roots = roots_of(as_quotient(self._formula, free[0], given)[1]) if free else []
+        return sorted(roots, key=lambda root: (abs(root), root.imag))
+
+    def radius(self, values: object = None, /, *, at: object = 0, **keywords: object) -> float:
+        """Return the radius of convergence of the formula's series at a point, from its `poles`."""
+        with concerning("at"):
+            centre = to_float(read_number(at))
+        distances = (abs(pole - centre) for pole in self.poles(values, **keywords))
+        return min((d for d in distances if d > 1e-15 * abs(centre)), default=math.inf)
 
     def _expr(self) -> Expr:
         return self._formula

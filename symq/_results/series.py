@@ -1,7 +1,7 @@
-"""A truncated power series with exact coefficients."""
+"""A truncated power series."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from fractions import Fraction
@@ -9,15 +9,18 @@ from typing import Protocol
 
 import sympy
 
+from symq import _limits
 from symq._algebra.conditions import require
 from symq._algebra.growth import growth_radius
 from symq._algebra.nodes import NIL, Expr, parameters_in
-from symq._algebra.numbers import Values, log2, to_fraction, value
+from symq._algebra.numbers import Values, log2, to_fraction, to_rational, value
+from symq._algebra.point import Point
 from symq._algebra.terms import Truncation
 from symq._errors import InputError, SymqError, concerning, listing, quote, warn
 from symq._export.latex import series_latex
 from symq._export.text import series_text
-from symq._input.parameters import Reader, by_symbol, switch
+from symq._input.parameters import Reader, by_symbol, is_list, switch, whole_number
+from symq._results.approximant import Approximant, make_approximant
 from symq._results.report import Report
 from symq._results.symbolic import Symbolic
 
@@ -51,6 +54,8 @@ class Series(Symbolic):
     _series: Truncation
     _source: Source
     _radii: dict[frozenset[tuple[Expr, Fraction]], float] = field(default_factory=dict)
+    _bounded: bool = False  # whether the measure is finite at every valid value
+    _elsewhere: Callable[[Point, int], "Series"] | None = None  # the same measure at another point
 
     @property
     def order(self) -> int:
@@ -87,6 +92,47 @@ class Series(Symbolic):
             )
         found = (term.coefficient for term in terms if powers in (None, term.powers))
         return self._give_back(next(found, NIL))
+
+    def error(self, power: object) -> Expr:
+        """Return the estimated absolute error of a coefficient, which is 0 if it is exact."""
+        self.coefficient(power)
+        degree = sum(
+            map(_power, power.values() if isinstance(power, Mapping) else [power]), Fraction(0)
+        )
+        errors = {term.degree: term.error for term in self._series.terms}
+        error = (errors | dict(self._series.unresolved)).get(degree)
+        return sympy.Float(to_rational(error * Fraction(101, 100)), 3) if error else NIL
+
+    def pade(self, other: "Series | None" = None, *, degrees: object = None) -> Approximant:
+        """Return the rational function with the same first terms, which often holds further out.
+
+        Parameters
+        ----------
+        other
+            The same measure at another point, for a two-point approximant. Light and heavy
+            traffic are joined by taking the second as this series' parameter going to infinity.
+        degrees
+            Of the numerator and the denominator. By default, the highest that the series support
+            and that leave no spurious pole.
+        """
+        pair = None
+        if degrees is not None:
+            if not is_list(degrees) or len(degrees) != 2:
+                raise InputError(f"degrees is a pair, such as (2, 3), not {quote(degrees)}.")
+            top, bottom = (whole_number("a degree", n, 0, _limits.ORDER) for n in degrees)
+            pair = top, bottom
+        return make_approximant([self] if other is None else [self, self._partner(other)], pair)
+
+    def _partner(self, other: object) -> "Series":
+        """Derive the other end again from this model, so that the two cannot be at odds."""
+        if not isinstance(other, Series) or other.measure != self.measure:
+            raise InputError(f"expected another series of {self.measure}; pass degrees by keyword.")
+        here, there = self._series.point, other._series.point
+        if there.symbols != here.symbols:
+            there = Point(here.symbols, (sympy.oo,) * len(here.symbols))
+        if there == here or self._elsewhere is None or len(here.symbols) > 1:
+            raise InputError("a two-point approximant needs series in one parameter at two points.")
+        return self._elsewhere(there, other.order)
 
     def radius(self, values: object = None, /, **keywords: object) -> float:
         """Estimate the radius of convergence from the growth of the coefficients.
@@ -150,7 +196,21 @@ class Series(Symbolic):
                 pairs = zip(coefficients[key], monomials, strict=True)
                 sizes.append([c * value(monomial, values) for c, monomial in pairs])
         self._warn_if_beyond(points, sizes)
-        return [sum(terms, Fraction(0)) for terms in sizes]
+        results = [sum(terms, Fraction(0)) for terms in sizes]
+        self._warn_if_rounded(points, results)
+        return results
+
+    def _warn_if_rounded(self, points: list[Values], results: list[Fraction]) -> None:
+        series = self._series
+        errors = [*((t.degree, t.error) for t in series.terms if t.error), *series.unresolved]
+        for values, result in zip(points, results, strict=True) if errors else ():
+            offset = self._offset(values)
+            doubt = sum(error * offset ** math.floor(n) for n, error in errors if offset or not n)
+            if doubt > abs(result) / 10**6:
+                return warn(
+                    f"at {_name(values)}, rounding in the coefficients leaves fewer than six right "
+                    'digits; use method="exact", or solve() there.'
+                )
 
     def _warn_if_beyond(self, points: list[Values], sizes: list[list[Fraction]]) -> None:
         moved = [k for k, values in enumerate(points) if self._offset(values)]

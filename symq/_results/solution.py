@@ -54,7 +54,7 @@ class Solution:
 
     @property
     def method(self) -> str:
-        """``"direct"``, ``"iterative"`` or ``"elimination"``."""
+        """The method that gave the answer, such as ``"direct"`` or ``"iterative"``."""
         return self._solver.method
 
     @property

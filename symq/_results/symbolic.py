@@ -11,10 +11,10 @@ import sympy
 
 from symq._algebra.conditions import Condition, require
 from symq._algebra.nodes import Expr, parameters_in
-from symq._algebra.numbers import Values, to_float, value
-from symq._errors import InputError, concerning, listing, quote
+from symq._algebra.numbers import Values, to_float
+from symq._errors import InputError, concerning, listing
 from symq._export.boxes import escape
-from symq._input.parameters import Reader, by_symbol, is_list
+from symq._input.parameters import by_symbol, is_list, read_number
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -120,7 +120,4 @@ def _as_array(given: object) -> Any:
 
 def _number(symbol: Expr, given: object) -> Fraction:
     with concerning(symbol.name):
-        expr = Reader().finite(given)
-        if expr.free_symbols:
-            raise InputError(f"expected a number, not {quote(given)}; use as_expr() for algebra.")
-        return value(expr, {})
+        return read_number(given)

@@ -177,9 +177,10 @@ class TestSymmetry:
 
 
 class TestSingularPoints:
-    def test_a_second_class_that_the_order_never_reaches_is_still_reported(self):
-        with pytest.raises(symq.StructureError, match="X = 5000"):
-            birth_death(9000, down="mu*(X != 5000) + lambda").series("E[X]", "lambda", 2)
+    def test_a_second_class_that_the_order_never_reaches_is_still_seen(self):
+        # The trap at 30 holds a share of order lambda**29, not lambda**30.
+        model = birth_death(40, down="mu*(X != 30) + lambda")
+        assert model.series("P[X = 30]", "lambda", 29).as_expr() == (lam / mu) ** 29
 
     def test_an_infinite_chain_states_what_it_assumed(self):
         assert "every state leads to X = 0" in mm1().light_traffic("E[X]", 1).status
@@ -192,6 +193,7 @@ class TestSingularPoints:
         with pytest.raises(symq.StructureError, match="no exact series"):
             mm1().series("E[X]", "lambda", 1, at="mu/2")
 
-    def test_a_rate_with_a_pole_is_refused(self):
+    def test_a_rate_may_have_a_pole_but_no_root(self):
+        assert birth_death(2, down="1/mu").series("E[X]", "mu", 1).as_expr() == lam * mu
         with pytest.raises(symq.StructureError, match="no power series"):
-            birth_death(2, down="1/s").series("E[X]", "s", 1)
+            birth_death(2, down="sqrt(s)").series("E[X]", "s", 1)

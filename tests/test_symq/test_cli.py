@@ -10,7 +10,7 @@ from dataclasses import replace
 import pytest
 
 from symq._cli.main import main
-from symq._methods import derivation
+from symq._methods import planning
 
 VALUES = "--set lambda=1 --set mu=2"
 COMMANDS = [
@@ -21,6 +21,9 @@ COMMANDS = [
     f"simulate example:mm1k loss {VALUES} --seed 1 --events 1e5",
     "check example:mm1k E[X] lambda/mu --order 1",
     "fluid-limit example:kitting E[N] --verify",
+    "exact example:mm1k loss --verify",
+    "curve example:mm1k loss --parameter mu --range 0 inf --set lambda=1 --verify",
+    "heavy-traffic example:mm1k loss --order 3 --set lambda=1 --method jacobi --omega 0.8",
     "measures example:repair",
 ]
 
@@ -71,13 +74,13 @@ def test_a_failed_check_exits_with_1(run):
 
 
 def test_a_failed_verification_exits_with_1(run, monkeypatch):
-    expand = derivation.expand_measure
+    expand = planning.expand_measure
 
     def faulty(*arguments):
         series, *rest = expand(*arguments)
         return replace(series, terms=series.terms[1:]), *rest
 
-    monkeypatch.setattr(derivation, "expand_measure", faulty)
+    monkeypatch.setattr(planning, "expand_measure", faulty)
     status, out, _ = run(COMMANDS[0])
     assert (status, "WRONG" in out) == (1, True)
 

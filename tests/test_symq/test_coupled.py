@@ -79,10 +79,9 @@ def test_the_size_of_the_whole_chain_does_not_matter_to_a_series():
     assert oracle.same(series.as_expr(), lam / alpha + lam**2 / alpha**2)
 
 
-def test_light_traffic_without_abandonment_is_reported_as_singular():
-    for model in (kitting(2, 2, abandonment=0), kitting(6, 99, abandonment=[1] * 5 + [0])):
-        with pytest.raises(symq.StructureError, match="several closed classes"):
-            model.light_traffic("E[X1]", 2)
+def test_a_singular_point_of_a_huge_chain_is_reported():
+    with pytest.raises(symq.LimitError, match="several closed classes"):
+        kitting(6, 99, abandonment=[1] * 5 + [0]).light_traffic("E[X1]", 2)
 
 
 def test_overload_needs_finite_buffers():

@@ -92,7 +92,7 @@ BAD = {
     "ask for E[X1]": lambda: NUMERIC.solve()["X1"],
     "unknown parameter 'nu'": lambda: kitting(2, 2).subs(nu=1),
     "alpha, mu have no value": lambda: kitting(2, 2).subs(lambda_=1).solve(),
-    "C has no value": lambda: kitting(2, "C").light_traffic("E[X1]", 1),
+    "C has no value": lambda: kitting(2, "C").exact("E[X1]"),
     "hold no symbol": lambda: NUMERIC.light_traffic("E[X1]", 1),
     'declare arrival="lambda"': lambda: birth_death(2).light_traffic("E[X]", 1),
     "order must be a whole number": lambda: mm1().light_traffic("E[X]", -1),
@@ -139,7 +139,7 @@ def test_the_user_sets_the_limit():
     with pytest.raises(symq.LimitError, match="max_states"):
         kitting(3, 9, max_states=10).light_traffic("E[X1]", 6)
     with pytest.raises(symq.LimitError, match="communicate"):
-        birth_death(70, "x", "y").series("E[X]", "x", 0, at="y")
+        birth_death(700, "x", "y").series("E[X]", "x", 0, at="y")
     assert birth_death(70, "x", "y", max_states=71).series("E[X]", "x", 0, at="y").as_expr() == 35
 
 

@@ -1,0 +1,155 @@
+"""The power series of stationary means in floating point, with an estimate of its error.
+
+Each term x_n solves x_n Q_0 = -(x_(n-1) Q_1 + ... + x_(n-d) Q_d), and is stored with an exponent of
+its own, so that no order overflows. Only the last d terms are kept.
+
+A shadow of the recursion runs beside it, with the rates disturbed in their last bits, and corrects
+each term by its own residual. How far the two drift apart estimates the error.
+"""
+
+import math
+from collections import deque
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from numeric._balance import Balance
+from numeric._iterative import norm
+from numeric._linear import make_solver
+from numeric._structure import Pattern
+from numeric._sweeps import add_imbalance
+from numeric._types import Floats, NotConvergedError
+
+_TOLERANCE = 1e-13
+_TINY = 2.0**-960  # entries below it may have lost bits to underflow
+Scaled = tuple[Floats, int]  # a vector, times 2 to a power
+
+
+@dataclass
+class Means:
+    """Order n of reward r is ``first[n][r] * 2**exponents[n]``; `second` is from the shadow."""
+
+    first: list[list[float]] = field(default_factory=list)
+    second: list[list[float]] = field(default_factory=list)
+    exponents: list[int] = field(default_factory=list)
+    terms: list[Scaled] = field(default_factory=list)  # if they were to be kept
+    sweeps: int = 0
+
+
+class Recursion:
+    """`rates[k]` is the table of Q_k for `pattern`, and `balance` holds Q_0."""
+
+    def __init__(
+        self, pattern: Pattern, rates: Floats, balance: Balance, method: str, omega: float | None
+    ) -> None:
+        self._pattern, self._balance, self._means = pattern, balance, Means()
+        noise = np.random.default_rng(0).choice([-2, -1, 1, 2], rates.shape)
+        self._tables = rates, rates * (1 + noise * 2.0**-52)
+        with np.errstate(all="ignore"):
+            self._solver = make_solver(balance, method, omega, self._count)
+
+    def run(
+        self,
+        rewards: Sequence[Floats],
+        order: int,
+        guess: Callable[[int], Scaled | None],
+        keep: bool,
+        tick: Callable[[], object],
+    ) -> Means:
+        """`guess` may offer a start for each term, which saves sweeps if it is close."""
+        depth = len(self._tables[0]) - 1
+        past: deque[tuple[Floats, Floats, int]] = deque(maxlen=max(depth, 1))
+        with np.errstate(all="ignore"):
+            base = self._solver.flows / self._balance.outflow
+            base /= base.sum()
+            shadow = base + self._solve(self._imbalance(self._tables[1][0], base), 1e-3)
+            laws, underflow = (base, shadow / shadow.sum()), False
+            for n in range(order + 1):
+                first, second, exponent = self._next(past, laws, guess(n)) if n else (*laws, 0)
+                if not (np.isfinite(first.sum()) and np.isfinite(second.sum())):
+                    raise NotConvergedError("the solver overflowed")
+                past.appendleft((first, second, exponent))
+                sizes = np.abs(second)
+                underflow |= bool(sizes.min(initial=1, where=sizes > 0) < _TINY)
+                self._record(rewards, first, second, exponent, underflow)
+                if keep:
+                    self._means.terms.append((second, exponent))
+                tick()
+        return self._means
+
+    def _next(
+        self,
+        past: Sequence[tuple[Floats, Floats, int]],
+        laws: tuple[Floats, Floats],
+        start: Scaled | None,
+    ) -> tuple[Floats, Floats, int]:
+        exponent = max(term[2] for term in past)
+        sides = [np.zeros(self._pattern.size) for _ in laws]
+        for k, (*vectors, own) in zip(range(1, len(self._tables[0])), past, strict=False):
+            for table, vector, side in zip(self._tables, vectors, sides, strict=True):
+                self._imbalance(np.ldexp(table[k], own - exponent), vector, side)
+        first = self._warm_solve(
+            sides[0], None if start is None else np.ldexp(start[0], start[1] - exponent)
+        )
+        first -= first.sum() * laws[0]
+        second = first + self._solve(self._imbalance(self._tables[1][0], first, sides[1]), 1e-3)
+        second -= second.sum() * laws[1]
+        shift = math.frexp(float(np.abs(first).max()))[1]
+        return (
+            np.ldexp(first, -shift, out=first),
+            np.ldexp(second, -shift, out=second),
+            exponent + shift,
+        )
+
+    def _warm_solve(self, rhs: Floats, start: Floats | None) -> Floats:
+        if start is not None:
+            left = self._imbalance(self._tables[0][0], start, rhs.copy())
+            if 0 < norm(left) < norm(rhs):
+                return start + self._solve(left, min(_TOLERANCE * norm(rhs) / norm(left), 0.5))
+        return self._solve(rhs, _TOLERANCE)
+
+    def _solve(self, rhs: Floats, tolerance: float) -> Floats:
+        flows = self._solver.solve(rhs, tolerance)
+        flows /= self._balance.outflow
+        return flows
+
+    def _imbalance(self, rates: Floats, weights: Floats, out: Floats | None = None) -> Floats:
+        out = np.zeros(len(weights)) if out is None else out
+        if rates.any():
+            starts, _, source = self._pattern.unsigned()
+            add_imbalance(starts, source, self._pattern.kind, rates, weights, out)
+        return out
+
+    def _record(
+        self,
+        rewards: Sequence[Floats],
+        first: Floats,
+        second: Floats,
+        exponent: int,
+        underflow: bool,
+    ) -> None:
+        lost = [_TINY * float(np.abs(reward).sum()) if underflow else 0 for reward in rewards]
+        self._means.first.append(
+            [float(np.sum(r * first)) + x for r, x in zip(rewards, lost, strict=True)]
+        )
+        self._means.second.append([float(np.sum(reward * second)) for reward in rewards])
+        self._means.exponents.append(exponent)
+
+    def _count(self) -> None:
+        self._means.sweeps += 1
+
+
+def shifted(terms: Sequence[Scaled], distance: float, n: int) -> Scaled | None:
+    """Return term n of a series, re-expanded about a point at some distance from its own."""
+    if n >= len(terms):
+        return None
+    vector, exponent = terms[n][0].copy(), terms[n][1]
+    for m in range(n + 1, len(terms)) if distance else ():
+        size = (
+            math.log2(math.comb(m, n)) + (m - n) * math.log2(abs(distance)) + terms[m][1] - exponent
+        )
+        if size > 60:  # far outside the radius of convergence
+            return None
+        vector += math.copysign(1, distance) ** (m - n) * 2.0**size * terms[m][0]
+    return vector, exponent

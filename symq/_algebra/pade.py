@@ -1,0 +1,99 @@
+"""Rational functions that match a series at one point, or two series at two points."""
+
+import math
+from collections.abc import Sequence
+from fractions import Fraction
+
+import sympy
+
+from symq._algebra.field import Element, Field
+from symq._algebra.laurent import expand_formula
+from symq._algebra.linear import null_vector
+from symq._algebra.nodes import Expr
+from symq._algebra.terms import Truncation
+
+Sides = Sequence[Truncation]  # in the same parameter, with whole powers and exact coefficients
+
+
+def lowest_degree(series: Truncation) -> int:
+    return int(series.terms[0].degree) if series.terms else series.order + 1
+
+
+def orders_for(sides: Sides, top: int, bottom: int) -> list[int] | None:
+    """Share out the top + bottom + 1 conditions, or return None if the series are too short."""
+    orders = [side.order for side in sides]
+    firsts = [
+        bottom - top if side.point.axes[0].infinite else min(lowest_degree(side), 0)
+        for side in sides
+    ]
+    spare = sum(n - first + 1 for n, first in zip(orders, firsts, strict=True)) - (top + bottom + 1)
+    for _ in range(spare):
+        longest = max(range(len(sides)), key=lambda k: orders[k] - firsts[k])
+        orders[longest] -= 1
+    return orders if spare >= 0 else None
+
+
+def approximant(sides: Sides, top: int, bottom: int, orders: Sequence[int]) -> Expr | None:
+    """Solve P - Q f = 0 through the given orders, for P and Q of the given degrees."""
+    x = sides[0].point.symbols[0]
+    formulas = [term.coefficient for side in sides for term in side.terms]
+    field = Field(
+        [*formulas, *(side.point.at[0] for side in sides if side.point.at[0] != sympy.oo)]
+    )
+    rows = [
+        row
+        for side, order in zip(sides, orders, strict=True)
+        for row in _conditions(field, side, top, bottom, order)
+    ]
+    vector = null_vector(field, rows, top + bottom + 2)
+    if vector is None or not any(vector[top + 1 :]):
+        return None
+    whole = Field([*field.formulas, x])
+    powers = [whole.convert(x**n) for n in range(max(top, bottom) + 1)]
+    numerator, denominator = (
+        whole.dot(zip((whole.embed(c, field) for c in part), powers, strict=False))
+        for part in (vector[: top + 1], vector[top + 1 :])
+    )
+    return whole.to_sympy(numerator / denominator)
+
+
+def matched_order(formula: Expr, series: Truncation) -> int:
+    """Return the highest order through which a formula has the given series."""
+    point = series.point
+    field = point.field([formula, *(term.coefficient for term in series.terms)])
+    found = expand_formula(field, point, formula, series.order)
+    own: dict[int, Element] = dict(enumerate(found.terms, int(found.start)))
+    given = {int(term.degree): field.convert(term.coefficient) for term in series.terms}
+    for n in range(min([*own, *given], default=0), series.order + 1):
+        if not field.vanishes((own.get(n) or field.zero) - (given.get(n) or field.zero)):
+            return n - 1
+    return series.order
+
+
+def _conditions(
+    field: Field, series: Truncation, top: int, bottom: int, order: int
+) -> list[list[Element]]:
+    (axis,) = series.point.axes
+    f = {int(term.degree): field.convert(term.coefficient) for term in series.terms}
+    if axis.infinite:
+        # Dividing by x**bottom leaves powers of the offset 1/x.
+        monomials = [{bottom - j: field.one} for j in range(max(top, bottom) + 1)]
+        first = min(bottom - top, lowest_degree(series))
+    else:
+        centre, sign = field.convert(axis.at), -1 if axis.falling else 1
+        monomials = [
+            {
+                k: field.number(Fraction(math.comb(j, k) * sign**k)) * centre ** (j - k)
+                for k in range(j + 1)
+            }
+            for j in range(max(top, bottom) + 1)
+        ]
+        first = min(lowest_degree(series), 0)
+    return [
+        [monomial.get(n, field.zero) for monomial in monomials[: top + 1]]
+        + [
+            -field.dot((c, f[n - k]) for k, c in monomial.items() if n - k in f)
+            for monomial in monomials[: bottom + 1]
+        ]
+        for n in range(first, order + 1)
+    ]

@@ -1,0 +1,224 @@
+"""Series for ranges that end in a symbol, such as a capacity C.
+
+A series of finite order sees only the states near one end of each range. So the other end is moved
+to infinity, and every comparison with the symbol is decided as if it were large. The states that
+the series did reach then say how large it has to be.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from functools import partial, reduce
+from itertools import islice
+
+import sympy
+
+from numeric._types import Integers
+from symq._algebra.conditions import Condition, evidently_positive, require
+from symq._algebra.nodes import NIL, ONE, Expr, Positive, Variable, Zero, build, parameters_in
+from symq._algebra.numbers import Values, to_rational, value
+from symq._algebra.terms import Truncation
+from symq._chain.grid import Grid
+from symq._chain.rules import Rule, Rules
+from symq._chain.symmetry import exchanges
+from symq._chain.system import System
+from symq._errors import ConditionError, InputError, StructureError, listing, quote
+from symq._methods.anchor import STABLE, find_anchor
+from symq._methods.derivation import Derivation
+from symq._methods.expansion import Expansion, expand_measure
+from symq._methods.planning import Request
+from symq._results.report import Report
+
+
+@dataclass(frozen=True)
+class Family:
+    """The source of such a series. It verifies on one member of the family, derived afresh."""
+
+    sizes: Sequence[Expr]
+    symbols: Sequence[Expr]
+    conditions: tuple[Condition, ...]
+    nature: str
+    member: Callable[[dict[Expr, Expr]], Derivation]
+
+    def radius(self, values: Values, order: int) -> float:
+        return self._member(values).radius(values, order)
+
+    def radius_bound(self, values: Values) -> float:
+        return self._member(values).radius_bound(values)
+
+    def verify(self, series: Truncation, subject: str, given: Values, lump: bool | None) -> Report:
+        """Try the least sizes that the conditions allow, and the next ones if a term vanishes."""
+        require(self.conditions, {s: v for s, v in given.items() if s in self.sizes}, "the series")
+        own = [c for c in self.conditions if c.larger.free_symbols <= set(self.sizes)]
+        options = ({**dict.fromkeys(self.sizes, Fraction(n)), **given} for n in range(1, 10_000))
+        allowed = (values for values in options if all(c.holds(values) for c in own))
+        report = None
+        for values in islice(allowed, 1 if given.keys() >= set(self.sizes) else series.order + 2):
+            report = self._member(values).verify(series, subject, values, lump)
+            sizes = listing(f"{size} = {values[size]}" for size in self.sizes)
+            report = replace(report, _notes=(*report._notes, f"Sizes: {sizes}."))
+            if report.ok or report.first_wrong:
+                break
+        if report is None:
+            raise ConditionError(f"pass values for {listing(self.sizes)} to verify().")
+        return report
+
+    def _member(self, values: Values) -> Derivation:
+        return self.member({size: to_rational(values[size]) for size in self.sizes})
+
+
+def derive_family(
+    system: System, request: Request, member: Callable[[dict[Expr, Expr]], Derivation]
+) -> tuple[Truncation, Family]:
+    assert isinstance(system.space, Rules)
+    sizes = parameters_in(system.space.high)
+    if request.method not in (None, "exact") or set(sizes) & set(request.point.symbols):
+        raise InputError(f"this series needs a value for {listing(sizes)}; use subs() or --set.")
+    failure = None
+    for top in (True, False) if request.regime == "overload" else (False, True):
+        try:
+            view = _View(system.space, sizes, top)
+            expand = partial(_expand, view=view, request=request, member=member)
+            return view.system(system).lumped_if_sound(expand)
+        except (StructureError, InputError) as error:
+            failure = failure or error
+    assert failure is not None
+    raise type(failure)(f"with {listing(sizes)} left as a symbol, {failure}") from None
+
+
+def _expand(
+    system: System,
+    view: "_View",
+    request: Request,
+    member: Callable[[dict[Expr, Expr]], Derivation],
+) -> tuple[Truncation, Family]:
+    point, measure = request.point, view.translate(request.measure)
+    anchor = find_anchor(system, point)
+    start = Expansion(system, point, anchor, request.order)
+    series, expansion, found = expand_measure(start, measure, request.order)
+    large = view.conditions(expansion.graph.states, system)
+    conditions = (*large, *(c for c in found if not _implied(c, large)))
+    assumption = (
+        anchor.assumption
+        if view.unbounded
+        else anchor.assumption.removesuffix(STABLE).removesuffix(", and ")
+    )
+    nature = f"Exact {request.regime} coefficients" + (
+        f", assuming that {assumption}" if assumption else ""
+    )
+    symbols = parameters_in(
+        [*system.space.rates(), measure, *point.symbols, *point.at, *view.sizes]
+    )
+    return series, Family(view.sizes, symbols, conditions, nature, member)
+
+
+def _implied(condition: Condition, large: Sequence[Condition]) -> bool:
+    """Say whether a sign such as alpha*(C - 2) >= 0 follows from the size and the other signs."""
+    spare = {c.larger: sympy.Dummy() + c.smaller for c in large if c.larger.is_Symbol}
+    gap = sympy.expand(condition.larger.xreplace(spare))
+    known = not condition.strict or evidently_positive(gap, set(parameters_in([condition.larger])))
+    return condition.larger.has(*spare) and evidently_positive(gap) and known
+
+
+class _View:
+    """The chain as seen from the top or the bottom of its symbolic ranges."""
+
+    def __init__(self, space: Rules, sizes: Sequence[Expr], top: bool) -> None:
+        self.sizes, self.unbounded, self._space = sizes, sympy.oo in space.high, space
+        self._gaps: set[Expr] = set()  # each must be positive on the states reached
+        self._old: dict[Expr, Expr] = {}
+        self._names: list[Expr] = []
+        for x, low, high in zip(space.variables, space.low, space.high, strict=True):
+            flipped = top and bool(high.free_symbols)
+            self._names.append(Variable(f"{high} - {x}") if flipped else x)
+            self._old |= {x: high - self._names[-1]} if flipped else {}
+            if high.free_symbols:
+                self._sign(self._old[x] - low + 1 if flipped else high - x + 1)
+
+    def system(self, system: System) -> System:
+        space = self._space
+        if space.where.has(*self.sizes, *self._old):
+            raise InputError("'where' cannot be decided; give it a value.")
+        lows = (
+            NIL if x in self._old else low
+            for x, low in zip(space.variables, space.low, strict=True)
+        )
+        highs = (sympy.oo if high.free_symbols else high for high in space.high)
+        rules = tuple(map(self._rule, space.rules))
+        seen = Rules(
+            tuple(self._names), tuple(lows), tuple(highs), rules, space.where, space.discrete
+        )
+        if unknown := parameters_in(seen.shape()):
+            raise InputError(f"the moves depend on {listing(unknown)}; give it a value.")
+        attractors = []
+        for known in system.attractors:
+            state = tuple(
+                self._position(x, n) for x, n in zip(space.variables, known.state, strict=True)
+            )
+            attractors += [replace(known, state=state)] * all(n.is_Integer for n in state)
+        return replace(system, space=seen, attractors=tuple(attractors))
+
+    def translate(self, expr: Expr) -> Expr:
+        if not expr.args:
+            return self._old.get(expr, expr)
+        parts = [self.translate(part) for part in expr.args]
+        if any(part.has(*self.sizes) for part in parts):
+            if isinstance(expr, Positive | Zero) and (sign := self._sign(parts[0])):
+                return ONE if sign > 0 and isinstance(expr, Positive) else NIL
+            if isinstance(expr, sympy.Min | sympy.Max):
+                return reduce(partial(self._extreme, expr.func), parts)
+        return build(expr.func, parts)
+
+    def conditions(self, states: Integers, system: System) -> list[Condition]:
+        least: dict[Expr, Fraction] = {}
+        grid = Grid(self._names, states)
+        swaps = [
+            {self._names[a]: self._names[b] for a, b in e.items()} for e in exchanges(system.groups)
+        ]
+        gaps = list(self._gaps)
+        for gap in gaps:  # a lumped state stands for all its arrangements
+            gaps += [image for image in {gap.xreplace(swap) for swap in swaps} if image not in gaps]
+            rest, growing = gap.as_independent(*self.sizes, as_Add=True)
+            content, size = growing.primitive()
+            bound = max(value(-entry / content, {}) for entry in grid.tabulate(rest)[0])
+            least[size] = max(least.get(size, bound), bound)
+        return [
+            Condition(size, sympy.Integer(math.floor(bound) + 1), strict=False)
+            for size, bound in sorted(least.items(), key=lambda item: str(item[0]))
+        ]
+
+    def _position(self, x: Expr, given: Expr) -> Expr:
+        return (
+            self._space.high[self._space.variables.index(x)] - given
+            if x in self._old
+            else sympy.S(given)
+        )
+
+    def _rule(self, rule: Rule) -> Rule:
+        names = dict(zip(self._space.variables, self._names, strict=True))
+        changes = ((names[x], self._position(x, self.translate(new))) for x, new in rule.changes)
+        return Rule(frozenset(changes), self.translate(rule.rate), self.translate(rule.guard))
+
+    def _extreme(self, function: type, first: Expr, second: Expr) -> Expr:
+        if sign := self._sign(first - second):
+            return first if (sign > 0) == (function is sympy.Max) else second
+        _, growing = first.as_independent(*self.sizes, as_Add=True)
+        return growing + function(first - growing, second - growing)
+
+    def _sign(self, gap: Expr) -> int:
+        """Return the sign that large sizes give a formula, or 0 if it does not hold them."""
+        rest, growing = sympy.expand(gap).as_independent(*self.sizes, as_Add=True)
+        if growing == 0:
+            return 0
+        terms = [term.as_coeff_Mul() for term in sympy.Add.make_args(growing)]
+        signs = {1 if number > 0 else -1 for number, _ in terms}
+        if (
+            len(signs) > 1
+            or any(size not in self.sizes for _, size in terms)
+            or parameters_in([rest])
+        ):
+            raise InputError(f"the sign of {quote(gap)} is open; give it a value.")
+        (sign,) = signs
+        self._gaps.add(sign * (rest + growing))
+        return sign

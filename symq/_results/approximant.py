@@ -1,0 +1,238 @@
+"""A Padé approximant, which knows when its poles are artefacts."""
+
+import math
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from typing import TYPE_CHECKING
+
+import sympy
+
+from symq._algebra import pade
+from symq._algebra.conditions import Condition
+from symq._algebra.laurent import expand_formula
+from symq._algebra.nodes import Expr
+from symq._algebra.numbers import Values, exact_value, to_float, to_rational, value
+from symq._algebra.poles import as_quotient, roots_of
+from symq._algebra.terms import Truncation, truncate
+from symq._errors import ConvergenceError, InputError, listing, warn
+from symq._results.formula import Formula
+from symq._results.report import Finding, Report
+
+if TYPE_CHECKING:
+    from symq._results.series import Series
+
+_DOUBLET = 1e-4  # relative distance within which a zero all but cancels a pole
+_DOUBTFUL = 0.01  # estimated relative error at which evaluation warns
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Approximant(Formula):
+    """A rational function with the same first terms as one series, or two."""
+
+    _variable: Expr
+    _centre: Expr
+    _bounded: bool  # whether the measure is known to be finite at every valid value
+    _previous: Expr | None  # the approximant of the next lower degree
+
+    def spurious_poles(self, values: object = None, /, **keywords: object) -> list[complex]:
+        """Return the poles that the measure cannot have. Every other symbol needs a value.
+
+        These are real poles at valid rates of a finite chain, and poles there or nearby that a
+        zero all but cancels.
+        """
+        given = self._values(values, keywords)
+        self._require([s for s in self._needed() if s != self._variable], given)
+        return self._spurious(given)
+
+    def error(self, values: object = None, /, **keywords: object) -> float:
+        """Estimate the absolute error at given values, as the change from the next lower degree."""
+        given = self._values(values, keywords)
+        self._require(self._needed(), given)
+        return self._change(given)
+
+    def _change(self, values: Values) -> float:
+        with suppress(InputError):
+            if self._previous is not None:
+                return abs(to_float(value(self._formula, values) - value(self._previous, values)))
+        return math.inf
+
+    def _spurious(self, values: Values) -> list[complex]:
+        top, bottom = as_quotient(self._formula, self._variable, values)
+        zeros, found = roots_of(top), []
+        for pole in roots_of(bottom):
+            beside = {**values, self._variable: Fraction(pole.real)}
+            valid = pole.real and all(c.holds(beside) for c in self._conditions)
+            doublet = any(abs(zero - pole) < _DOUBLET * abs(pole) for zero in zeros)
+            centre = self._centre != sympy.oo and pole == to_float(value(self._centre, values))
+            if (
+                valid
+                and not centre
+                and (
+                    (self._bounded and not pole.imag)
+                    or (doublet and abs(pole.imag) < abs(pole.real) / 10)
+                )
+            ):
+                found.append(pole)
+        return found
+
+    def _evaluate(self, points: list[Values]) -> list[Fraction]:
+        results = super()._evaluate(points)
+        fixed = {
+            frozenset(i for i in values.items() if i[0] != self._variable) for values in points
+        }
+        with suppress(InputError):
+            if poles := next((p for values in fixed if (p := self._spurious(dict(values)))), None):
+                _warn_of(poles, self._variable)
+                return results
+        for values, result in zip(points, results, strict=True):
+            if self._previous is not None and self._change(values) > _DOUBTFUL * abs(result):
+                warn(
+                    f"at {self._variable} = {float(values[self._variable]):.6g} the approximant "
+                    "differs by over 1% from that of the next lower degree; raise the order, "
+                    "or use curve()."
+                )
+                break
+        return results
+
+
+def make_approximant(sources: Sequence["Series"], degrees: tuple[int, int] | None) -> Approximant:
+    sides = [_exactly(series._series) for series in sources]
+    ladder = _ladder(sides, degrees)
+    first = None
+    for k, (top, bottom) in enumerate(ladder[:1] if degrees else ladder):
+        found = _build(sources, sides, top, bottom, ladder[k + 1 :])
+        if found is None:
+            continue
+        first = first or found
+        numeric = set(found._needed()) <= {found._variable}
+        poles = found._spurious({}) if numeric and not found._formula.atoms(sympy.Function) else []
+        if degrees and poles:
+            _warn_of(poles, found._variable)
+        if degrees or not poles:
+            skipped = "" if found is first else "; those of higher degree have spurious poles"
+            return replace(found, _approximation=found._approximation + skipped)
+    raise ConvergenceError(
+        "no Padé approximant of these degrees matches the series; try others, or a higher order."
+        if first is None
+        else "every Padé approximant has a spurious pole; raise the order, or use curve()."
+    )
+
+
+def _ladder(sides: pade.Sides, degrees: tuple[int, int] | None) -> list[tuple[int, int]]:
+    """List the degrees to try, highest first. A series at infinity fixes their difference."""
+    far = [pade.lowest_degree(side) for side in sides if side.point.axes[0].infinite]
+    lead = 0 if far else max(pade.lowest_degree(sides[0]), 0)
+    if degrees and pade.orders_for(sides, *degrees) is None:
+        raise InputError(f"degrees {degrees} need a longer series; raise its order.")
+    most = sum(abs(side.order) + abs(pade.lowest_degree(side)) + 2 for side in sides)
+    if degrees:
+        options = [(degrees[0] - n, degrees[1] - n) for n in range(min(degrees) + 1)]
+    elif far:
+        options = [(n - far[0], n) for n in range(most, max(far[0], 0) - 1, -1)]
+    else:
+        options = [(max(n // 2, lead), n - max(n // 2, lead)) for n in range(most, lead - 1, -1)]
+    return [pair for pair in options if pade.orders_for(sides, *pair) is not None]
+
+
+def _build(
+    sources: Sequence["Series"],
+    sides: pade.Sides,
+    top: int,
+    bottom: int,
+    lower: list[tuple[int, int]],
+) -> Approximant | None:
+    orders = pade.orders_for(sides, top, bottom) or []
+    formula = pade.approximant(sides, top, bottom, orders)
+    if formula is None:
+        return None
+    matched = [pade.matched_order(formula, side) for side in sides]
+    needed = [n + min(pade.lowest_degree(side), 0) for n, side in zip(orders, sides, strict=True)]
+    if any(got < wanted for got, wanted in zip(matched, needed, strict=True)):
+        return None
+    previous = next((f for pair in lower[:3] if (f := _plain(sides, pair)) is not None), None)
+    rounded = any(term.error for series in sources for term in series._series.terms)
+    main, x = sources[0], sides[0].point.symbols[0]
+    where = " and ".join(
+        f"order {n} at {side.point}" for n, side in zip(matched, sides, strict=True)
+    )
+    conditions: dict[Condition, None] = dict.fromkeys(
+        c for series in sources for c in series._conditions
+    )
+    return Approximant(
+        main.measure,
+        tuple(conditions),
+        main._symbols,
+        main._originals,
+        _rounded(formula, x) if rounded else formula,
+        f"the [{top}/{bottom}] Padé approximant, which matches the series through {where}",
+        _verifier(sources, matched),
+        x,
+        sides[0].point.at[0],
+        main._bounded,
+        previous,
+    )
+
+
+def _plain(sides: pade.Sides, degrees: tuple[int, int]) -> Expr | None:
+    return pade.approximant(sides, *degrees, pade.orders_for(sides, *degrees) or [])
+
+
+def _verifier(
+    sources: Sequence["Series"], orders: Sequence[int]
+) -> Callable[[Expr, Values], Report]:
+    def verify(formula: Expr, given: Values) -> Report:
+        """Expand the approximant again, and confirm those terms by the model's other route."""
+        exact = formula.xreplace({f: sympy.Rational(f) for f in formula.atoms(sympy.Float)})
+        findings: list[Finding] = []
+        notes: list[str] = []
+        for series, order in zip(sources, orders, strict=True):
+            point = series._series.point
+            field = point.field([exact])
+            own = truncate(expand_formula(field, point, exact, order), field, point, order)
+            errors = {term.degree: term.error for term in series._series.terms}
+            if any(errors.values()):
+                kept = (replace(t, error=errors[t.degree]) for t in own.terms if t.degree in errors)
+                own = replace(own, terms=tuple(kept))
+            report = series._source.verify(own, series.measure, given, None)
+            findings += report.findings
+            notes += report._notes
+        return Report._of(f"the approximant of {sources[0].measure}", findings, notes)
+
+    return verify
+
+
+def _exactly(series: Truncation) -> Truncation:
+    if len(series.point.symbols) > 1 or any(term.degree.denominator > 1 for term in series.terms):
+        raise InputError(
+            "a Padé approximant needs whole powers of one parameter; give the others values, "
+            "and take Var in place of Std."
+        )
+    terms = (
+        replace(t, coefficient=to_rational(exact_value(t.coefficient, {}))) if t.error else t
+        for t in series.terms
+    )
+    return replace(series, terms=tuple(terms))
+
+
+def _rounded(formula: Expr, x: Expr) -> Expr:
+    """Show coefficients that came from floats as decimals, long enough to change nothing."""
+    top, bottom = (part.coeffs() for part in as_quotient(formula, x, {}))
+    lead = int(next(c for c in bottom if c))
+    numerator, denominator = (
+        sympy.Add(
+            *(
+                sympy.Float(sympy.Rational(int(c), lead), 20 + len(part)) * x**n
+                for n, c in enumerate(part)
+                if c
+            )
+        )
+        for part in (top, bottom)
+    )
+    return sympy.Mul(numerator, 1 / denominator)
+
+
+def _warn_of(poles: Sequence[complex], x: Expr) -> None:
+    places = listing(dict.fromkeys(f"{pole.real:.4g}" for pole in poles))
+    warn(f"the approximant has a spurious pole near {x} = {places}; try other degrees, or curve().")

@@ -1,0 +1,24 @@
+"""A rational approximation of a measure over a range."""
+
+from dataclasses import dataclass
+
+from symq._algebra.nodes import Expr
+from symq._results.formula import Formula
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Curve(Formula):
+    """One rational function over a range. Evaluating it outside the range raises.
+
+    Its `verify` compares it with solves at further points.
+
+    Attributes
+    ----------
+    error
+        The largest relative error at points that it was not fitted to.
+    range
+        The ends of the range, as SymPy numbers.
+    """
+
+    error: float
+    range: tuple[Expr, Expr]
