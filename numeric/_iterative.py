@@ -108,7 +108,9 @@ class Krylov(_Iteration):
         vector += 1
         if tolerance == _FINE:
             self._run = None
-        return self._sweep(vector, forward=False)
+        self._sweep(vector, forward=False)
+        # Rounding lets the iterates drift along the solution, so far that its sign can turn.
+        return vector if vector.sum() > 0 else -vector
 
     def _iterate(self, rhs: Floats, tolerance: float) -> Floats:
         self._sweep(rhs, forward=True)

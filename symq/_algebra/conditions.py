@@ -36,7 +36,20 @@ class Condition:
         return gap > 0 or (gap == 0 and not self.strict) or (gap < 0 and self.either_way)
 
     def __str__(self) -> str:
+        if self.larger.is_number and not self.smaller.is_number:
+            return f"{self.smaller} {self.sign.replace('>', '<')} {self.larger}".replace("**", "^")
         return f"{self.larger} {self.sign} {self.smaller}".replace("**", "^")
+
+
+def merged(conditions: Iterable[Condition]) -> tuple[Condition, ...]:
+    """Join the conditions on the same formulas, so that x >= 0 and x != 0 read x > 0."""
+    found: dict[tuple[Expr, Expr], Condition] = {}
+    for new in conditions:
+        old = found.setdefault((new.larger, new.smaller), new)
+        found[new.larger, new.smaller] = Condition(
+            new.larger, new.smaller, old.strict or new.strict, old.either_way and new.either_way
+        )
+    return tuple(found.values())
 
 
 def require(conditions: Iterable[Condition], values: Values, subject: str) -> None:
@@ -83,6 +96,7 @@ def sign_conditions(positive: Iterable[Expr], others: Iterable[Expr]) -> tuple[C
     """
     strict = dict.fromkeys(e.as_content_primitive()[1] for e in positive if not e.is_number)
     weak = dict.fromkeys(e.as_content_primitive()[1] for e in others if not e.is_number)
+    weak = {e: None for e in weak if not (e.is_Pow and e.exp.is_even)}
     family = [e for e in strict | weak if not e.is_Symbol and evidently_positive(e)]
     if len(family) > _FEW:
         weak |= dict.fromkeys(parameters_in(family))

@@ -139,16 +139,14 @@ class Field:
             return result if expr.exp > 0 else self.one / result
         return self.adjoin(expr)
 
-    def polynomial(self, coefficients: Sequence[int], symbol: Expr | None) -> Element:
-        """Return the polynomial with these coefficients, in rising powers of a symbol."""
-        if symbol is None:
+    def polynomial(self, coefficients: Sequence[int], symbols: Sequence[Expr]) -> Element:
+        """Return a polynomial in rising powers of one symbol, made homogeneous by any second."""
+        if not symbols:
             return self.number(coefficients[0])
-        place, count = self._generators.index(symbol), self._ring.nvars()
-        terms = {
-            tuple(n * (k == place) for k in range(count)): c
-            for n, c in enumerate(coefficients)
-            if c
-        }
+        terms = {}
+        for n, coefficient in enumerate(coefficients):
+            powers = dict(zip(symbols, (n, len(coefficients) - 1 - n), strict=False))
+            terms[tuple(powers.get(g, 0) for g in self._generators)] = coefficient
         return Quotient(self._ring.from_dict(terms), self._ring.constant(1))
 
     def adjoin(self, expr: Expr) -> Element:

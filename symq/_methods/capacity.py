@@ -15,7 +15,7 @@ from itertools import islice
 import sympy
 
 from numeric._types import Integers
-from symq._algebra.conditions import Condition, evidently_positive, require
+from symq._algebra.conditions import Condition, evidently_positive, merged, require
 from symq._algebra.nodes import NIL, ONE, Expr, Positive, Variable, Zero, build, parameters_in
 from symq._algebra.numbers import Values, to_rational, value
 from symq._algebra.terms import Truncation
@@ -98,7 +98,10 @@ def _expand(
     start = Expansion(system, point, anchor, request.order)
     series, expansion, found = expand_measure(start, measure, request.order)
     large = view.conditions(expansion.graph.states, system)
-    conditions = (*large, *(c for c in found if not _implied(c, large)))
+    implied = [c for c in found if _implied(c, large)]
+    signed = parameters_in([c.larger for c in implied])
+    signs = (Condition(s, strict=False) for s in signed if s not in view.sizes)
+    conditions = merged([*large, *(c for c in found if c not in implied), *signs])
     assumption = (
         anchor.assumption
         if view.unbounded
@@ -117,7 +120,7 @@ def _implied(condition: Condition, large: Sequence[Condition]) -> bool:
     """Say whether a sign such as alpha*(C - 2) >= 0 follows from the size and the other signs."""
     spare = {c.larger: sympy.Dummy() + c.smaller for c in large if c.larger.is_Symbol}
     gap = sympy.expand(condition.larger.xreplace(spare))
-    known = not condition.strict or evidently_positive(gap, set(parameters_in([condition.larger])))
+    known = not condition.strict or evidently_positive(gap, set())
     return condition.larger.has(*spare) and evidently_positive(gap) and known
 
 

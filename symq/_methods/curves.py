@@ -10,8 +10,11 @@ import sympy
 from symq._algebra.conditions import Condition
 from symq._algebra.nodes import Expr
 from symq._algebra.numbers import Interval, Values, to_rational, value
+from symq._algebra.ranges import Range
 from symq._errors import concerning
-from symq._methods.fitting import TESTS, Range, fit_curve
+from symq._methods.fitting import TESTS, Fitter
+from symq._methods.probing import Probe
+from symq._progress import steps
 from symq._results.curve import Curve
 from symq._results.report import Finding, Report, Verdict
 
@@ -20,24 +23,29 @@ _Enclose = Callable[[Values, int], Interval]
 
 def make_curve(
     subject: str,
-    enclose: _Enclose,
+    probe: Probe,
     symbol: Expr,
     ends: tuple[Expr, Expr],
-    span: int,
     tolerance: float,
     originals: Mapping[Expr, Expr],
 ) -> Curve:
     low, high = ends
-    where = Range.of(value(low, {}), None if high == sympy.oo else value(high, {}), span)
-    sampler = _Sampler(enclose, symbol, math.ceil(-math.log2(tolerance)) + 7)
-    fitted = fit_curve(sampler, symbol, where, tolerance)
+    where = Range.of(value(low, {}), None if high == sympy.oo else value(high, {}), probe.span)
+    sampler = _Sampler(probe.enclose, symbol, math.ceil(-math.log2(tolerance)) + 7)
+    with steps("fitting") as tick:
+
+        def solve(x: Fraction) -> Fraction:
+            tick()
+            return sampler(x)
+
+        fitted = Fitter(solve, symbol, where, tolerance, probe.load_symbols is None).run()
     conditions = [Condition(symbol, low, fitted.poles[0])]
     conditions += [] if high == sympy.oo else [Condition(high, symbol, fitted.poles[1])]
     method = (
-        f"a rational function from {fitted.solves} solves, whose relative error at {TESTS} points "
-        f"that it was not fitted to is at most {fitted.error:.1e}"
+        f"a rational function from {fitted.solves} solves, whose relative error at {fitted.tests} "
+        f"points that it was not fitted to is at most {fitted.error:.1e}"
     )
-    verifier = _Verifier(subject, sampler, where, tolerance, fitted.scale)
+    verifier = _Verifier(subject, sampler, where, tolerance, fitted.floor)
     return Curve(
         subject,
         (*conditions,),

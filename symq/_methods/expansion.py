@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from functools import cache, reduce
 
-from symq._algebra.conditions import Condition, nonzero_conditions, sign_conditions
+from symq._algebra.conditions import Condition, merged, nonzero_conditions, sign_conditions
 from symq._algebra.field import Element, Field
 from symq._algebra.laurent import (
     MAX_CANCELLATION,
@@ -124,7 +124,7 @@ def series_conditions(
         for divisor in field.divisors
     ]
     sides = [Condition(axis.offset, strict=False) for axis in point.axes if one_sided]
-    return tuple(dict.fromkeys([*known, *sides, *nonzero_conditions(divisors, known)]))
+    return merged([*known, *sides, *nonzero_conditions(divisors, known)])
 
 
 def expand_rates(field: Field, point: Point, rates: Sequence[Expr], depth: int) -> list[Powers]:

@@ -6,8 +6,10 @@ successive fits disagree most, and counts as a test of the fit before it joins i
 """
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from decimal import Context, Decimal, localcontext
 from fractions import Fraction
 from itertools import pairwise
 from typing import Any
@@ -16,156 +18,169 @@ import flint
 import numpy as np
 import sympy
 
-from numeric._barycentric import Barycentric, fit
-from numeric._types import Floats
+from numeric._barycentric import Barycentric, Decimals, fit
 from symq._algebra.nodes import Expr
-from symq._algebra.numbers import log2, to_float, to_rational, value
+from symq._algebra.numbers import log2, to_rational, value
 from symq._algebra.poles import real_roots_between
-from symq._errors import ConvergenceError
-from symq._progress import steps
+from symq._algebra.ranges import Range
+from symq._errors import ConvergenceError, SymqError
 
 MAX_SOLVES = 300
 TESTS = 16
 _MARGIN = 5  # by which the error at the tests must beat the tolerance
-
-
-@dataclass(frozen=True)
-class Range:
-    """Places x in a range by its log-odds s: u = 1/(1 + 2**-s) is a Moebius function of x."""
-
-    low: Fraction
-    high: Fraction | None
-    middle: Fraction
-    reach: float  # the largest |s| that is sampled
-
-    @classmethod
-    def of(cls, low: Fraction, high: Fraction | None, span: int) -> "Range":
-        """`span` is the number of bits between 1 and the model's most extreme scale."""
-        if high is None:
-            return cls(low, high, low + max(abs(low), Fraction(1)), 14 + span)
-        middle, extra = (low + high) / 2, max(math.ceil(log2(high - low)) + span, 0)
-        if low > 0 and high > 4 * low:
-            middle = Fraction(2) ** round((log2(low) + log2(high)) / 2)
-            extra = math.ceil(log2(high / low) / 2)
-        return cls(low, high, middle, 12 + extra)
-
-    def place(self, s: float) -> Fraction:
-        """Return a number with few digits near the given log-odds."""
-        whole = math.floor(s)
-        odds = Fraction(round(2 ** (s - whole + 16)), 2**16) * Fraction(2) ** whole
-        if self.high is None:
-            return self.low + odds * (self.middle - self.low)
-        odds *= (self.middle - self.low) / (self.high - self.middle)
-        return (self.low + odds * self.high) / (1 + odds)
-
-    def sides(self) -> tuple[Any, Any]:
-        """Return the linear polynomials in x that are proportional to u and to 1 - u."""
-        x, low, middle = flint.fmpq_poly([0, 1]), _q(self.low), _q(self.middle)
-        if self.high is None:
-            return (x - low) / (middle - low), flint.fmpq_poly([1])
-        return (x - low) / (middle - low), (_q(self.high) - x) / (_q(self.high) - middle)
-
-    def fresh(self, count: int, seed: int) -> list[Fraction]:
-        """Spread points over the whole range, most densely in its middle."""
-        spread = (np.arange(count) + np.random.default_rng(seed).random(count)) / count * 2 - 1
-        return [self.place(self.reach * math.sinh(2 * x) / math.sinh(2)) for x in spread]
+_STRIDE = 4  # in log-odds, from the outermost fitted point to the test beyond it
+_MAX_STRIDES = 6
+_MAX_SPREAD = 200  # bits between the largest and the smallest value to fit
 
 
 @dataclass(frozen=True)
 class Fitted:
     formula: Expr
-    degree: int
     error: float  # the largest at the final tests
+    tests: int
     solves: int
     poles: tuple[bool, bool]  # whether the measure blows up at each end
-    scale: Callable[[Fraction], Fraction]  # below which an error is not taken relative to the value
+    floor: Callable[[Fraction], Fraction]  # below which an error is not taken relative to the value
 
 
-def fit_curve(
-    sample: Callable[[Fraction], Fraction], symbol: Expr, span: Range, tolerance: float
-) -> Fitted:
-    with steps("fitting") as tick:
+class Fitter:
+    """`closed` says that a solve at an end of the range is quick to succeed or fail."""
 
-        def solve(x: Fraction) -> Fraction:
-            tick()
-            return sample(x)
-
-        return _Fitter(solve, symbol, span, tolerance).run()
-
-
-class _Fitter:
     def __init__(
-        self, sample: Callable[[Fraction], Fraction], symbol: Expr, span: Range, tolerance: float
+        self,
+        sample: Callable[[Fraction], Fraction],
+        symbol: Expr,
+        where: Range,
+        tolerance: float,
+        closed: bool,
     ) -> None:
-        self._sample, self._symbol, self._range, self._goal = (
-            sample,
-            symbol,
-            span,
-            tolerance / _MARGIN,
-        )
+        self._sample, self._symbol, self._range = sample, symbol, where
+        self._goal, self._closed = tolerance / _MARGIN, closed
         self._known: dict[Fraction, Fraction] = {}
-        self._rising, self._falling = span.sides()
-        self._ends = [self._power_at(side * span.reach) for side in (-1, 1)]
-        for s in (
-            0,
-            *(side * span.reach * share for side in (-1, 1) for share in (0.1, 0.25, 0.5)),
-        ):
-            self._solve(span.place(s))
-        self._factors = [
-            (self._rising, self._ends[0]),
-            (self._falling, self._ends[1]),
-            (self._rising + self._falling, -sum(self._ends)),
-            *self._trend(),
-        ]
+        self._edges = [-where.reach, where.reach]  # of the tests; the fit stops a stride short
+        self._powers = [0, 0]
 
     def run(self) -> Fitted:
-        places = np.linspace(-self._range.reach, self._range.reach, 3001)
-        grid = 1 / (1 + 2.0**-places)
-        previous, passed = None, 0
+        for side in (0, 1):
+            self._settle(side)
+        for share in (0, -0.1, 0.1, -0.25, 0.25, -0.5, 0.5):
+            self._solve(self._range.place(share * self._range.reach))
+        previous, passed, nodes = None, 0, set[Fraction]()
         while len(self._known) < MAX_SOLVES:
-            u, g, size = self._data()
-            current = fit(u, g, size, self._goal / 20)
-            if passed >= 3 and (result := self._test(current)):
-                return result
-            passed %= 3
-            # Favour the widest gaps, in case two poor fits happen to agree.
-            gaps = np.abs(places[:, None] - np.log2(u / (1 - u))).min(axis=1)
-            doubt = (
-                np.abs(current(grid) - previous(grid)) / np.interp(grid, u, size) if previous else 1
-            )
-            score = np.nan_to_num(
-                (np.minimum(doubt, 1) + self._goal / 1000) * np.minimum(gaps, 2) ** 2
-            )
-            x = self._range.place(places[np.argmax(score)])
+            xs = sorted(x for x in self._known if self._is_fitted(x))
+            with localcontext(Context(prec=self._digits(xs))):
+                current, nodes = self._fit(xs, nodes)
+                if passed >= 3:
+                    if result := self._test(current):
+                        return result
+                    passed, nodes = 0, set()
+                    continue
+                x, guess = self._most_doubtful(xs, current, previous)
             if x in self._known:
                 break
-            guess = Fraction(
-                float(np.nan_to_num(current(np.array([self._u(x)]))[0]))
-            ) * self._outer(x)
             passed = passed + 1 if self._miss(x, guess) <= self._goal else 0
             previous = current
         raise ConvergenceError(
             f"no rational function reached the tolerance within {len(self._known)} solves; narrow "
-            "the range or raise tolerance=. A root, as in Std, fits badly where it vanishes."
+            "the range or raise tolerance=."
         )
+
+    def _settle(self, side: int) -> None:
+        """Find the whole power of the distance to an end by which the measure goes there."""
+        edge, inwards = self._edges[side], 1 - 2 * side
+        near, nearer = (self._solve(self._range.place(edge + inwards * n)) for n in (_STRIDE, 0))
+        power = log2(near / nearer) / _STRIDE if near * nearer > 0 else 0
+        self._powers[side] = round(power)
+        if abs(power - round(power)) > 0.1:
+            self._advance(side)
+
+    def _advance(self, side: int) -> None:
+        self._edges[side] += _STRIDE * (2 * side - 1)
+        if abs(self._edges[side]) > self._range.reach + _MAX_STRIDES * _STRIDE:
+            raise ConvergenceError(
+                f"towards the {('low', 'high')[side]} end, the measure is no rational function, as "
+                "a root such as Std is not where it vanishes; move that end inwards, or take Var."
+            )
+        self._settle(side)
+
+    def _is_fitted(self, x: Fraction) -> bool:
+        return self._edges[0] + _STRIDE - 0.1 < self._range.odds(x) < self._edges[1] - _STRIDE + 0.1
+
+    def _digits(self, xs: Sequence[Fraction]) -> int:
+        sizes = [log2(self._known[x] / self._outer(x)) for x in xs if self._known[x]] or [0]
+        if (spread := max(sizes) - min(sizes)) > _MAX_SPREAD:
+            raise ConvergenceError(
+                "the measure spans too many orders of magnitude for one rational function; "
+                "narrow the range."
+            )
+        return 70 + 19 * math.ceil(spread / 20)
+
+    def _fit(self, xs: list[Fraction], nodes: set[Fraction]) -> tuple[Barycentric, set[Fraction]]:
+        u = _decimals(map(self._range.u, xs))
+        values = _decimals(self._known[x] / self._outer(x) for x in xs)
+        sizes = _decimals(self._size(x) / self._outer(x) or Fraction(1) for x in xs)
+        start = {place for x, place in zip(xs, u, strict=True) if x in nodes}
+        found = fit(u, values, sizes, Decimal(self._goal / 20), start)
+        return found, {x for x, place in zip(xs, u, strict=True) if place in found.nodes}
+
+    def _most_doubtful(
+        self, xs: Sequence[Fraction], current: Barycentric, previous: Barycentric | None
+    ) -> tuple[Fraction, Fraction]:
+        """Return the next point to solve at, and what the fit predicts there."""
+        gaps = list(pairwise(map(self._range.odds, xs)))
+        places = [self._range.place((a + b) / 2) for a, b in gaps]
+        u = _decimals(map(self._range.u, places))
+        try:
+            now, before = current(u), (previous or current)(u)
+        except ArithmeticError:  # no room is left between two points
+            return xs[0], Fraction(0)
+        doubts = [
+            float(abs(a - b) / (abs(a) + abs(b) or 1)) for a, b in zip(now, before, strict=True)
+        ]
+        # Favour the widest gaps, in case two poor fits happen to agree.
+        widths = np.minimum(np.diff(gaps)[:, 0], 4) ** 2
+        best = int(np.argmax((np.array(doubts) + self._goal / 1000) * widths))
+        return places[best], Fraction(now[best]) * self._outer(places[best])
 
     def _test(self, current: Barycentric) -> Fitted | None:
         """Try the formula as it will be printed, at points that it was not fitted to."""
         top, bottom = self._polynomials(current)
-        formula = self._rounded(top, bottom)
         end = math.inf if self._range.high is None else self._range.high
-        if poles := real_roots_between(self._inner_bottom.numer(), self._range.low, end):
-            for pole in poles:
-                if self._range.low < pole < end:
-                    self._solve(Fraction(pole).limit_denominator(2**60))
+        if poles := real_roots_between(bottom.numer(), self._range.low, end):
+            for pole in map(Fraction, poles):
+                if self._is_fitted(pole):
+                    self._solve(self._range.place(self._range.odds(pole)))
+                else:
+                    self._advance(int(pole > self._range.middle))
             return None
-        points = [x for x in self._range.fresh(TESTS, len(self._known)) if x not in self._known]
-        error = max(self._miss(x, value(formula, {self._symbol: x})) for x in points)
-        if error > self._goal:
+        formula = self._rounded(top, bottom)
+
+        def miss(x: Fraction) -> float:
+            return self._miss(x, value(formula, {self._symbol: x}))
+
+        errors = []
+        for side in (0, 1):
+            outside = list(map(miss, self._beyond(side)))
+            if max(outside) > self._goal:
+                self._advance(side)
+            errors += outside
+        if max(errors) <= self._goal:
+            fresh = self._range.fresh(TESTS, len(self._known))
+            errors += [miss(x) for x in fresh if x not in self._known]
+        if max(errors) > self._goal:
             return None
-        low, high = (power < 0 for power in self._ends)
-        degree = max(top.degree(), bottom.degree())
-        return Fitted(formula, degree, error, len(self._known), (low, high), self._floor)
+        poles_at = (self._powers[0] < 0, self._powers[1] < 0)
+        return Fitted(formula, max(errors), len(errors), len(self._known), poles_at, self._floor)
+
+    def _beyond(self, side: int) -> list[Fraction]:
+        """Return the tests of how the fit extrapolates: near an end, and if possible at it."""
+        points = [self._range.place(self._edges[side])]
+        end = (self._range.low, self._range.high)[side]
+        if self._closed and end is not None and not self._powers[side]:
+            with suppress(SymqError):
+                self._solve(end)
+                points.append(end)
+        return points
 
     def _solve(self, x: Fraction) -> Fraction:
         if x not in self._known:
@@ -173,102 +188,69 @@ class _Fitter:
         return self._known[x]
 
     def _miss(self, x: Fraction, guess: Fraction) -> float:
-        found = self._solve(x)
-        size = max(abs(found), self._floor(x))
+        found, size = self._solve(x), self._size(x)
         return float(min(abs(guess - found) / size, Fraction(1))) if size else float(guess != 0)
+
+    def _size(self, x: Fraction) -> Fraction:
+        return max(abs(self._known[x]), self._floor(x))
 
     def _floor(self, x: Fraction) -> Fraction:
         """Near a change of sign, measure errors against the values on either side."""
-        xs = sorted(self._known)
-        crossings = [(a, b) for a, b in pairwise(xs) if self._known[a] * self._known[b] <= 0]
-        here = self._odds(x)
-        if not any(self._odds(a) - 1 <= here <= self._odds(b) + 1 for a, b in crossings):
+        if len({(y > 0) - (y < 0) for y in self._known.values()}) == 1:
             return Fraction(0)
-        return (
-            max(
-                abs(self._known[y])
-                for y in xs
-                if abs(self._odds(y) - here) <= 2 or y in crossings[0]
-            )
-            / 10
-        )
-
-    def _power_at(self, s: float) -> int:
-        """Return the whole power of the distance to an end by which the measure goes there."""
-        near, nearer = (self._solve(self._range.place(t)) for t in (s - math.copysign(1, s), s))
-        return round(log2(near / nearer)) if near * nearer > 0 else 0
-
-    def _trend(self) -> Iterator[tuple[Any, int]]:
-        """Divide out a power law that spans more orders of magnitude than floats can fit."""
-        xs = sorted(self._known)
-        sizes = [log2(self._known[x]) for x in xs if self._known[x]]
-        if self._range.low <= 0 or any(self._ends) or len(sizes) < len(xs) or np.ptp(sizes) < 14:
-            return
-        first, last = (
-            round((sizes[b] - sizes[a]) / log2(xs[b] / xs[a])) for a, b in ((0, 2), (-3, -1))
-        )
-        yield flint.fmpq_poly([0, 1]), first
-        yield flint.fmpq_poly([_q(self._range.middle), 1]), last - first
+        here = self._range.odds(x)
+        known = sorted((self._range.odds(y), found) for y, found in self._known.items())
+        for (s, before), (t, after) in pairwise(known):
+            if before * after <= 0 and s - 1 <= here <= t + 1:
+                return max(abs(found) for r, found in known if s - 1 <= r <= t + 1) / 10
+        return Fraction(0)
 
     def _outer(self, x: Fraction) -> Fraction:
-        return math.prod((_f(p(_q(x))) ** n for p, n in self._factors), start=Fraction(1))
-
-    def _odds(self, x: Fraction) -> float:
-        return log2(_f(self._rising(_q(x)) / self._falling(_q(x))))
-
-    def _u(self, x: Fraction) -> float:
-        return float(_f(self._rising(_q(x)) / (self._rising + self._falling)(_q(x))))
-
-    def _data(self) -> tuple[Floats, Floats, Floats]:
-        xs = sorted(self._known)
-        g = np.array([to_float(self._known[x] / self._outer(x)) for x in xs])
-        size = np.abs(g)
-        if (g[1:] * g[:-1] <= 0).any():
-            size = np.array(
-                [to_float(max(abs(self._known[x]), self._floor(x)) / self._outer(x)) for x in xs]
-            )
-        return np.array([self._u(x) for x in xs]), g, np.where(size > 0, size, 1)
+        u = self._range.u(x)
+        return u ** self._powers[0] * (1 - u) ** self._powers[1]
 
     def _polynomials(self, current: Barycentric) -> tuple[Any, Any]:
         """Clear the fractions of the barycentric form, exactly."""
-        total = self._rising + self._falling
+        rising, falling = (flint.fmpq_poly(list(map(_q, line))) for line in self._range.lines())
         top, bottom, product = flint.fmpq_poly([]), flint.fmpq_poly([]), flint.fmpq_poly([1])
-        for node, height, weight in zip(
-            current.nodes, current.values, current.weights, strict=True
-        ):
-            line = self._rising - total * _q(Fraction(node))
+        for node, height, weight in zip(*current, strict=True):
+            line = rising - (rising + falling) * _q(Fraction(node))
             share = product * _q(Fraction(weight))
             top, bottom = top * line + share * _q(Fraction(height)), bottom * line + share
             product *= line
-        self._inner_bottom = bottom
         return top, bottom
 
     def _rounded(self, top: Any, bottom: Any) -> Expr:
         """Keep as few digits as leave the function alone, on all the samples."""
+        x, (first, last) = self._symbol, self._powers
+        rising, falling = (to_rational(a) + to_rational(b) * x for a, b in self._range.lines())
+        powers = ((rising, first), (falling, last), (rising + falling, -first - last))
+        split = [(*line.as_content_primitive(), n) for line, n in powers]
+        number = sympy.Mul(*(content**n for content, _, n in split))
+        outer = sympy.Mul(*(line**n for _, line, n in split))
         lead = next(c for c in bottom.coeffs() if c)
-        outer = sympy.Mul(
-            *(_expression(p.coeffs(), self._symbol, None) ** n for p, n in self._factors)
-        )
-        for digits in range(math.ceil(-math.log10(self._goal)) + 3, 200, 4):
-            parts = [_expression((p / lead).coeffs(), self._symbol, digits) for p in (top, bottom)]
+        exact = [top * flint.fmpq(number.p, number.q) / lead, bottom / lead]
+        for digits in range(math.ceil(-math.log10(self._goal)) + 3, 400, 4):
+            parts = [_expression(part.coeffs(), x, digits) for part in exact]
             if all(
-                abs(value(part, {self._symbol: x}) - (exact := _f(p(_q(x)) / lead)))
-                <= abs(exact) * Fraction(self._goal) / 50
-                for x in sorted(self._known)[::3]
-                for part, p in zip(parts, (top, bottom), strict=True)
+                abs(value(part, {x: at}) - (true := _f(polynomial(_q(at)))))
+                <= abs(true) * Fraction(self._goal) / 50
+                for at in sorted(self._known)[::3]
+                for part, polynomial in zip(parts, exact, strict=True)
             ):
                 break
         return sympy.Mul(outer, parts[0], 1 / parts[1])
 
 
-def _expression(coefficients: Sequence[Any], symbol: Expr, digits: int | None) -> Expr:
-    numbers = [to_rational(_f(c)) for c in coefficients]
-    if digits is not None:
-        # Through text, so that the float is the decimal that it prints as.
-        numbers = [
-            n if n in (0, 1) else sympy.Float(str(sympy.Float(n, digits)), digits) for n in numbers
-        ]
+def _expression(coefficients: Sequence[Any], symbol: Expr, digits: int) -> Expr:
+    texts = [str(sympy.Float(to_rational(_f(c)), digits)) for c in coefficients]
+    # Through text, so that each float is the decimal that it prints as.
+    numbers = (int(n) if (n := Decimal(t)) in (-1, 0, 1) else sympy.Float(t, digits) for t in texts)
     return sympy.Add(*(number * symbol**n for n, number in enumerate(numbers)))
+
+
+def _decimals(numbers: Iterable[Fraction]) -> Decimals:
+    return np.array([Decimal(number.numerator) / number.denominator for number in numbers])
 
 
 def _q(number: Fraction) -> Any:

@@ -45,6 +45,7 @@ class WarmStart:
 class Floating:
     series: Truncation
     depth: int
+    states: int
     radius: float
     route: str
     rates: list[Expr]
@@ -80,7 +81,7 @@ def float_series(
             own = growth_radius([(t.degree, value(t.coefficient, {})) for t in series.terms], order)
             radius = own or growth_radius(growth, depth, least=2) or math.inf
             rates = [*chain.graph.rates, *chain.graph.spare_probabilities]
-            return Floating(series, depth, radius, route, rates)
+            return Floating(series, depth, len(chain.graph.states), radius, route, rates)
         depth += missing
     raise ConvergenceError("the measure divides by something that stays zero in floating point.")
 
@@ -214,7 +215,7 @@ def _with_errors(first: Truncation, second: Truncation) -> Truncation:
         if abs(number) <= error:
             unresolved.append((n, 2 * error))
             continue
-        digits = min(math.ceil(log2(number / error) * math.log10(2)), 15) + 1
+        digits = min(math.ceil(log2(number / error) * math.log10(2)), 15)
         rounded = sympy.Float(str(sympy.Float(to_rational(number), digits)), digits)
         terms.append(Term(n, (n,), rounded, error + abs(value(rounded, {}) - number)))
     if unresolved and unresolved[0][0] < 0:

@@ -134,7 +134,7 @@ def _conjecture(sequence: _Sequence, term: Expr, first: int, fitted: int, end: i
         (Condition(symbol, sympy.Integer(valid), strict=False),),
         tuple(parameters_in([term, symbol])),
         sequence.reader.originals,
-        term,
+        sympy.powsimp(term, deep=True, combine="exp"),
         "",
         sequence.verify,
         evidence,

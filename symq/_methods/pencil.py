@@ -13,7 +13,7 @@ import flint
 import numpy as np
 
 from symq._algebra.field import Element, Field
-from symq._algebra.nodes import NIL, Expr
+from symq._algebra.nodes import NIL, ONE, Expr
 from symq._chain.graph import Graph
 from symq._progress import steps
 
@@ -23,7 +23,10 @@ _PRIME_BITS = 62
 def linear_means(
     field: Field, graph: Graph, symbols: Sequence[Expr], weights: list[list[Expr]]
 ) -> list[Element] | None:
-    """Return the mean of each list of rational weights, or None if the rates are not linear."""
+    """Return the mean of each list of rational weights, or None if the rates are not linear.
+
+    Of two symbols, the second must be a unit of time: no rate may have a constant part.
+    """
     lines = [_line(rate, symbols) for rate in graph.rates]
     if None in lines:
         return None
@@ -44,17 +47,17 @@ def linear_means(
         size * math.prod(max(x, 1) for x in outflows) * max([1, *(max(map(abs, r)) for r in rows)])
     )
     bottom, *tops = _determinants(pencil, rows, bound)
-    at = symbols[0] if symbols else None
     return [
-        field.polynomial(top, at) / field.polynomial([scale * c for c in bottom], at)
+        field.polynomial(top, symbols) / field.polynomial([scale * c for c in bottom], symbols)
         for top, (_, scale) in zip(tops, scaled, strict=True)
     ]
 
 
 def _line(rate: Expr, symbols: Sequence[Expr]) -> tuple[Expr, Expr] | None:
-    constant, rest = rate.as_coeff_Add()
-    slope, symbol = rest.as_coeff_Mul() if rest != 0 else (NIL, None)
-    return (constant, slope) if symbol is None or symbol in symbols else None
+    parts = rate.as_coefficients_dict()
+    unit = symbols[1] if len(symbols) > 1 else ONE
+    line = parts.pop(unit, NIL), parts.pop(symbols[0], NIL) if symbols else NIL
+    return None if parts else line
 
 
 def _integers(numbers: Sequence[Expr]) -> tuple[list[int], int]:

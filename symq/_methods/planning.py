@@ -99,7 +99,10 @@ def _regular(
     conditions = sign_conditions([], [*anchor.non_negative, *found.rates])
     conditions = series_conditions(point, conditions, [], found.series.remainder.denominator > 1)
     nature = f"Approximate {request.regime} coefficients: {_accuracy(found)}{assumed}"
-    radii = replace(radii, measured=found.radius if order >= 12 else None)
+    radii = replace(
+        radii,
+        measured=found.radius if order >= 12 and (order >= 100 or found.states > 50_000) else None,
+    )
     return found.series, origin(conditions, nature, radii, (anchor, found.depth))
 
 

@@ -25,7 +25,8 @@ from symq._methods.floating import float_series
 
 # Orders to try, each with the most states that it may reach and the largest block.
 _BUDGETS = ((40, 300, 40), (24, 1500, 60), (14, 4000, 60), (8, 8000, 60))
-_FLOAT_ORDER, _FLOAT_STATES = 24, 200_000
+_FLOAT_ORDERS, _FLOAT_STATES = (24, 120), 200_000
+_FLOAT_WORK = 2_000_000  # states, times the order
 _T = sympy.Dummy("t")
 _ORIGIN = Point((_T,), (NIL,))
 
@@ -91,7 +92,8 @@ def _estimate(system: System, anchor: Anchor, measure: Expr, order: int) -> floa
     """Carry the series further than `order` where that is cheap."""
     # Exact arithmetic with roots and exponentials is slow.
     irrational = _ORIGIN.field(system.space.rates()).irrational
-    for depth, states, block in _BUDGETS[2 * irrational :]:
+    count = system.space.count(system.groups) or math.inf
+    for depth, states, block in _BUDGETS[2 * irrational : 1 if count <= _FLOAT_STATES else None]:
         if depth <= order:
             break
         limits = replace(
@@ -100,9 +102,10 @@ def _estimate(system: System, anchor: Anchor, measure: Expr, order: int) -> floa
         with suppress(LimitError):
             start = Expansion(replace(system, limits=limits), _ORIGIN, anchor, depth)
             return _from_expansion(start, measure, depth)
-    if (system.space.count(system.groups) or math.inf) <= _FLOAT_STATES:
+    if count <= _FLOAT_STATES:
+        depth = max(order, _FLOAT_ORDERS[0], min(_FLOAT_ORDERS[1], int(_FLOAT_WORK / count)))
         with suppress(LimitError, ConvergenceError):
-            return float_series(system, _ORIGIN, anchor, measure, max(order, _FLOAT_ORDER)).radius
+            return float_series(system, _ORIGIN, anchor, measure, depth).radius
     depth = max(order, 2)
     try:
         return _from_expansion(Expansion(system, _ORIGIN, anchor, depth), measure, depth)

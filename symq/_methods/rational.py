@@ -9,7 +9,7 @@ import sympy
 
 from numeric._structure import Pattern
 from numeric._types import Mask
-from symq._algebra.conditions import Condition, nonzero_conditions, sign_conditions
+from symq._algebra.conditions import Condition, merged, nonzero_conditions, sign_conditions
 from symq._algebra.field import Element, Field
 from symq._algebra.nodes import NIL, Expr, Mean, build, parameters_in
 from symq._chain.graph import Graph
@@ -19,7 +19,7 @@ from symq._methods.law import recurrent_states
 from symq._methods.pencil import linear_means
 from symq._methods.recursion import stationary_series
 
-_MAX_WORK = 3e6  # updates in an elimination, times the terms that a polynomial could have
+_MAX_WORK = 1e9  # updates in an elimination, times the squared length of a polynomial: 20 s or so
 _ELSEWHERE = "use curve() for a rational approximation, or raise max_states (--max-states)"
 
 
@@ -53,7 +53,7 @@ def exact_formula(system: System, measure: Expr) -> tuple[Expr, tuple[Condition,
     formula = field.to_sympy(_evaluate(field, measure, known))
     signs = _signs(whole)
     divisors = map(field.to_sympy, field.divisors)
-    return formula, (*signs, *nonzero_conditions(divisors, signs))
+    return formula, merged([*signs, *nonzero_conditions(divisors, signs)])
 
 
 def _by_factor(graph: Graph, reward: Expr) -> dict[Expr, list[Expr]]:
@@ -69,7 +69,7 @@ def _by_factor(graph: Graph, reward: Expr) -> dict[Expr, list[Expr]]:
 
 def _means(field: Field, graph: Graph, weights: list[list[Expr]], raised: bool) -> list[Element]:
     symbols = parameters_in(graph.rates)
-    if len(symbols) <= 1 and (found := linear_means(field, graph, symbols, weights)) is not None:
+    if len(symbols) <= 2 and (found := linear_means(field, graph, symbols, weights)) is not None:
         return found
     if not raised and _work(graph, symbols) > _MAX_WORK:
         raise LimitError(
@@ -89,7 +89,9 @@ def _work(graph: Graph, symbols: Sequence[Expr]) -> float:
     # Where a change of the unit of time scales every symbol, one of them comes free.
     free = all(sympy.expand(rate.xreplace(scaled) - scale * rate) == 0 for rate in graph.rates)
     count = len(symbols) - free + len({p for rate in graph.rates for p in Field([rate]).spare})
-    return float(size * pattern.bandwidth**2 * min(math.comb(size + count, count), 10**20))
+    powers = [p.exp for rate in graph.rates for p in rate.atoms(sympy.Pow) if p.exp.is_Integer]
+    degree = size * int(max(map(abs, [1, *powers])))
+    return float(size * pattern.bandwidth**2 * min(math.comb(degree + count, count), 10**20) ** 2)
 
 
 def _evaluate(field: Field, expr: Expr, means: Mapping[Expr, Element]) -> Element:

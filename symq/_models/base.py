@@ -130,9 +130,7 @@ class Model(ABC):
         if not 1e-12 <= goal <= 0.1:
             raise InputError(f"tolerance lies between 1e-12 and 0.1, not at {goal:g}.")
         probe = self._probe(expr, NIL)
-        return make_curve(
-            tidy(measure), probe.enclose, symbol, (low, high), probe.span, goal, self._originals
-        )
+        return make_curve(tidy(measure), probe, symbol, (low, high), goal, self._originals)
 
     def check(
         self,

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import sympy
 
 from symq._algebra import pade
-from symq._algebra.conditions import Condition
+from symq._algebra.conditions import merged
 from symq._algebra.laurent import expand_formula
 from symq._algebra.nodes import Expr
 from symq._algebra.numbers import Values, exact_value, to_float, to_rational, value
@@ -157,12 +157,9 @@ def _build(
     where = " and ".join(
         f"order {n} at {side.point}" for n, side in zip(matched, sides, strict=True)
     )
-    conditions: dict[Condition, None] = dict.fromkeys(
-        c for series in sources for c in series._conditions
-    )
     return Approximant(
         main.measure,
-        tuple(conditions),
+        merged(c for series in sources for c in series._conditions),
         main._symbols,
         main._originals,
         _rounded(formula, x) if rounded else formula,

@@ -1,0 +1,60 @@
+"""A range of one parameter, possibly infinite, mapped onto (0, 1) by a Moebius function u."""
+
+import math
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+
+from symq._algebra.numbers import log2
+
+
+@dataclass(frozen=True)
+class Range:
+    """Places x by its log-odds s, where u = 1/(1 + 2**-s)."""
+
+    low: Fraction
+    high: Fraction | None
+    middle: Fraction
+    reach: int  # the |s| beyond which a measure should have settled into its limit
+
+    @classmethod
+    def of(cls, low: Fraction, high: Fraction | None, span: int) -> "Range":
+        """`span` is the number of bits between 1 and the model's most extreme scale."""
+        if high is None:
+            return cls(low, high, low + max(abs(low), Fraction(1)), 12 + span)
+        middle, extra = (low + high) / 2, max(math.ceil(log2(high - low)) + span, 0)
+        if low > 0 and high > 4 * low:
+            middle = Fraction(2) ** round((log2(low) + log2(high)) / 2)
+            extra = math.ceil(log2(high / low) / 2)
+        return cls(low, high, middle, 10 + extra)
+
+    def place(self, s: float) -> Fraction:
+        """Return a number with few digits near the given log-odds."""
+        whole = math.floor(s)
+        odds = Fraction(round(2 ** (s - whole + 16)), 2**16) * Fraction(2) ** whole
+        if self.high is None:
+            return self.low + odds * (self.middle - self.low)
+        odds *= (self.middle - self.low) / (self.high - self.middle)
+        return (self.low + odds * self.high) / (1 + odds)
+
+    def lines(self) -> tuple[tuple[Fraction, Fraction], tuple[Fraction, Fraction]]:
+        """Return the constant and the slope of two lines in x, in the ratio of u to 1 - u."""
+        below = self.middle - self.low
+        if self.high is None:
+            return (-self.low / below, 1 / below), (Fraction(1), Fraction(0))
+        above = self.high - self.middle
+        return (-self.low / below, 1 / below), (self.high / above, -1 / above)
+
+    def u(self, x: Fraction) -> Fraction:
+        rising, falling = (constant + slope * x for constant, slope in self.lines())
+        return rising / (rising + falling)
+
+    def odds(self, x: Fraction) -> float:
+        u = self.u(x)
+        return log2(u / (1 - u)) if 0 < u < 1 else math.copysign(math.inf, u - 0.5)
+
+    def fresh(self, count: int, seed: int) -> list[Fraction]:
+        """Spread points over the whole range, most densely in its middle."""
+        spread = (np.arange(count) + np.random.default_rng(seed).random(count)) / count * 2 - 1
+        return [self.place(self.reach * math.sinh(2 * x) / math.sinh(2)) for x in spread]
