@@ -21,8 +21,9 @@ lint: $(VENV)/.has-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy --strict symq numeric
 
-bench: $(VENV)/.has-symq
+bench: $(VENV)/.has-bench
 	$(BIN)/python benchmarks/series.py
+	$(BIN)/python benchmarks/speed.py
 
 derivations: $(VENV)/.has-symq
 	for script in derivations/*.py; do \
@@ -35,6 +36,6 @@ $(VENV)/.has-symq: pyproject.toml
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable .
 	touch $@
 
-$(VENV)/.has-test $(VENV)/.has-dev: $(VENV)/.has-%: $(VENV)/.has-symq
+$(VENV)/.has-test $(VENV)/.has-dev $(VENV)/.has-bench: $(VENV)/.has-%: $(VENV)/.has-symq
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable ".[$*]"
 	touch $@

@@ -7,7 +7,7 @@ import sys
 
 import symq
 
-for queues in range(2, 9):
+for queues in range(2, 6):
     model = symq.CoupledQueues(
         queues=queues, capacity=queues + 1, arrival="lambda", service="mu", abandonment="alpha"
     )

@@ -14,12 +14,10 @@ PRINTED = {
 }
 
 family = symq.CoupledQueues(queues=3, capacity="C", arrival="λ", service="μ", abandonment="α")
-for capacity in (4, 5, 6):
-    model = family.subs(C=capacity)
-    print(f"For $C = {capacity}$:")
-    for measure, formula in PRINTED.items():
-        series = model.heavy_traffic(measure, 2)
-        if not (report := series.verify()):
-            sys.exit(str(report))
-        print(series.latex())
-        print("% The print:", model.check(measure, f"{formula} + O((α + μ)^3)").summary)
+for measure, formula in PRINTED.items():
+    series = family.heavy_traffic(measure, 2)
+    if not (report := series.verify()):
+        sys.exit(str(report))
+    print(f"For $C \\geq {series.conditions[0].rhs}$:")
+    print(series.latex())
+    print("% The print:", family.check(measure, f"{formula} + O((α + μ)^3)").summary)

@@ -74,9 +74,9 @@ class _Run:
         self.left, self.scale = norm(rhs) ** 2, scale
         self.scalars = np.array([self.left, 0, 0, 0])
 
-    def solution(self) -> Floats:
+    def solution(self, out: Floats | None) -> Floats:
         _, alpha, omega, _ = self.scalars
-        return np.asarray(np.einsum("i,ij", [1, omega, alpha], self.vectors[:3]))
+        return np.asarray(np.einsum("i,ij", [1, omega, alpha], self.vectors[:3], out=out))
 
 
 class Krylov(_Iteration):
@@ -114,7 +114,7 @@ class Krylov(_Iteration):
 
     def _iterate(self, rhs: Floats, tolerance: float) -> Floats:
         self._sweep(rhs, forward=True)
-        vector = rhs if self._triangular else self._advance(_Run(rhs, norm(rhs)), tolerance)
+        vector = rhs if self._triangular else self._advance(_Run(rhs, norm(rhs)), tolerance, rhs)
         return self._sweep(vector, forward=False)
 
     def _sweep(self, flows: Floats, forward: bool) -> Floats:
@@ -123,13 +123,15 @@ class Krylov(_Iteration):
         sweep(part, self._balance.rates, self._balance.stay, flows, forward)
         return flows
 
-    def _apply(self, vector: Floats) -> Floats:
+    def _apply(self, vector: Floats, scratch: Floats | None = None) -> Floats:
         self._tick()
-        back = self._sweep(vector.astype(float), forward=False)
-        back += self._sweep(vector - back, forward=True)
-        return back
+        back, forth = np.empty((2, len(vector))) if scratch is None else scratch
+        back[:] = vector
+        np.subtract(vector, self._sweep(back, forward=False), out=forth)
+        back += self._sweep(forth, forward=True)
+        return np.asarray(back)
 
-    def _advance(self, run: _Run, tolerance: float) -> Floats:
+    def _advance(self, run: _Run, tolerance: float, out: Floats | None = None) -> Floats:
         rhs, balance = run.vectors[6], self._balance
         steps = 300 + 2 * math.isqrt(len(rhs))
         for _ in range(steps):
@@ -140,9 +142,10 @@ class Krylov(_Iteration):
             )
             self._tick()
             self._tick()
-        vector = run.solution()
-        # The residual of the recurrence can drift far from the true one.
-        gap = self._apply(vector)
+        vector = run.solution(out)
+        # The residual of the recurrence can drift far from the true one. Only a sketch is resumed,
+        # so any other run can spare two vectors for that test.
+        gap = self._apply(vector, None if tolerance == _SKETCH else run.vectors[4:6])
         gap -= rhs
         miss = norm(gap) / run.scale
         if not miss <= max(10 * tolerance, 1e-8):
@@ -151,7 +154,7 @@ class Krylov(_Iteration):
             vector, _ = linalg.lgmres(
                 operator, rhs, start, rtol=0, atol=wanted, maxiter=steps // 30
             )
-            run.vectors[0], run.vectors[1:3], run.scalars[:], run.left = vector, 0, 0, 0.0
+            run.vectors[0], run.vectors[1:6], run.scalars[:], run.left = vector, 0, 0, 0.0
         return vector
 
 

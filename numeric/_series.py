@@ -44,7 +44,8 @@ class Recursion:
         self, pattern: Pattern, rates: Floats, balance: Balance, method: str, omega: float | None
     ) -> None:
         self._pattern, self._balance, self._means = pattern, balance, Means()
-        noise = np.random.default_rng(0).choice([-2, -1, 1, 2], rates.shape)
+        self._random = np.random.default_rng(0)
+        noise = self._random.choice([-2, -1, 1, 2], rates.shape)
         self._tables = rates, rates * (1 + noise * 2.0**-52)
         with np.errstate(all="ignore"):
             self._solver = make_solver(balance, method, omega, self._count)
@@ -129,11 +130,19 @@ class Recursion:
         exponent: int,
         underflow: bool,
     ) -> None:
-        lost = [_TINY * float(np.abs(reward).sum()) if underflow else 0 for reward in rewards]
-        self._means.first.append(
-            [float(np.sum(r * first)) + x for r, x in zip(rewards, lost, strict=True)]
-        )
-        self._means.second.append([float(np.sum(reward * second)) for reward in rewards])
+        doubted, plain = [], []
+        for reward in rewards:
+            terms = reward * first
+            total = float(terms.sum())
+            # The two runs may round alike, so the first also gets a rounding's worth of noise.
+            noise = 2.0**-53 * float(np.abs(terms, out=terms).sum())
+            noise += _TINY * float(np.abs(reward).sum()) if underflow else 0
+            doubted.append(
+                total + noise * self._random.choice([-1, 1]) * self._random.uniform(1, 2)
+            )
+            plain.append(float(np.sum(reward * second)))
+        self._means.first.append(doubted)
+        self._means.second.append(plain)
         self._means.exponents.append(exponent)
 
     def _count(self) -> None:

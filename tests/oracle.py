@@ -47,7 +47,10 @@ def taylor(function, symbol, order, at=0):
     field = sympy.QQ.frac_field(*sorted(function.free_symbols | {symbol}, key=str))
     exact = field.from_sympy(function)
     top, bottom = (
-        [field.from_sympy(c) for c in sympy.Poly(p.as_expr(), symbol).shift(at).all_coeffs()[::-1]]
+        [
+            field.from_sympy(c)
+            for c in sympy.Poly(p.as_expr(), symbol).to_field().shift(at).all_coeffs()[::-1]
+        ]
         + [field.zero] * order
         for p in (exact.numer, exact.denom)
     )

@@ -2,7 +2,7 @@
 
 import random
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 
 import sympy
@@ -23,6 +23,7 @@ class Condition:
     smaller: Expr = NIL
     strict: bool = True
     either_way: bool = False
+    whole: bool = False  # whether the two must also differ by a whole number
 
     @property
     def sign(self) -> str:
@@ -33,12 +34,15 @@ class Condition:
             gap = value(self.larger - self.smaller, values)
         except InputError:
             return False
+        if self.whole and gap.denominator > 1:
+            return False
         return gap > 0 or (gap == 0 and not self.strict) or (gap < 0 and self.either_way)
 
     def __str__(self) -> str:
         if self.larger.is_number and not self.smaller.is_number:
             return f"{self.smaller} {self.sign.replace('>', '<')} {self.larger}".replace("**", "^")
-        return f"{self.larger} {self.sign} {self.smaller}".replace("**", "^")
+        text = f"{self.larger} {self.sign} {self.smaller}".replace("**", "^")
+        return f"whole {text}" if self.whole else text
 
 
 def merged(conditions: Iterable[Condition]) -> tuple[Condition, ...]:
@@ -46,8 +50,8 @@ def merged(conditions: Iterable[Condition]) -> tuple[Condition, ...]:
     found: dict[tuple[Expr, Expr], Condition] = {}
     for new in conditions:
         old = found.setdefault((new.larger, new.smaller), new)
-        found[new.larger, new.smaller] = Condition(
-            new.larger, new.smaller, old.strict or new.strict, old.either_way and new.either_way
+        found[new.larger, new.smaller] = replace(
+            old, strict=old.strict or new.strict, either_way=old.either_way and new.either_way
         )
     return tuple(found.values())
 

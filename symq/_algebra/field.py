@@ -143,10 +143,10 @@ class Field:
         """Return a polynomial in rising powers of one symbol, made homogeneous by any second."""
         if not symbols:
             return self.number(coefficients[0])
-        terms = {}
+        terms, spare = {}, [0] * (self._ring.nvars() - len(self._generators))
         for n, coefficient in enumerate(coefficients):
             powers = dict(zip(symbols, (n, len(coefficients) - 1 - n), strict=False))
-            terms[tuple(powers.get(g, 0) for g in self._generators)] = coefficient
+            terms[(*(powers.get(g, 0) for g in self._generators), *spare)] = coefficient
         return Quotient(self._ring.from_dict(terms), self._ring.constant(1))
 
     def adjoin(self, expr: Expr) -> Element:

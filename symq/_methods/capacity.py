@@ -187,7 +187,9 @@ class _View:
             bound = max(value(-entry / content, {}) for entry in grid.tabulate(rest)[0])
             least[size] = max(least.get(size, bound), bound)
         return [
-            Condition(size, sympy.Integer(math.floor(bound) + 1), strict=False)
+            Condition(
+                size, sympy.Integer(math.floor(bound) + 1), strict=False, whole=size.is_Symbol
+            )
             for size, bound in sorted(least.items(), key=lambda item: str(item[0]))
         ]
 

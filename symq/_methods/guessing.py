@@ -131,7 +131,7 @@ def _conjecture(sequence: _Sequence, term: Expr, first: int, fitted: int, end: i
     )
     return _Conjecture(
         f"f({symbol})",
-        (Condition(symbol, sympy.Integer(valid), strict=False),),
+        (Condition(symbol, sympy.Integer(valid), strict=False, whole=True),),
         tuple(parameters_in([term, symbol])),
         sequence.reader.originals,
         sympy.powsimp(term, deep=True, combine="exp"),

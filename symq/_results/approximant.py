@@ -124,8 +124,6 @@ def _ladder(sides: pade.Sides, degrees: tuple[int, int] | None) -> list[tuple[in
     """List the degrees to try, highest first. A series at infinity fixes their difference."""
     far = [pade.lowest_degree(side) for side in sides if side.point.axes[0].infinite]
     lead = 0 if far else max(pade.lowest_degree(sides[0]), 0)
-    if degrees and pade.orders_for(sides, *degrees) is None:
-        raise InputError(f"degrees {degrees} need a longer series; raise its order.")
     most = sum(abs(side.order) + abs(pade.lowest_degree(side)) + 2 for side in sides)
     if degrees:
         options = [(degrees[0] - n, degrees[1] - n) for n in range(min(degrees) + 1)]
@@ -133,6 +131,8 @@ def _ladder(sides: pade.Sides, degrees: tuple[int, int] | None) -> list[tuple[in
         options = [(n - far[0], n) for n in range(most, max(far[0], 0) - 1, -1)]
     else:
         options = [(max(n // 2, lead), n - max(n // 2, lead)) for n in range(most, lead - 1, -1)]
+    if pade.orders_for(sides, *(degrees or options[-1])) is None:
+        raise InputError(f"degrees {degrees or options[-1]} need a longer series; raise its order.")
     return [pair for pair in options if pade.orders_for(sides, *pair) is not None]
 
 

@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 
 from symq._cli.main import main
+from symq._methods import guessing
 from symq._models import chain, coupled
 
 ROOT = Path(__file__).parents[2]
@@ -22,7 +23,7 @@ def test_python_examples(page):
     assert not doctest.testfile(str(page), module_relative=False, encoding="utf-8").failed
 
 
-@pytest.mark.parametrize("module", [chain, coupled])
+@pytest.mark.parametrize("module", [chain, coupled, guessing])
 def test_docstring_examples(module):
     failed, attempted = doctest.testmod(module)
     assert attempted and not failed

@@ -13,7 +13,7 @@ from models import alpha, coefficients, kitting, lam, mu
 import symq
 
 CASES = json.loads((Path(__file__).parents[1] / "data/coupled-queues.json").read_text())["cases"]
-SERIES = [case for case in CASES if case["call"] != "solve"]
+SERIES = [case for case in CASES if "coefficients" in case]
 SOLVES = [
     pytest.param(case, marks=[pytest.mark.slow] * (case["tolerance"] > 1e-9))
     for case in CASES
@@ -65,6 +65,12 @@ def test_verify_catches_each_coefficient_of_the_bivariate_series():
     assert series.verify().ok
     for k in range(len(series._series.terms)):
         assert with_scaled_term(series, k).verify().first_wrong
+
+
+@pytest.mark.parametrize("case", [case for case in CASES if case["call"] == "exact"])
+def test_exact(case):
+    formula = symq.CoupledQueues(**case["model"]).exact(case["measure"])
+    assert oracle.same(formula.as_expr(), read(case["expression"]))
 
 
 @pytest.mark.parametrize("case", SOLVES)

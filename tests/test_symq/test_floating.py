@@ -1,0 +1,137 @@
+"""Floating-point series, against exact ones and solves."""
+
+import tracemalloc
+
+import oracle
+import pytest
+import sympy
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from models import birth_death, kitting, mu
+
+import symq
+
+SMALL = kitting(2, [3, 4], arrival=[1, 2], abandonment=0)
+AT = sympy.Rational(3, 2)
+
+
+def assert_within_its_errors(series, truth, accuracy):
+    for n, expected in enumerate(truth):
+        miss = abs(sympy.Rational(str(series.coefficient(n))) - expected)
+        assert miss <= series.error(n)
+        assert miss <= accuracy * abs(expected) or not expected
+
+
+@pytest.fixture(scope="module")
+def mean():
+    law = oracle.stationary(oracle.coupled([3, 4], [1, 2], mu, [0, 0]))
+    return oracle.mean(law, lambda x: x[0])
+
+
+@pytest.mark.parametrize("at", [0, AT])
+@pytest.mark.parametrize(
+    "method", ["float", "direct", "iterative", "jacobi", "gauss-seidel", "sor"]
+)
+def test_each_method_is_as_accurate_as_it_says(mean, method, at):
+    series = SMALL.subs().series("E[X1]", "mu", 10, at, method=method)
+    assert series.status.startswith("Approximate")
+    assert_within_its_errors(series, oracle.taylor(mean, mu, 10, at), 1e-8)
+
+
+def test_a_small_chain_is_exact_at_any_point(mean):
+    series = SMALL.series("E[X1]", "mu", 5, at=1.5)
+    assert [series.coefficient(n) for n in range(6)] == oracle.taylor(mean, mu, 5, AT)
+    assert series.error(5) == 0
+
+
+@settings(max_examples=10)
+@given(
+    st.integers(1, 30), st.integers(0, 3), st.sampled_from(["Var[N]", "E[X1]/E[N]", "blocking1"])
+)
+def test_error_estimates_hold(arrival, abandonment, measure):
+    model = kitting(2, 4, arrival=[f"{arrival}/7", 1], abandonment=f"{abandonment}/3")
+    exact, rounded = (model.series(measure, "mu", 12, method=m) for m in ("exact", "float"))
+    assert_within_its_errors(rounded, [exact.coefficient(n) for n in range(13)], 1e-6)
+
+
+def test_high_orders_do_not_overflow():
+    series = birth_death(1, down="1e-12").series("E[X]", "lambda", 100, method="float")
+    assert abs(series.coefficient(100) / -(sympy.Integer(10) ** 1200) - 1) < 1e-12
+    assert series(1e-13) == pytest.approx(1 / 11, rel=1e-12)
+
+
+def test_what_is_stored_does_not_grow_with_the_order():
+    def peak(order):
+        model = kitting(3, 24, arrival=[1, 2, 3], abandonment=0)
+        tracemalloc.start()
+        model.heavy_traffic("E[X1]", order, method="float")
+        highest = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        return highest
+
+    peak(1)
+    assert peak(100) < peak(10) + 10 * 8 * 25**3  # ten vectors, of the ninety more it made
+
+
+def test_a_warm_start_saves_sweeps_and_changes_nothing():
+    def sweeps(series):
+        return int(series.status.split("by ")[1].split()[0].replace(",", ""))
+
+    model = kitting(3, 8, arrival=1, abandonment=0)
+    cold = model.subs().series("E[X1]", "mu", 20, at=1.55, method="gauss-seidel")
+    model.series("E[X1]", "mu", 20, at=1.5, method="gauss-seidel")
+    warm = model.series("E[X1]", "mu", 20, at=1.55, method="gauss-seidel")
+    assert sweeps(warm) < 0.8 * sweeps(cold)
+    assert warm(1.9) == pytest.approx(cold(1.9), rel=1e-11)
+
+
+def test_verify_catches_one_part_in_a_million():
+    series = SMALL.series("E[X1]", "mu", 4, at=1.5, method="float")
+    assert series.verify().ok
+    off = SMALL.series("E[X1] * 1.000001", "mu", 4, at=1.5, method="float")
+    assert series._source.verify(off._series, "", {}, None).first_wrong
+
+
+def test_a_weight_that_diverges_raises():
+    with pytest.raises(symq.ConvergenceError, match="omega"):
+        SMALL.series("E[X1]", "mu", 2, at=1.5, method="jacobi", omega=1.9)
+
+
+def test_floats_need_every_other_value():
+    with pytest.raises(symq.InputError, match="single symbol"):
+        kitting(2, 2).light_traffic("E[X1]", 2, method="float")
+
+
+@pytest.mark.parametrize("method", ["jacobi", "gauss-seidel", "sor"])
+def test_named_solvers(mean, method):
+    found = SMALL.subs(mu=1.5).solve(30, method)["E[X1]"]
+    assert oracle.relative_error(found, mean.subs(mu, AT)) < 1e-29
+
+
+def test_the_bound_of_a_large_solve_holds():
+    model = kitting(4, 8, arrival=[1, 1.1, 1.2, 1.3], service=1.5, abandonment=0.01)
+    quick, precise = model.solve(method="iterative"), model.solve(30)
+    for measure in ("E[X1]", "Var[N]", "P[N = 0]"):
+        assert abs(oracle.exact(quick[measure]) - oracle.exact(precise[measure])) <= quick.error(
+            measure
+        )
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["five-queues", "six-queues"])
+@pytest.mark.parametrize("at", [0, 1.5])
+def test_the_published_examples_agree_with_solves_inside_their_radius(name, at):
+    model = symq.load(f"example:{name}")
+    for measure in ("E[X1]", "Var[X1]"):
+        series = model.series(measure, "mu", 30, at)
+        for step in (0.1, 0.4, -0.4)[: 3 if at else 2]:
+            rate = round(at + step * series.radius(), 3)
+            assert series(rate) == pytest.approx(model.subs(mu=rate).solve()[measure], rel=1e-9)
+
+
+@pytest.mark.slow
+def test_order_100_on_a_million_states():
+    model = kitting(5, 15, arrival=[1, 1.1, 1.2, 1.3, 1.4], abandonment=0)
+    series = model.heavy_traffic("E[X1]", 100)
+    assert "1,048,576 states" in series.status
+    assert series(0.75) == pytest.approx(model.subs(mu=0.75).solve()["E[X1]"], rel=1e-9)

@@ -1,0 +1,53 @@
+"""Singular perturbations, against the expansion of a formula from dense elimination."""
+
+import oracle
+import pytest
+import sympy
+from models import coefficients, kitting, lam, mu, rule
+
+import symq
+
+
+@pytest.mark.parametrize(("capacity", "shares"), [([2, 2], [1, 1]), ([1, 2, 2], [1, 2, 3])])
+def test_light_traffic_without_abandonment(capacity, shares):
+    arrivals = [share * lam for share in shares]
+    law = oracle.stationary(oracle.coupled(capacity, arrivals, 1, [0] * len(shares)))
+    model = symq.CoupledQueues(capacity=capacity, arrival=arrivals, service=1)
+    series = model.light_traffic("E[X2]", 4)
+    assert coefficients(series) == oracle.taylor(oracle.mean(law, lambda x: x[1]), lam, 4)
+    assert series.verify().ok
+
+
+def test_the_limit_is_not_the_empty_system():
+    series = kitting(2, 2, abandonment=0).light_traffic("E[X1]", 0)
+    assert series.as_expr() == sympy.Rational(3, 5)
+    with pytest.raises(symq.ConditionError, match="lambda > 0"):
+        series(lambda_=0, mu=1)
+
+
+@pytest.mark.parametrize("abandonment", [0, 1])
+@pytest.mark.parametrize("method", ["exact", "float"])
+def test_expansion_at_infinity(abandonment, method):
+    law = oracle.stationary(oracle.coupled([2, 3], [1, 2], 1 / mu, [abandonment] * 2))
+    model = kitting(2, [2, 3], arrival=[1, 2], abandonment=abandonment)
+    series = model.series("E[X1]", "mu", 4, at="inf", method=method)
+    expected = oracle.taylor(oracle.mean(law, lambda x: x[0]), mu, 4)
+    for n, truth in enumerate(expected):
+        assert abs(series.coefficient(n) - truth) <= series.error(n) <= abs(truth) / 10**9
+    assert series(1000) == pytest.approx(model.subs(mu=1000).solve()["E[X1]"], rel=1e-11)
+
+
+def test_closed_classes_of_several_states():
+    moves = [(0, 1, 1), (1, 0, 2), (2, 3, 3), (3, 2, 1), (1, 2, mu), (3, 0, mu**2)]
+    transitions = [rule(rate, f"X = {a}", X=b) for a, b, rate in moves]
+    series = symq.Chain(variables={"X": 3}, transitions=transitions).series("E[X]", "mu", 3)
+    truth = oracle.mean(oracle.stationary(moves), lambda x: x)
+    assert coefficients(series) == oracle.taylor(truth, mu, 3)
+    assert series.verify().ok
+
+
+@pytest.mark.slow
+def test_the_published_example_in_light_traffic():
+    model = kitting(5, 15, service=1, abandonment=0)
+    series = model.light_traffic("E[X1]", 12)
+    assert series(0.01) == pytest.approx(model.subs(lambda_=0.01).solve()["E[X1]"], rel=1e-9)
