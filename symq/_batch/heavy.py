@@ -1,0 +1,101 @@
+"""The leading term in heavy traffic, in closed form (Claeys 2011, section 3.3).
+
+As the load rho nears 1, the dominant zero closes in on z = 1. The queue then tends to an
+exponential law with mean 1 / (zero - 1), and the kernel's Taylor series at 1 gives that distance.
+"""
+
+import math
+from fractions import Fraction
+
+import sympy
+
+from symq._algebra.laurent import Expander, Laurent, TooShortError
+from symq._algebra.nodes import NIL, ONE, Expr, substitute
+from symq._algebra.point import Point
+from symq._algebra.terms import Truncation, truncate
+from symq._batch.design import Design
+from symq._batch.jets import Jet, field_for
+from symq._batch.kernel import require_matrix_argument
+from symq._batch.queue import mean_of
+from symq._batch.rings import Matrix, compile_formula, split_inverse
+from symq._batch.statistics import CONTENTS, Statistic, reduce_measure, refuse_auxiliary
+from symq._errors import InputError, concerning, listing
+from symq._laws.base import Z
+from symq._laws.unspecified import require_known
+
+LOAD = sympy.Symbol("rho")
+HEAVY = Point((LOAD,), (ONE,), falling=True)
+
+
+def scaling(design: Design) -> dict[Expr, Expr]:
+    """Return the arrival symbol in terms of the load."""
+    symbols = design.arrival_symbols()
+    named = [symbol for symbol in symbols if symbol.name in ("lambda", "rho")]
+    if len(symbols if len(symbols) == 1 else named) != 1:
+        raise InputError(
+            "heavy traffic scales one symbol of the mean arrivals, which hold "
+            f'{listing(symbols)}; put one named "lambda" there, or use solve().'
+        )
+    (symbol,) = symbols if len(symbols) == 1 else named
+    if symbol != LOAD and LOAD in design.symbols:
+        raise InputError("heavy traffic calls the load rho; rename the model's own rho.")
+    slope = sympy.cancel(design.load.diff(symbol))
+    if slope.has(symbol):
+        raise InputError(f"heavy traffic needs mean arrivals that are linear in {symbol}.")
+    place = sympy.cancel(symbol + (sympy.Dummy("load") - design.load) / slope)
+    place = place.xreplace(dict.fromkeys(place.atoms(sympy.Dummy), LOAD))
+    if symbol == LOAD and place != LOAD:
+        raise InputError("heavy traffic calls the load rho, and the model's rho is not; rename it.")
+    with concerning("the arrivals cannot reach load 1"):
+        design.arrivals._substitute({symbol: place.xreplace({LOAD: ONE})})
+    return {symbol: place}
+
+
+def queue_scale(design: Design) -> Expr:
+    """Return the limit of (1 - rho) E[Q], for a design in terms of rho."""
+    arrivals, service = design.arrivals._matrix(), design.full_service
+    require_matrix_argument(arrivals, [service])
+    power = Z**design.capacity
+    field = field_for([*(pgf for row in arrivals for pgf in row), service, power])
+    constant, z = Jet.constants(field, 3), Jet.variable(field, 1, 3)
+    rows = [[compile_formula(pgf, constant)(z) for pgf in row] for row in arrivals]
+    during = compile_formula(service, constant)(Matrix(rows) if len(rows) > 1 else rows[0][0])
+    _, slope, bend = split_inverse(compile_formula(power, constant)(z) - during)[1].terms
+    scale = field.to_sympy(-bend * field.convert(1 - LOAD) / slope)
+    return require_known(substitute(scale, {LOAD: ONE}))
+
+
+def leading_terms(design: Design, measure: Expr, order: int) -> Truncation | None:
+    """Return a series that is right as far as the leading terms decide it, through `order`."""
+    reduced = reduce_measure(measure, design.queue if design.sized else None)
+    refuse_auxiliary(reduced.statistics.values())
+    scale = queue_scale(design)
+    leads = {mean: _leading(design, s, scale) for mean, s in reduced.statistics.items()}
+    field = field_for([reduced.formula, *(c for _, cs in leads.values() for c in cs)], [LOAD])
+    expander = Expander(field, HEAVY, max(order, 0) + 2)
+    means: dict[Expr, Laurent] = {
+        mean: expander.series([field.convert(c) for c in terms], Fraction(start))
+        for mean, (start, terms) in leads.items()
+    }
+    try:
+        series = expander.expand(reduced.formula, means)
+    except TooShortError:
+        return None
+    known = min(order, math.ceil(series.stop) - 1)
+    return truncate(series, field, HEAVY, known)
+
+
+def _leading(design: Design, statistic: Statistic, scale: Expr) -> tuple[int, list[Expr]]:
+    """Return the power of 1 - rho at which a statistic starts, and its coefficient if known."""
+    name, power, c = statistic.name, statistic.power, design.capacity
+    service = mean_of(design.full_service)
+    if name in ("W2", "Q_idle"):
+        return int(name == "W2"), []
+    if statistic.span is not None:
+        if name in ("S", "batch") and not design.sized:
+            return 0, []
+        return 0, [NIL + statistic.weight(statistic.span.stop)]
+    if name in (*CONTENTS, "W", "W1"):
+        mean = scale if name in CONTENTS else scale * service / c
+        return -power, [math.factorial(power) * mean**power]
+    return 0, [{"busy": ONE, "completion": 1 / service}.get(name, c**power)]

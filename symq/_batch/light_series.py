@@ -1,0 +1,72 @@
+"""A measure as a series in light traffic."""
+
+from fractions import Fraction
+
+from symq._algebra.laurent import Expander, Laurent, TooShortError
+from symq._algebra.nodes import Expr, Mean, Variable
+from symq._algebra.point import Point
+from symq._algebra.terms import Truncation, truncate
+from symq._batch import limits
+from symq._batch.jets import field_for
+from symq._batch.light import LightTraffic, arrival_terms
+from symq._batch.light_delays import LightDelays
+from symq._batch.queue import Queue
+from symq._batch.statistics import DELAYS, Reduced, reduce_measure, refuse_auxiliary
+from symq._errors import InputError, LimitError
+from symq._laws.unspecified import BEYOND, require_known
+
+_TOP, _BOTTOM = Mean(Variable("top")), Mean(Variable("bottom"))
+
+
+def expand_light(queue: Queue, measure: Expr, point: Point, order: int) -> Truncation:
+    if queue.phases > 1 or queue.arrivals[0][0].has(BEYOND):
+        raise InputError(
+            "exact light traffic needs one arrival law that is given in full; give one, or use "
+            "series() with values."
+        )
+    if queue.capacity > limits.SYMBOLIC_CAPACITY:
+        raise LimitError(f"light traffic takes a capacity of {limits.SYMBOLIC_CAPACITY} at most.")
+    queue.require_unique()
+    reduced = reduce_measure(measure, queue)
+    refuse_auxiliary(reduced.statistics.values())
+    if max(map(reduced.reach, DELAYS)) > limits.EXACT_TAIL:
+        raise LimitError(f"a delay in a series may reach {limits.EXACT_TAIL} at most; use solve().")
+    length = max(order, 0) + 2
+    while length <= order + 2 * queue.capacity + 2 * limits.MOMENT:
+        try:
+            found, missing = _attempt(queue, reduced, point, order, length)
+        except TooShortError:
+            found, missing = None, 1 + length // 2
+        if found is not None:
+            return found
+        length += missing
+    raise InputError("the measure divides by something that is zero in light traffic.")
+
+
+def _attempt(
+    queue: Queue, reduced: Reduced, point: Point, order: int, length: int
+) -> tuple[Truncation | None, int]:
+    """Return the series, or else how many more terms of the law it needs."""
+    arrivals = arrival_terms(queue.arrivals[0][0], point, length)
+    formulas = [*arrivals.values(), *queue.starts, *queue.services, reduced.formula, *point.symbols]
+    field = field_for(formulas, point.symbols if len(point.symbols) == 1 else ())
+    law, expander = LightTraffic(queue, field, arrivals, length), Expander(field, point, length)
+    means: dict[Expr, Laurent] = {}
+    for mean, statistic in reduced.statistics.items():
+        if statistic.name in DELAYS:
+            delays = LightDelays(law)
+            (top, pole), bottom = delays.statistic(statistic), delays.customers
+        else:
+            pgf = law.content(statistic.name)
+            top, pole, bottom = pgf.weigh(statistic.weight), 0, pgf.weigh()
+        parts = {
+            _TOP: expander.series(top.in_t()[: law.known], Fraction(-pole)),
+            _BOTTOM: expander.series(bottom.in_t()[: law.known]),
+        }
+        means[mean] = expander.expand(_TOP / _BOTTOM, parts)
+    series = expander.expand(reduced.formula, means)
+    if series.stop <= order:
+        return None, int(order - series.stop) + 1
+    found = truncate(series, field, point, order)
+    require_known(found.as_expr())
+    return found, 0

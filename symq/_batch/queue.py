@@ -1,0 +1,112 @@
+"""A batch-service queue of known size, as generating functions."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import sympy
+
+from symq._algebra.nodes import NIL, ONE, Expr
+from symq._algebra.numbers import value
+from symq._errors import ConditionError, InputError, StructureError
+from symq._laws.base import Z
+
+Arrivals = tuple[tuple[Expr, ...], ...]
+
+
+class RangeError(ConditionError, InputError):
+    """Values outside the model's range. A search for valid values moves on, as for bad input."""
+
+
+@dataclass(frozen=True)
+class Queue:
+    starts: tuple[Expr, ...]  # b_n for n < c
+    arrivals: Arrivals
+    services: tuple[Expr, ...]  # T_n for n <= c; T_c stands in for a size that is never served
+
+    @property
+    def capacity(self) -> int:
+        return len(self.starts)
+
+    @property
+    def phases(self) -> int:
+        return len(self.arrivals)
+
+    @cached_property
+    def threshold(self) -> int:
+        """The least number from which a free server always starts."""
+        return max((n + 1 for n, start in enumerate(self.starts) if start != 1), default=0)
+
+    @cached_property
+    def rate(self) -> Expr:
+        return arrival_rate(self.arrivals)
+
+    @cached_property
+    def load(self) -> Expr:
+        return self.rate * mean_of(self.services[-1]) / self.capacity
+
+    @property
+    def formulas(self) -> list[Expr]:
+        return [*self.starts, *(pgf for row in self.arrivals for pgf in row), *self.services]
+
+    @cached_property
+    def period(self) -> int:
+        """A common factor of the capacity and all counts of arrivals."""
+        return math.gcd(self.capacity, *(_stride(pgf) for row in self.arrivals for pgf in row))
+
+    def timer(self) -> Expr:
+        """Return the timer that a waiting customer sees, which the law of a delay needs."""
+        timers = set(self.starts[1 : self.threshold]) or {ONE}
+        if len(timers) > 1:
+            raise InputError(
+                "with a timer that depends on the number waiting, W and W2 have only their means; "
+                "use one timer, or simulate()."
+            )
+        return timers.pop()
+
+    def require_steady_state(self) -> None:
+        require_stable(self.load)
+        self.require_unique()
+
+    def require_unique(self) -> None:
+        period = self.period
+        if any(all(b == 0 for b in self.starts[rest::period]) for rest in range(1, period)):
+            raise StructureError(
+                f"the model is periodic: the capacity and all arrivals are multiples of {period}, "
+                "so a remainder can wait for ever and the answer depends on the start; set a "
+                "timer above 0, or count customers in groups."
+            )
+
+
+def require_stable(load: Expr) -> None:
+    if value(load - 1, {}) >= 0:
+        raise RangeError(
+            f"the load is {sympy.Float(load.evalf(), 6):g}, not below 1, so there is no steady "
+            "state; lower the arrivals or raise the capacity."
+        )
+
+
+@lru_cache(maxsize=4096)
+def mean_of(pgf: Expr) -> Expr:
+    mean = pgf.diff(Z).xreplace({Z: ONE})
+    return mean if mean.is_Rational else sympy.cancel(mean)
+
+
+@lru_cache(maxsize=256)
+def arrival_rate(arrivals: Arrivals) -> Expr:
+    """Return the mean number of arrivals in a slot."""
+    if len(arrivals) == 1:
+        return mean_of(arrivals[0][0])
+    gap = sympy.eye(len(arrivals)) - sympy.Matrix(arrivals).xreplace({Z: ONE})
+    weights = [gap.minor(k, k) for k in range(len(arrivals))]  # the matrix-tree theorem
+    means = [sum(map(mean_of, row), NIL) for row in arrivals]
+    return sympy.cancel(sympy.Matrix(weights).dot(means) / sympy.Add(*weights))
+
+
+def _stride(expr: Expr) -> int:
+    """Return k such that a formula is plainly a function of z^k; 0 for a constant."""
+    if expr == Z:
+        return 1
+    if expr.is_Pow and expr.base == Z and expr.exp.is_Integer:
+        return abs(int(expr.exp))
+    return math.gcd(*map(_stride, expr.args))

@@ -1,0 +1,168 @@
+"""One set of formulas in several arithmetics: balls, series of balls, and exact series.
+
+With one arrival phase every quantity is a plain element. With several it is a `Matrix` of them.
+"""
+
+import math
+import operator
+from collections.abc import Callable, Iterable, Sequence
+from functools import reduce
+from typing import Any, TypeAlias
+
+import flint
+import sympy
+
+from symq._algebra.nodes import Expr
+from symq._errors import InputError, quote
+
+Item: TypeAlias = Any
+Function: TypeAlias = Callable[[Item], Item]
+_Z = sympy.Symbol("z")
+
+
+class Matrix:
+    """A small matrix or row. An element that is added stands for a multiple of the identity."""
+
+    __slots__ = ("rows",)
+
+    def __init__(self, rows: Iterable[Iterable[Item]]) -> None:
+        self.rows = [list(row) for row in rows]
+
+    def __add__(self, other: Item) -> "Matrix":
+        if isinstance(other, Matrix):
+            return Matrix(map(operator.add, a, b) for a, b in zip(self.rows, other.rows, strict=True))
+        return Matrix(
+            [x + other if i == j else x for j, x in enumerate(row)]
+            for i, row in enumerate(self.rows)
+        )
+
+    __radd__ = __add__
+
+    def __neg__(self) -> "Matrix":
+        return Matrix([-x for x in row] for row in self.rows)
+
+    def __sub__(self, other: Item) -> Item:
+        return self + -other
+
+    def __rsub__(self, other: Item) -> Item:
+        return -self + other
+
+    def __mul__(self, other: Item) -> "Matrix":
+        if not isinstance(other, Matrix):
+            return Matrix([x * other for x in row] for row in self.rows)
+        columns = list(zip(*other.rows, strict=True))
+        return Matrix([add(map(operator.mul, row, c)) for c in columns] for row in self.rows)
+
+    __rmul__ = __mul__
+
+    def __pow__(self, exponent: int) -> "Matrix":
+        if exponent < 0:
+            adjugate, determinant = split_inverse(self)
+            inverse: Matrix = adjugate * (1 / determinant)
+            return inverse**-exponent
+        if exponent < 2:
+            return self if exponent else self * 0 + 1
+        half = (self * self) ** (exponent // 2)
+        return half * self if exponent % 2 else half
+
+
+def add(items: Iterable[Item]) -> Item:
+    return reduce(operator.add, items)
+
+
+def entries(item: Item) -> list[Item]:
+    return [x for row in item.rows for x in row] if isinstance(item, Matrix) else [item]
+
+
+def as_row(items: Sequence[Item]) -> Item:
+    return Matrix([items]) if len(items) > 1 else items[0]
+
+
+def each(function: Function, item: Item) -> Item:
+    if isinstance(item, Matrix):
+        return Matrix(map(function, row) for row in item.rows)
+    return function(item)
+
+
+def total(row: Item) -> Item:
+    """Sum over the phases."""
+    return add(entries(row))
+
+
+def split_inverse(matrix: Item) -> tuple[Item, Item]:
+    """Return the adjugate and the determinant, by Faddeev and LeVerrier, which needs no pivot."""
+    if not isinstance(matrix, Matrix):
+        return 1, matrix
+    size, adjugate = len(matrix.rows), matrix**0
+    for k in range(1, size + 1):
+        product = matrix * adjugate
+        coefficient = -add(row[i] for i, row in enumerate(product.rows)) / k
+        if k < size:
+            adjugate = product + coefficient
+    return (adjugate, -coefficient) if size % 2 else (-adjugate, coefficient)
+
+
+def divide(row: Item, matrix: Item, removable: bool = False) -> Item:
+    """Solve x matrix = row. If `removable`, these are series and the quotient starts as 0/0."""
+    adjugate, determinant = split_inverse(matrix)
+    top = row * adjugate
+    if removable:
+        top, determinant = each(_lower, top), _lower(determinant)
+    return top * (1 / determinant)
+
+
+def _lower(series: Item) -> Item:
+    if isinstance(series, flint.acb_series):
+        return flint.acb_series(series.coeffs()[1:], prec=series.prec - 1)
+    return series.lower()
+
+
+def variable(centre: Item, length: int) -> Item:
+    """Return z about a centre, as a series of balls."""
+    return flint.acb_series([centre, 1], prec=length)
+
+
+def taylor(series: Item, count: int) -> list[Item]:
+    """Return the first coefficients of a series of balls."""
+    if not isinstance(series, flint.acb_series):
+        series = flint.acb_series([series], prec=count)
+    assert series.prec >= count
+    known = series.coeffs()[:count]
+    return [*known, *[flint.acb(0)] * (count - len(known))]
+
+
+def compile_formula(expr: Expr, constant: Callable[[Expr], Item]) -> Function:
+    """Turn a formula in z into a function, given how to convert what is free of z."""
+    if not expr.has(_Z):
+        number = constant(expr)
+        return lambda z: z * 0 + number
+    if expr == _Z:
+        return lambda z: z
+    if expr.is_Add or expr.is_Mul:
+        join = operator.add if expr.is_Add else operator.mul
+        parts = [compile_formula(part, constant) for part in expr.args if part.has(_Z)]
+        rest = [constant(part) for part in expr.args if not part.has(_Z)]
+        return lambda z: reduce(join, [part(z) for part in parts] + rest)
+    if expr.is_Pow and expr.exp.has(_Z):
+        return compile_formula(sympy.exp(expr.exp * sympy.log(expr.base), evaluate=False), constant)
+    inner = compile_formula(expr.args[0], constant)
+    if expr.is_Pow:
+        exponent = int(expr.exp) if expr.exp.is_Integer else constant(expr.exp)
+        return lambda z: inner(z) ** exponent
+    if isinstance(expr, sympy.exp):
+        return lambda z: _apply("exp", inner(z))
+    if isinstance(expr, sympy.log):
+        return lambda z: _apply("log", inner(z))
+    raise InputError(f"{quote(expr)} is not analytic in z; correct the generating function.")
+
+
+def _apply(name: str, item: Item) -> Item:
+    return getattr(sympy, name)(item) if isinstance(item, sympy.Expr) else getattr(item, name)()
+
+
+def power_weights(power: int) -> list[int]:
+    """Return w such that x^power is the sum of w[k] binomial(x, k)."""
+    return [
+        sum((-1) ** (k - j) * math.comb(k, j) * j**power for j in range(k + 1))
+        for k in range(power + 1)
+    ]

@@ -1,0 +1,177 @@
+"""Measures of a numeric model, in balls, at a precision that rises until they are sharp."""
+
+from collections.abc import Callable
+from fractions import Fraction
+from functools import cached_property
+
+from symq._algebra.nodes import Expr, substitute
+from symq._algebra.numbers import Interval, Intervals, UndecidedError, Values, log2, to_rational, value
+from symq._batch.balls import acb, ball, ends, working
+from symq._batch.boundary import solve_boundary
+from symq._batch.contents import Contents, Laws
+from symq._batch.delays import Delays
+from symq._batch.design import Design
+from symq._batch.inversion import Circle
+from symq._batch.kernel import require_matrix_argument
+from symq._batch.queue import Queue
+from symq._batch.rings import Item, add, power_weights, taylor, total, variable
+from symq._batch.statistics import (
+    BOUNDED,
+    CONTENTS,
+    Statistic,
+    reduce_measure,
+    refuse_auxiliary,
+)
+from symq._batch.zeros import zeros_of
+from symq._errors import ConvergenceError, StructureError
+
+Enough = Callable[[Fraction, Fraction], bool]
+_DOUBLINGS = 4
+
+
+class Level:
+    """The solution at one precision. Use it inside ``working(level.precision)``."""
+
+    def __init__(self, contents: Contents, bits: int, precision: int) -> None:
+        self.contents, self.bits, self.precision = contents, bits, precision
+        self.delays = Delays(contents, bits)
+        self._tails: dict[str, list[Item]] = {}
+        self._moments: dict[tuple[str, int], Item] = {}
+
+    def statistic(self, statistic: Statistic, reach: int) -> Item:
+        if statistic.span is None:
+            refuse_auxiliary([statistic])
+            return self.moment(statistic.name, statistic.power)
+        return statistic.from_tails(self.tails(statistic.name, reach))
+
+    def moment(self, name: str, power: int) -> Item:
+        if (name, power) not in self._moments:
+            self._moments[name, power] = self._moment(name, power)
+        return self._moments[name, power]
+
+    def _moment(self, name: str, power: int) -> Item:
+        contents = self.contents
+        if name in BOUNDED:
+            return contents.bounded_mean(name, Statistic(name, power).weight)
+        if name in CONTENTS:
+            terms = taylor(contents.pgf(name, variable(1, power + 3), at_one=True), power + 1)
+            return add(w * term for w, term in zip(power_weights(power), terms, strict=True))
+        if power > 1:
+            return self.delays.moment(name, power)
+        return mean_delay(contents, name, self.moment("Q", 1))
+
+    def tails(self, name: str, count: int) -> list[Item]:
+        if len(self._tails.get(name, [])) < count:
+            self._tails[name] = self._invert(name, count)
+        return self._tails[name]
+
+    def _invert(self, name: str, count: int) -> list[Item]:
+        contents = self.contents
+        if name in BOUNDED:
+            masses, _ = contents.masses(name)
+            tails = [acb(1)]
+            for n in range(count):
+                tails.append(tails[-1] - masses.get(n, 0))
+            return tails[1:]
+        if name not in CONTENTS:
+            return self.delays.tails(name, count)
+        laws = contents.laws
+        circle = Circle(count, self.bits // 2, len(laws.services) * laws.queue.phases**3)
+        return circle.tails([contents.pgf(name, z) for z in circle.points])
+
+
+def mean_delay(contents: Contents, name: str, queue_length: Item) -> Item:
+    """Apply Little's law to the queue, or to its parts beside a busy and an idle server."""
+    idle = contents.postponed()
+    return {"W": queue_length, "W1": queue_length - idle, "W2": idle}[name] / contents.laws.rate
+
+
+class RootSolver:
+    truncated = lumped = False
+    method = "roots"
+
+    def __init__(self, queue: Queue, bits: int) -> None:
+        queue.require_steady_state()
+        require_matrix_argument(queue.arrivals, queue.services)
+        self.queue, self.states = queue, queue.capacity * queue.phases
+        self.zeros = zeros_of(queue.capacity, queue.arrivals, queue.services[-1])
+        self._first = bits + 80 - 2 * int(log2(value(1 - queue.load, {})))
+        self._extra = self.zeros.crowding() + 2 * self.states.bit_length()
+        self.level = self._solve(self._first)
+
+    def _solve(self, bits: int) -> Level:
+        for _ in range(5):
+            precision = bits + self._extra
+            zeros = self.zeros.inside(precision)
+            with working(precision):
+                laws = Laws(self.queue, ball)
+                try:
+                    free = solve_boundary(laws, zeros)
+                except ZeroDivisionError:
+                    self._extra = 2 * self._extra + bits
+                    continue
+                return Level(Contents(laws, free), bits, precision)
+        raise StructureError(
+            "the equations for d(n) are singular, as in a periodic model whose answer depends on "
+            "the start; set a timer above 0, or make the arrivals less regular."
+        )
+
+    def refine(self) -> bool:
+        """Double the precision, unless it has reached its limit."""
+        if self.level.bits >= self._first << _DOUBLINGS:
+            return False
+        self.level = self._solve(2 * self.level.bits)
+        return True
+
+    def residual(self) -> float:
+        return self._residual
+
+    @cached_property
+    def _residual(self) -> float:
+        """The error in Q(1) = 1."""
+        with working(self.level.precision):
+            one = taylor(self.level.contents.pgf("Q", variable(1, 3), at_one=True), 1)[0]
+            return float((one - 1).abs_upper())
+
+    def enclose(self, measure: Expr, enough: Enough) -> Interval:
+        reduced = reduce_measure(measure, self.queue)
+
+        def interval(level: Level) -> Interval:
+            found = {
+                mean: ends(level.statistic(statistic, reduced.reach(statistic.name)))
+                for mean, statistic in reduced.statistics.items()
+            }
+            return Intervals(level.precision).enclose(reduced.formula, found.__getitem__)
+
+        return self.sharpen(interval, enough)
+
+    def boundary(self, n: int, enough: Enough) -> Interval:
+        return self.sharpen(lambda level: ends(total(level.contents.free[n])), enough)
+
+    def sharpen(self, interval: Callable[[Level], Interval], enough: Enough) -> Interval:
+        while True:
+            try:
+                with working(self.level.precision):
+                    found: Interval | None = interval(self.level)
+            except (UndecidedError, ZeroDivisionError):
+                found = None
+            except ValueError as error:  # python-flint's way to say that a divisor may be zero
+                if type(error) is not ValueError:
+                    raise
+                found = None
+            if found is not None and enough(*found):
+                return found
+            if not self.refine():
+                if found is None:
+                    raise ConvergenceError(
+                        "it divides by something that cannot be told from zero; ask for its "
+                        "parts, or raise digits=."
+                    )
+                return found
+
+
+def enclose_at(design: Design, measure: Expr, values: Values, bits: int) -> Interval:
+    """Return a measure at given values, to a relative error of 2**-bits unless it is zero."""
+    solver = RootSolver(design.at(values).numeric("a solve"), bits)
+    measure = substitute(measure, {symbol: to_rational(v) for symbol, v in values.items()})
+    return solver.enclose(measure, lambda low, high: (high - low) * 2**bits <= abs(low))

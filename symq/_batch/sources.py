@@ -1,0 +1,145 @@
+"""Where a series of the batch model came from: how to verify it, and where it converges."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+from fractions import Fraction
+
+from symq._algebra.conditions import Condition
+from symq._algebra.growth import growth_radius
+from symq._algebra.nodes import NIL, Expr, parameters_in, substitute
+from symq._algebra.numbers import Interval, Values, log2, to_rational, value
+from symq._algebra.point import Point
+from symq._algebra.terms import Truncation
+from symq._batch.design import Design
+from symq._batch.light_series import expand_light
+from symq._batch.picking import implied, pick_values, stand_ins, values_note
+from symq._batch.reference import Pair, Reference
+from symq._batch.sampled import expand_sampled
+from symq._batch.solver import enclose_at
+from symq._batch.statistics import reduce_measure
+from symq._errors import InputError
+from symq._methods.sampling import TOLERANCE, compare, term_value
+from symq._results.report import Finding, Report
+
+_RADIUS_ORDER = 12
+
+
+@dataclass(frozen=True)
+class Origin(ABC):
+    design: Design
+    measure: Expr
+    point: Point
+    conditions: tuple[Condition, ...]
+    nature: str
+    side: int = 1  # of the point, on which the model exists
+
+    @property
+    def symbols(self) -> list[Expr]:
+        return parameters_in([*self.design.symbols, self.measure, *self.point.symbols])
+
+    @abstractmethod
+    def radius(self, values: Values, order: int) -> float: ...
+
+    @abstractmethod
+    def _compare(self, series: Truncation, values: Values) -> tuple[list[Finding], str]: ...
+
+    def radius_bound(self, values: Values) -> float:
+        raise InputError("the bound needs a finite chain; use radius() for an estimate.")
+
+    def verify(self, series: Truncation, subject: str, given: Values, lump: bool | None) -> Report:
+        design, moments = stand_ins(self.design)
+        origin, small = replace(self, design=design), self.point.symbols
+        fixed = {s: v for s, v in given.items() if s not in small}
+
+        def placed(drawn: Values) -> dict[Expr, Fraction]:
+            offsets = [drawn[s] for s in small] if small[1:] else [Fraction(self.side)]
+            return self.point.displaced(drawn, offsets)
+
+        def accept(drawn: dict[Expr, Fraction]) -> bool:
+            near = implied(moments, self.point.scaled(placed(drawn), Fraction(1, 2**40)), {})
+            design.at(near).numeric("verify").require_steady_state()
+            whole = implied(moments, placed(drawn), {})
+            visible = all(term_value(series, term, whole) for term in series.terms)
+            return all(c.holds(near) for c in self.conditions) and (visible or not free)
+
+        symbols = [s for s in origin.symbols if s not in moments]
+        free = [s for s in symbols if s not in small and s not in fixed]
+        rules = [c for c in (*design.conditions(), *self.conditions) if not _has(c, small)]
+        values = implied(moments, placed(pick_values(design, symbols, fixed, rules, accept)), given)
+        findings, route = origin._compare(series, values)
+        note = f"Route: {route}, to a relative tolerance of {float(TOLERANCE):g}."
+        return Report._of(subject, findings, [note, *values_note(values, moments, small)])
+
+    def _reach(self, values: Values) -> Fraction:
+        return Fraction(2) ** math.floor(math.log2(min(self.radius(values, 0), 1.0)))
+
+
+def _has(condition: Condition, symbols: tuple[Expr, ...]) -> bool:
+    return bool((condition.larger - condition.smaller).has(*symbols))
+
+
+def _growth(series: Truncation) -> float:
+    sizes = [(term.degree, value(term.coefficient, {})) for term in series.terms]
+    return growth_radius(sizes, series.order) or math.inf
+
+
+class LightOrigin(Origin):
+    def radius(self, values: Values, order: int) -> float:
+        t, point = self.point.symbols[0], self.point
+        numbers = {symbol: to_rational(number) for symbol, number in values.items()}
+        numbers |= {symbol: t * numbers[symbol] for symbol in point.symbols}
+        design = stand_ins(self.design)[0].substitute(numbers)
+        along, depth = Point((t,), (NIL,)), max(order, _RADIUS_ORDER)
+        growth = _growth(expand_light(design.queue, substitute(self.measure, numbers), along, depth))
+        load = value(design.load.diff(t), {t: Fraction(0)})
+        return min(growth, float(1 / abs(load))) if load else growth
+
+    def _compare(self, series: Truncation, values: Values) -> tuple[list[Finding], str]:
+        def sample(t: Fraction, error: Fraction) -> Fraction:
+            at = self.point.scaled(values, t)
+            queue = self.design.at(at).numeric("verify")
+            numbers = {symbol: to_rational(number) for symbol, number in at.items()}
+            reduced = reduce_measure(substitute(self.measure, numbers), queue)
+            # Poles, and divisions by small rates, magnify the error of the law.
+            power = 1 + max((s.power for s in reduced.statistics.values()), default=0)
+            bits = max(math.ceil(-log2(error) - power * log2(t)), 0) + 30
+            return Reference(queue, 0, bits).measure(reduced)
+
+        findings = compare(series, values, self._reach(values), sample)
+        return list(findings), "sparse solves of the slot-level chain at high precision"
+
+
+class SampledOrigin(Origin):
+    """Heavy traffic, or a numeric series in any parameter."""
+
+    def enclose(self, values: Values, offset: Fraction, bits: int) -> Interval:
+        return enclose_at(self.design, self.measure, self.point.displaced(values, [offset]), bits)
+
+    def expand(self, values: Values, order: int, digits: int) -> Truncation:
+        def enclose(offset: Fraction, bits: int) -> Interval:
+            return self.enclose(values, offset, bits)
+
+        return expand_sampled(enclose, self.point, order, digits, self.side)
+
+    def radius(self, values: Values, order: int) -> float:
+        origin = replace(self, design=stand_ins(self.design)[0])
+        growth = _growth(origin.expand(values, 8, 3))
+        return min(growth, 1.0) if self.point.falling else growth
+
+    def _compare(self, series: Truncation, values: Values) -> tuple[list[Finding], str]:
+        def sample(t: Fraction, error: Fraction) -> Fraction:
+            size = max(map(abs, self.enclose(values, self.side * t, 10)))
+            bits = max(math.ceil(log2(size / error)), 10) + 2 if size else 10
+            return sum(self.enclose(values, self.side * t, bits), Fraction(0)) / 2
+
+        findings = list(compare(series, values, self._reach(values), sample))
+        # No chain can be cut this near load 1, so the solver itself is tested further off.
+        offset = Fraction(1, 4) if self.point.falling else self.side * self._reach(values) / 64
+        at = self.point.displaced(values, [offset])
+        queue = self.design.at(at).numeric("verify")
+        reduced = reduce_measure(substitute(self.measure, {s: to_rational(v) for s, v in at.items()}), queue)
+        (small,) = self.point.symbols
+        solved = sum(self.enclose(values, offset, 50), Fraction(0)) / 2
+        findings.append(Pair(queue).compare(f"the solver at {small} = {at[small]}", solved, reduced))
+        return findings, "fresh solves beside the point, with the solver tested on the slot-level chain"

@@ -1,0 +1,177 @@
+"""The laws of counts and slots that are given by their parameters or their generating function."""
+
+import math
+from collections.abc import Mapping
+
+import sympy
+
+from symq._algebra.conditions import Condition
+from symq._algebra.nodes import NIL, ONE, Expr, substitute
+from symq._batch import limits
+from symq._batch.balls import function_of, working
+from symq._batch.rings import taylor, variable
+from symq._errors import InputError, LimitError, quote
+from symq._export.text import formula_text
+from symq._input.parameters import is_list
+from symq._laws.base import Law, Z, is_zero, non_negative, require_unit_sum
+
+_SIGNS_CHECKED = 256
+
+
+class _ByMean(Law):
+    _least = NIL
+
+    def __init__(self, mean: object) -> None:
+        self._read([mean])
+        self._check()
+
+    def _own_conditions(self) -> list[Condition]:
+        return [Condition(self._arguments[0], self._least, strict=False)]
+
+
+class Poisson(_ByMean):
+    """The Poisson law on 0, 1, 2, ... with a given mean."""
+
+    def _pgf(self) -> Expr:
+        return sympy.exp(self._arguments[0] * (Z - 1))
+
+
+class Geometric(_ByMean):
+    """The geometric law on 0, 1, 2, ... with a given mean."""
+
+    def _pgf(self) -> Expr:
+        return 1 / (1 + self._arguments[0] * (1 - Z))
+
+
+class ShiftedGeometric(_ByMean):
+    """The geometric law on 1, 2, 3, ... with a given mean."""
+
+    _least = ONE
+
+    def _pgf(self) -> Expr:
+        mean = self._arguments[0]
+        return Z / (mean + (1 - mean) * Z)
+
+
+class Deterministic(Law):
+    """Always the value k."""
+
+    def __init__(self, k: object) -> None:
+        self._read([k])
+        self._check()
+
+    def _own_conditions(self) -> list[Condition]:
+        return non_negative(self._arguments)
+
+    def _pgf(self) -> Expr:
+        return Z ** _count(self._arguments[0])
+
+
+class Pmf(Law):
+    """A finite law: a mapping from values to probabilities, or a list for 0, 1, 2, ..."""
+
+    def __init__(self, probabilities: object) -> None:
+        if is_list(probabilities):
+            probabilities = dict(enumerate(probabilities))
+        if not isinstance(probabilities, Mapping) or not probabilities:
+            raise InputError(
+                f"Pmf takes values with their probabilities, as in {{0: 0.7, 2: 0.3}}, "
+                f"not {quote(probabilities)}."
+            )
+        self._read(entry for pair in probabilities.items() for entry in pair)
+        self._check()
+
+    def _check(self) -> None:
+        super()._check()
+        require_unit_sum(self._arguments[1::2], "a Pmf")
+        self._pgf()
+
+    def _own_conditions(self) -> list[Condition]:
+        return non_negative(self._arguments)
+
+    def _pairs(self) -> list[tuple[Expr, Expr]]:
+        return list(zip(self._arguments[::2], self._arguments[1::2], strict=True))
+
+    def _pgf(self) -> Expr:
+        return sympy.Add(*(chance * Z ** _count(k) for k, chance in self._pairs()))
+
+    def __repr__(self) -> str:
+        pairs = (f"{formula_text(k)}: {formula_text(chance)}" for k, chance in self._pairs())
+        return f"Pmf({{{', '.join(pairs)}}})"
+
+
+class Pgf(Law):
+    """The law with a given generating function in z, which must be analytic for |z| <= 1.
+
+    Once every parameter has a value, its first 256 probabilities are checked for their sign.
+    """
+
+    def __init__(self, formula: object) -> None:
+        self._read([formula])
+        self._check()
+
+    def _own_conditions(self) -> list[Condition]:
+        return []
+
+    def _pgf(self) -> Expr:
+        pgf = self._arguments[0]
+        quotient = any(p.exp.is_negative and p.base.has(Z) for p in pgf.atoms(sympy.Pow))
+        # Factoring removes a false pole, as in (1 - z^5)/(1 - z).
+        return sympy.factor(pgf) if quotient and pgf.is_rational_function(Z) else pgf
+
+    def _check(self) -> None:
+        pgf = self._pgf()
+        if any(part.has(Z) for part in pgf.atoms(sympy.Min, sympy.Max)):
+            raise InputError(f"{quote(self)} is not analytic; keep z out of min and max.")
+        try:
+            total = substitute(pgf, {Z: ONE})
+        except InputError:
+            raise self._singular() from None
+        require_unit_sum([total], quote(self))
+        if not self._symbols():
+            self._check_signs(pgf)
+
+    def _check_signs(self, pgf: Expr) -> None:
+        with working(4 * _SIGNS_CHECKED):
+            function = function_of(pgf)
+            try:
+                masses = taylor(function(variable(0, _SIGNS_CHECKED)), _SIGNS_CHECKED)
+                moments = taylor(function(variable(1, 3)), 3)
+            except (ValueError, ZeroDivisionError):
+                raise self._singular() from None
+            if not all(entry.is_finite() and entry.imag.contains(0) for entry in masses + moments):
+                raise self._singular()
+            if sum(mass.real for mass in masses) > 1 or any(m.real < 0 for m in moments):
+                raise self._singular()
+            for k, mass in enumerate(masses):
+                if mass.real < 0:
+                    raise InputError(
+                        f"{quote(self)} gives {k} the probability {float(mass.real):.3g}; "
+                        "correct the formula."
+                    )
+
+    def _singular(self) -> InputError:
+        return InputError(
+            f"{quote(self)} is singular or undefined somewhere in |z| <= 1; give a generating "
+            "function with all moments finite, written without 0/0."
+        )
+
+
+def _count(k: Expr) -> Expr:
+    if k.is_number and not k.is_Integer:
+        raise InputError(f"a count or a number of slots is a whole number, not {k}; round it.")
+    if k.is_number and k > limits.SUPPORT:
+        raise LimitError(f"a law may reach {limits.SUPPORT:,} at most; use longer slots.")
+    return k
+
+
+def binomial_moments(moments: tuple[Expr, ...]) -> Expr:
+    """Return the Taylor polynomial at z = 1 of a law with given factorial moments."""
+    terms = (m * (Z - 1) ** k / math.factorial(k) for k, m in enumerate(moments, 1))
+    return sympy.Add(ONE, *terms)
+
+
+def can_be_zero(pgf: Expr) -> bool:
+    """Say whether a law gives the value 0 some probability, for generic parameters."""
+    powers = {p: NIL for p in pgf.atoms(sympy.Pow) if p.base == Z and not p.exp.is_number}
+    return not is_zero(pgf.xreplace(powers).xreplace({Z: NIL}))
