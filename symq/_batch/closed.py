@@ -28,6 +28,7 @@ from symq._batch.statistics import (
     Statistic,
     reduce_measure,
     refuse_auxiliary,
+    require_defined,
 )
 from symq._errors import InputError, LimitError, listing
 from symq._laws.base import Law, Z
@@ -60,6 +61,7 @@ def _unknowns(design: Design, others: Sequence[Expr] = ()) -> list[list[Expr]]:
 
 def generating_function(design: Design, name: str) -> Expr:
     rows = _unknowns(design, [X, Y] if name == "V" else [])
+    require_defined(name, design.queue)
     laws = Laws(design.queue, lambda expr: expr)
     if isinstance(design.arrivals, Law):
         laws.use(design.arrivals._applied, {pgf_of(law): law._applied for law in design.services})

@@ -12,7 +12,7 @@ from symq._algebra.nodes import NIL, ONE, Expr, parameters_in, substitute
 from symq._algebra.numbers import Values, to_rational
 from symq._batch import limits
 from symq._batch.queue import Queue, arrival_rate, mean_of
-from symq._errors import InputError, LimitError, concerning, quote
+from symq._errors import InputError, LimitError, concerning, listing, quote
 from symq._input.parameters import is_list, require_values, whole_number
 from symq._laws.base import SIZE, Law, Process, Z
 from symq._laws.counts import can_be_zero
@@ -41,6 +41,9 @@ class Timer(Law):
 
     def _pgf(self) -> Expr:
         return 1 + self.chance * (Z - 1)
+
+    def __repr__(self) -> str:
+        return str(self.chance)
 
 
 def read_service(given: object) -> Law:
@@ -83,6 +86,14 @@ class BySize:
     def samples(self) -> list[Law]:
         """Return laws that show the symbols, while the sizes are unknown."""
         return [self._filled(law) for law in self._samples] or [self.at(ONE)]
+
+    def symbol(self) -> list[Expr]:
+        """Return the one argument of a law that is the same for every n, if it is such."""
+        return list(self.samples()[0]._arguments) if self._single else []
+
+    def __repr__(self) -> str:
+        words = listing(self.samples())
+        return words if self._single else f"[{words}]" if self._samples else "a function of n"
 
     def _filled(self, law: Law) -> Law:
         for values in self._later:

@@ -56,12 +56,12 @@ class Kernel:
         """Return T_c(A(x)) / x^c, which is below 1 from x = 1 up to the dominant zero."""
         return self.service(acb(self.growth(x))).real / x**self.capacity
 
-    def converges(self, low: Item, high: Item, services: Sequence[Function] = ()) -> bool:
-        """Say whether A and T_c(A), or other services, are certainly regular on an interval."""
+    def converges(self, low: Item, high: Item) -> bool:
+        """Say whether A and T_c(A) are certainly regular on an interval."""
         if not regular(self.arrivals, low, high):
             return False
         first, last = self.growth(low).lower(), self.growth(high).upper()
-        return all(regular(service, first, last) for service in services or [self.service])
+        return regular(self.service, first, last)
 
     def rouche_radius(self, gap: Fraction) -> Item:
         """Return r > 1 with T_c(A(r)) < r^c, for a load of 1 - gap.

@@ -15,3 +15,5 @@ SLOTS = 10_000_000
 CUSTOMERS = 200_000_000
 TRANSITIONS = 12_000_000
 DESIGNS = 100_000
+COMPARED_TAIL = 4000  # up to which an approximation comes with the exact value
+SAMPLED_DIGITS = 200

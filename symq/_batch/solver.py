@@ -145,9 +145,6 @@ class RootSolver:
 
         return self.sharpen(interval, enough)
 
-    def boundary(self, n: int, enough: Enough) -> Interval:
-        return self.sharpen(lambda level: ends(total(level.contents.free[n])), enough)
-
     def sharpen(self, interval: Callable[[Level], Interval], enough: Enough) -> Interval:
         while True:
             try:

@@ -74,7 +74,7 @@ def refuse_auxiliary(statistics: Iterable[Statistic]) -> None:
 def _reduce(reward: Expr, queue: Queue | None, place: Callable[[Statistic], Expr]) -> Expr:
     variables = sorted(reward.atoms(Variable), key=str)
     for x in variables:
-        _require_defined(x.name, queue)
+        require_defined(x.name, queue)
     if len(variables) == 1:
         return _reduce_one(reward, variables[0], queue, place)
     if not variables:
@@ -104,7 +104,7 @@ def _polarise(product: Expr) -> Expr:
     )
 
 
-def _require_defined(name: str, queue: Queue | None) -> None:
+def require_defined(name: str, queue: Queue | None) -> None:
     if queue is not None and name == "Q_idle" and not queue.threshold:
         raise InputError("the server is never idle, so Q_idle is undefined; ask for Q.")
     if queue is not None and name.startswith("W") and queue.rate == 0:

@@ -7,18 +7,25 @@ from pathlib import Path
 from symq._errors import InputError, concerning, listing, quote, unknown
 from symq._input.examples import locate
 from symq._input.files import read_table
+from symq._models.batch import BatchService
 from symq._models.chain import Chain
 from symq._models.coupled import CoupledQueues
 from symq._models.names import known_keys
 
-_MODELS: dict[str, type[Chain | CoupledQueues]] = {"Chain": Chain, "CoupledQueues": CoupledQueues}
+_Loaded = BatchService | Chain | CoupledQueues
+_MODELS: dict[str, type[_Loaded]] = {
+    "BatchService": BatchService,
+    "Chain": Chain,
+    "CoupledQueues": CoupledQueues,
+}
 _FORMAT = 1
 
 
-def load(path: str | os.PathLike[str]) -> Chain | CoupledQueues:
+def load(path: str | os.PathLike[str]) -> _Loaded:
     """Read a model from a TOML or JSON file, or an example such as ``"example:kitting"``.
 
-    The file holds ``model = "CoupledQueues"`` or ``"Chain"``, and that constructor's arguments.
+    The file holds a model's name, as in ``model = "Chain"``, and that constructor's arguments. A
+    law is a table of its own: ``arrivals = {law = "Poisson", mean = "lambda"}``.
     """
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"expected the path of a model file, not {quote(path)}.")
@@ -38,7 +45,7 @@ def load(path: str | os.PathLike[str]) -> Chain | CoupledQueues:
         return model(**{key: entry for key, entry in arguments.items() if key in signature})
 
 
-def _model(name: object) -> type[Chain | CoupledQueues]:
+def _model(name: object) -> type[_Loaded]:
     if name is None:
         raise InputError(f'the file names no model; add model = "..." with {listing(_MODELS)}.')
     for known, model in _MODELS.items():

@@ -1,0 +1,282 @@
+"""The discrete-time queue with batch service of Claeys (2011)."""
+
+import copy
+import secrets
+from collections.abc import Mapping
+from dataclasses import replace
+
+from symq import _limits
+from symq._algebra.conditions import Condition
+from symq._algebra.nodes import ONE, Expr, parameters_in
+from symq._algebra.numbers import Interval, Values
+from symq._algebra.point import Point
+from symq._batch import closed, expanding, limits
+from symq._batch.design import BySize, Design, Timer, read_service
+from symq._batch.names import vocabulary
+from symq._batch.roots import Roots, find_roots
+from symq._batch.search import Choice, Optimum, candidates, search
+from symq._batch.simulating import simulate_slots
+from symq._batch.solution import BatchSolution
+from symq._batch.solver import RootSolver, enclose_at
+from symq._batch.statistics import CONTENTS
+from symq._errors import InputError, concerning, unknown
+from symq._input.parameters import Reader, require_values, switch, whole_number
+from symq._laws.base import Z
+from symq._laws.tables import read_law
+from symq._methods.simulating import BATCHES
+from symq._models.base import Model, tidy
+from symq._results.formula import Formula
+from symq._results.series import Series
+from symq._results.simulation import Simulation
+from symq._results.solution import bits_for
+
+_SHOWN = ("E[U]", "E[Q]", "p_busy", "E[W]")
+_TRANSFORMS = (*CONTENTS, "S", "batch", "Q_idle", "V")
+
+
+class BatchService(Model):
+    """One server that takes up to `capacity` customers at a time, in slotted time.
+
+    A free server starts at once if at least `threshold` wait. Otherwise it starts with probability
+    `timer` in each slot, even with nobody, which makes a vacation. Contents are seen just after a
+    slot mark, and service is first come, first served.
+
+    Parameters
+    ----------
+    timer
+        One chance, or one for each number n waiting below the threshold: a list, a function of n,
+        or a formula in ``n``.
+    arrivals
+        The law of the arrivals in a slot, or a `DBMAP` or `MarkovModulated` process.
+    service
+        The law of the slots that a batch of n takes: one law, whose parameters may use ``n``, a
+        list for n = 0 to the capacity, or a function of n.
+
+    Examples
+    --------
+    >>> from symq import Poisson, ShiftedGeometric
+    >>> oven = BatchService(
+    ...     capacity=10, threshold=5, timer=0.05,
+    ...     arrivals=Poisson(0.7), service=ShiftedGeometric("8 + n/5"),
+    ... )
+    >>> round(oven.solve()["E[W]"], 6)
+    15.306827
+    """
+
+    def __init__(
+        self,
+        *,
+        capacity: object,
+        threshold: object = 1,
+        timer: object = 0,
+        arrivals: object,
+        service: object,
+    ) -> None:
+        reader = Reader()
+        with concerning("capacity"):
+            size = reader.finite(capacity)
+        with concerning("threshold"):
+            least = reader.finite(threshold)
+        with concerning("arrivals"):
+            process = read_law(arrivals)
+        timers, services = BySize("timer", timer, Timer), BySize("service", service, read_service)
+        self._design = design = Design(size, least, timers, process, services)
+        self._vocabulary = vocabulary(design, {})
+        laws = (pair for law in design.laws for pair in law._originals.items())
+        self._originals = dict(laws) | reader.originals
+
+    def __repr__(self) -> str:
+        design = self._design
+        return (
+            f"BatchService(capacity={design.capacity}, threshold={design.threshold}, "
+            f"timer={design.timer}, arrivals={design.arrivals}, service={design.service})"
+        )
+
+    def solve(self, digits: int | None = None, method: str | None = None) -> BatchSolution:
+        """Solve from the zeros of z^c - T_c(A(z)). Every parameter needs a value.
+
+        Parameters
+        ----------
+        digits
+            How many digits of each measure must be right. By default, values are floats.
+        method
+            ``"roots"``, the only one.
+        """
+        if digits is not None:
+            digits = whole_number("digits", digits, 1, _limits.DIGITS)
+        if method not in (None, RootSolver.method):
+            raise unknown("method", str(method), [RootSolver.method])
+        solver = RootSolver(self._design.numeric("solve"), bits_for(digits))
+        return BatchSolution(digits, solver, self._numeric_measure, self._shown())
+
+    def simulate(
+        self, *, seed: int | None = None, events: int = 1_000_000, confidence: float = 0.95
+    ) -> Simulation:
+        """Simulate `events` slots, after a warm-up. The same seed gives the same estimates."""
+        with concerning("confidence"):
+            level = Reader().finite(confidence)
+        if not (level.is_Rational and 0 < level < 1):
+            raise InputError(f"confidence lies between 0 and 1, as 0.95 does, not at {level}.")
+        return simulate_slots(
+            self._design.numeric("simulate"),
+            secrets.randbits(32) if seed is None else whole_number("seed", seed, 0, 2**128),
+            whole_number("events", events, 100 * BATCHES, limits.SLOTS),
+            float(level),
+            self._numeric_measure,
+            self._shown(),
+        )
+
+    def roots(self, digits: int | None = None) -> Roots:
+        """Find the zeros of z^c - T_c(A(z)) in the closed unit disc, and the dominant one."""
+        return find_roots(self._design, digits)
+
+    def pgf(self, variable: str) -> Formula:
+        """Return the generating function of a content, in z and the probabilities d_0, d_1, ...
+
+        ``"V"`` gives the joint E[z^Q x^S y^R], where R is the service time that remains. A
+        solution's `boundary` has the values of the d(n).
+        """
+        name = "V" if str(variable).replace(" ", "") == "V(z,x,y)" else str(variable).strip()
+        if name in self._vocabulary.variables and name not in _TRANSFORMS:
+            raise InputError(f"{name} has no generating function in closed form; use solve().")
+        if name not in _TRANSFORMS:
+            raise unknown("variable", name, _TRANSFORMS)
+        formula = closed.generating_function(self._design, name)
+        places = [Z, closed.X, closed.Y] if name == "V" else [Z] * (name in CONTENTS)
+        disc = [Condition(*ends, strict=False) for z in places for ends in ((z, -ONE), (ONE, z))]
+        title = "E[z^Q*x^S*y^R]" if name == "V" else f"E[z^{name}]"
+        return self._formula(title, formula, name, disc)
+
+    def exact(self, measure: str, *, boundary: bool = False) -> Formula:
+        """Return a measure in closed form, as at capacity 1.
+
+        Parameters
+        ----------
+        boundary
+            Whether the formula may hold the probabilities d_1, d_2, ..., which come from the zeros.
+        """
+        expr, allowed = self._measure(measure), switch("boundary", boundary)
+        formula = closed.closed_form(self._design, expr)
+        unknowns = [d for row in closed.boundary_symbols(self._design.queue) for d in row]
+        if formula.has(*unknowns) and not allowed:
+            raise InputError(
+                f"{tidy(measure)} depends on the zeros of z^c - T_c(A(z)), so it has no closed "
+                "form; use solve(), or boundary=True for a formula in the d(n)."
+            )
+        return self._formula(tidy(measure), formula, expr, [])
+
+    def light_traffic(self, measure: str, order: int) -> Series:
+        """Expand a measure exactly in the symbols of the mean arrivals, at 0."""
+        return self._series(measure, expanding.light_point(self._design), order, "light-traffic")
+
+    def heavy_traffic(self, measure: str, order: int, *, digits: int | None = None) -> Series:
+        """Expand a measure in powers of 1 - rho, where the arrivals are scaled to the load rho.
+
+        The leading coefficient is exact and may hold symbols, the capacity included: for a mean,
+        ask for ``order=-1``. Later ones are numbers, to `digits` (by default 15).
+        """
+        order = whole_number("order", order, -limits.MOMENT, limits.SAMPLED_ORDER)
+        found = expanding.heavy(self._design, self._measure(measure), order, _digits(digits))
+        return self._wrap(measure, found)
+
+    def series(
+        self, measure: str, parameter: object, order: int, at: object = 0, *, digits: int | None = None
+    ) -> Series:
+        """Expand a measure in a parameter.
+
+        The coefficients are exact in light traffic and at capacity 1. Elsewhere they are numbers,
+        to `digits` (by default 15), and the other parameters need values.
+        """
+        design, expr, point = self._design, self._measure(measure), self._point(parameter, at)
+        order, count = whole_number("order", order, 0, _limits.ORDER), _digits(digits)
+        found = expanding.exact_series(design, expr, point, order)
+        return self._wrap(measure, found or expanding.numeric_series(design, expr, point, order, count))
+
+    def optimize(
+        self,
+        measure: str,
+        *,
+        capacity: object = None,
+        threshold: object = None,
+        timer: object = None,
+        maximize: bool = False,
+    ) -> Optimum:
+        """Find the design that minimises a measure, such as ``"E[W] + 20*p_busy"``.
+
+        Each of `capacity`, `threshold` and `timer` lists values to try, in place of the model's
+        own. Every combination with a steady state is solved.
+        """
+        design = self._design
+        self._vocabulary.read(measure)
+        axes = [
+            candidates("capacity", capacity, design.capacity),
+            candidates("threshold", threshold, design.threshold),
+            candidates("timer", timer, None),
+        ]
+        require_values(parameters_in([*axes[0], *axes[1]]), "a search")
+
+        def enclose(choice: Choice) -> Interval:
+            model = self._redesigned(*choice)
+            model._design.numeric("a search")
+            return model._enclose(model._numeric_measure(measure), {}, 56)
+
+        return search(tidy(measure), axes, switch("maximize", maximize), enclose)
+
+    def _redesigned(self, capacity: Expr, threshold: Expr, timer: Expr) -> "BatchService":
+        """Return the model with another design. A symbol that stood for a part gets its value."""
+        old, model = self._design, copy.copy(self)
+        timers = old.timer if timer is None else BySize("timer", timer, Timer)
+        model._design = replace(old, capacity=capacity, threshold=threshold, timer=timers)
+        before = [old.capacity, old.threshold, *([] if timer is None else old.timer.symbol())]
+        pairs = zip(before, (capacity, threshold, timer), strict=False)
+        model._substitute({symbol: new for symbol, new in pairs if symbol.is_Symbol})
+        return model
+
+    def _shown(self) -> tuple[str, ...]:
+        return _SHOWN if self._design.rate != 0 else _SHOWN[:-1]
+
+    def _formula(self, title: str, formula: Expr, measure: object, more: list[Condition]) -> Formula:
+        design = self._design
+        conditions = (*expanding.steady(design), *more)
+        unknowns = [d for row in closed.boundary_symbols(design.queue) for d in row]
+        shown = [formula, *design.symbols, *(c.larger + c.smaller for c in more)]
+        symbols = parameters_in([*shown, *(unknowns if formula.has(*unknowns) or more else [])])
+        verifier = closed.Verifier(design, title, measure)
+        return Formula(title, conditions, tuple(symbols), self._originals, formula, "", verifier)
+
+    def _wrap(self, measure: str, found: expanding.Expanded) -> Series:
+        series, origin = found
+        symbols = tuple(origin.symbols)
+        return Series(tidy(measure), origin.conditions, symbols, self._originals, series, origin)
+
+    def _series(self, measure: str, point: Point, order: int, regime: str) -> Series:
+        expr, order = self._measure(measure), whole_number("order", order, 0, _limits.ORDER)
+        found = expanding.exact_series(self._design, expr, point, order)
+        if found is None:
+            raise InputError(f"the coefficients at {point} are not exact; use series() for numbers.")
+        return self._wrap(measure, found)
+
+    def _symbols(self) -> list[Expr]:
+        return self._design.symbols
+
+    def _rate_symbols(self) -> list[Expr]:
+        design = self._design
+        return [s for s in design.symbols if not (design.capacity + design.threshold * Z).has(s)]
+
+    def _load_symbols(self) -> list[Expr]:
+        timers = [symbol for timer in self._design.timers for symbol in timer._symbols()]
+        return [*self._design.arrival_symbols(), *timers]
+
+    def _substitute(self, values: Mapping[Expr, Expr]) -> None:
+        self._design = self._design.substitute(values)
+        self._vocabulary = vocabulary(self._design, self._vocabulary.parameters_after(values))
+
+    def _enclose(self, measure: Expr, values: Values, bits: int) -> Interval:
+        return enclose_at(self._design, measure, values, bits)
+
+    def _regimes(self) -> list[Point]:
+        return [expanding.light_point(self._design)] if self._design.arrival_symbols() else []
+
+
+def _digits(given: object) -> int:
+    return 15 if given is None else whole_number("digits", given, 1, limits.SAMPLED_DIGITS)
