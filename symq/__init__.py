@@ -18,7 +18,14 @@ from symq._errors import (
 )
 
 if TYPE_CHECKING:
+    from symq._batch.roots import Roots, roots
+    from symq._batch.search import Optimum
+    from symq._laws.counts import Deterministic, Geometric, Pgf, Pmf, Poisson, ShiftedGeometric
+    from symq._laws.modulated import DBMAP, MarkovModulated
+    from symq._laws.screening import GroupTesting
+    from symq._laws.unspecified import Unspecified
     from symq._methods.guessing import closed_form
+    from symq._models.batch import BatchService
     from symq._models.chain import Chain
     from symq._models.coupled import CoupledQueues
     from symq._models.loading import load
@@ -30,36 +37,64 @@ if TYPE_CHECKING:
     from symq._results.solution import Solution
 
 __all__ = [
+    "DBMAP",
+    "BatchService",
     "Chain",
     "ConditionError",
     "ConvergenceError",
     "CoupledQueues",
     "Curve",
+    "Deterministic",
     "Formula",
+    "Geometric",
+    "GroupTesting",
     "InputError",
     "LimitError",
+    "MarkovModulated",
+    "Optimum",
+    "Pgf",
+    "Pmf",
+    "Poisson",
     "Report",
+    "Roots",
     "Series",
+    "ShiftedGeometric",
     "Simulation",
     "Solution",
     "StructureError",
     "SymqError",
     "SymqWarning",
+    "Unspecified",
     "closed_form",
     "load",
+    "roots",
 ]
 
 _HOMES = {
+    "BatchService": "_models.batch",
     "Chain": "_models.chain",
     "CoupledQueues": "_models.coupled",
     "Curve": "_results.curve",
+    "DBMAP": "_laws.modulated",
+    "Deterministic": "_laws.counts",
     "Formula": "_results.formula",
+    "Geometric": "_laws.counts",
+    "GroupTesting": "_laws.screening",
+    "MarkovModulated": "_laws.modulated",
+    "Optimum": "_batch.search",
+    "Pgf": "_laws.counts",
+    "Pmf": "_laws.counts",
+    "Poisson": "_laws.counts",
     "Report": "_results.report",
+    "Roots": "_batch.roots",
     "Series": "_results.series",
+    "ShiftedGeometric": "_laws.counts",
     "Simulation": "_results.simulation",
     "Solution": "_results.solution",
+    "Unspecified": "_laws.unspecified",
     "closed_form": "_methods.guessing",
     "load": "_models.loading",
+    "roots": "_batch.roots",
 }
 
 if not TYPE_CHECKING:

@@ -3,25 +3,21 @@
 import inspect
 import os
 from pathlib import Path
+from typing import Any
 
+import symq
 from symq._errors import InputError, concerning, listing, quote, unknown
 from symq._input.examples import locate
 from symq._input.files import read_table
-from symq._models.batch import BatchService
-from symq._models.chain import Chain
-from symq._models.coupled import CoupledQueues
 from symq._models.names import known_keys
 
-_Loaded = BatchService | Chain | CoupledQueues
-_MODELS: dict[str, type[_Loaded]] = {
-    "BatchService": BatchService,
-    "Chain": Chain,
-    "CoupledQueues": CoupledQueues,
-}
+_MODELS = [
+    name for name, home in symq._HOMES.items() if home.startswith("_models.") and name != "load"
+]
 _FORMAT = 1
 
 
-def load(path: str | os.PathLike[str]) -> _Loaded:
+def load(path: str | os.PathLike[str]) -> Any:
     """Read a model from a TOML or JSON file, or an example such as ``"example:kitting"``.
 
     The file holds a model's name, as in ``model = "Chain"``, and that constructor's arguments. A
@@ -45,10 +41,10 @@ def load(path: str | os.PathLike[str]) -> _Loaded:
         return model(**{key: entry for key, entry in arguments.items() if key in signature})
 
 
-def _model(name: object) -> type[_Loaded]:
+def _model(name: object) -> Any:
     if name is None:
         raise InputError(f'the file names no model; add model = "..." with {listing(_MODELS)}.')
-    for known, model in _MODELS.items():
+    for known in _MODELS:
         if known.lower() == str(name).strip().lower():
-            return model
+            return getattr(symq, known)
     raise unknown("model", str(name), _MODELS)
