@@ -1,4 +1,4 @@
-"""Mass that flows through a sparse chain until it leaks out: in floats, or in python-flint balls."""
+"""Mass that flows through a sparse chain until it leaks out: in floats, or in balls."""
 
 from functools import cached_property
 from typing import Any, NamedTuple

@@ -107,7 +107,7 @@ class SlotChain:
 
 
 def _stationary(size: int, moves: Moves, bits: int) -> Numbers:
-    # The cut may strand states at the cap, so the class that counts is the one with the lowest state.
+    # The cut may strand states at the cap, so the class with the lowest state is the one to keep.
     labels, closed = closed_classes(size, moves.source, moves.target)
     members = labels == labels[closed[0] if len(closed) else 0]
     if len(closed) > 1 and closed[1] < size // 2:
@@ -128,5 +128,3 @@ def _stationary(size: int, moves: Moves, bits: int) -> Numbers:
     law = np.zeros(size, visits.dtype)
     law[members] = visits / visits.sum()
     return law
-
-

@@ -31,7 +31,11 @@ def _walk(
                 queue, batch = queue - size, size
                 log[_STARTED, mark] = size
         event = int(np.searchsorted(arrivals[phase], draw.random(), side="right"))
-        log[_ARRIVED, mark], log[_QUEUE, mark], log[_IN_SERVICE, mark] = event // phases, queue, batch
+        log[_ARRIVED, mark], log[_QUEUE, mark], log[_IN_SERVICE, mark] = (
+            event // phases,
+            queue,
+            batch,
+        )
         log[_STATE, mark] = state | (_BUSY if remaining else 0)
         queue, phase = queue + event // phases, event % phases
 
@@ -87,7 +91,11 @@ class Run:
             first, number = first[number < served[-1]], number[number < served[-1]]
             start = np.searchsorted(served, number, side="right")
             turn = free[
-                np.maximum(np.searchsorted(reach, number, side="right"), np.searchsorted(free, first))
+                np.maximum(
+                    np.searchsorted(reach, number, side="right"), np.searchsorted(free, first)
+                )
             ]
-            found.append(np.bincount({"W": start - first, "W1": turn - first, "W2": start - turn}[name]))
+            found.append(
+                np.bincount({"W": start - first, "W1": turn - first, "W2": start - turn}[name])
+            )
         return found

@@ -55,9 +55,12 @@ class Poles:
         queue, zero = self._queue, self._solver.zeros.dominant(_BITS)
         kernel = Kernel(queue.capacity, queue.arrivals, queue.services[-1])
         if queue.period > 1:
-            raise ConditionError("periodic arrivals have several dominant poles; use the exact tail.")
+            raise ConditionError(
+                "periodic arrivals have several dominant poles; use the exact tail."
+            )
         if zero is None or not all(
-            _converges(kernel, zero, function_of(pgf)) for pgf in set(queue.services) - {queue.services[-1]}
+            _converges(kernel, zero, function_of(pgf))
+            for pgf in set(queue.services) - {queue.services[-1]}
         ):
             raise ConditionError(
                 "the tail is not governed by a zero of z^c - T_c(A(z)), as none lies before the "
@@ -105,7 +108,9 @@ class Poles:
             raise ConditionError("(5.47) holds for independent arrivals only; use the exact tail.")
         none, one = taylor(self._contents.laws.arrivals(variable(0, 2)), 2)
         if one.contains(0) or none.contains(0):
-            raise ConditionError("(5.47) needs slots with 0 and with 1 arrival; use the exact tail.")
+            raise ConditionError(
+                "(5.47) needs slots with 0 and with 1 arrival; use the exact tail."
+            )
         alone = taylor(total(self._level.delays.company()), 2)[1]
         return alone * sum(
             one**m * (threshold - 1 - m) * math.comb(at, m) * none ** (at - m)

@@ -58,6 +58,9 @@ def _equations(laws: Laws, zero: Zero) -> list[list[Item]]:
     draw = random.Random(0)
     mixtures = [[draw.uniform(0.5, 2) for _ in columns[0]] for _ in range(count)]
     return [
-        [add(term * weight for term, weight in zip(column, mixture, strict=True)) for column in columns]
+        [
+            add(term * weight for term, weight in zip(column, mixture, strict=True))
+            for column in columns
+        ]
         for mixture in mixtures
     ]

@@ -49,7 +49,7 @@ def _unknowns(design: Design, others: Sequence[Expr] = ()) -> list[list[Expr]]:
     queue = design.queue
     if queue.capacity * queue.phases > limits.SYMBOLIC_CAPACITY:
         raise LimitError(
-            f"a formula may have {limits.SYMBOLIC_CAPACITY} probabilities d(n) at most; use solve()."
+            f"a formula may hold {limits.SYMBOLIC_CAPACITY} of the d(n) at most; use solve()."
         )
     require_matrix_argument(queue.arrivals, queue.services)
     queue.require_unique()
@@ -92,7 +92,9 @@ def closed_form(design: Design, measure: Expr) -> Expr:
         free = [as_row([constant(solved.get(d, d)) for d in row]) for row in rows]
         return Contents(Laws(queue, constant), free)
 
-    found = {m: field.to_sympy(_statistic(s, field, contents)) for m, s in reduced.statistics.items()}
+    found = {
+        m: field.to_sympy(_statistic(s, field, contents)) for m, s in reduced.statistics.items()
+    }
     formula = substitute(reduced.formula, found)
     tidy = Field([formula])
     return require_known(tidy.to_sympy(tidy.convert(formula)))

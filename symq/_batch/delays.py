@@ -43,7 +43,9 @@ class Delays:
         """Return a moment above the first."""
         if name == "W1" or (name == "W" and not self._postpones):
             pgf = fold(self._contents, variable(1, power + 3), at_one=True).pgf
-            return add(w * t for w, t in zip(power_weights(power), taylor(pgf, power + 1), strict=True))
+            return add(
+                w * t for w, t in zip(power_weights(power), taylor(pgf, power + 1), strict=True)
+            )
         if not self._postpones:
             return acb(0)
         own = self._postponing(self._waiting * (1 - self._step), power)
@@ -114,7 +116,9 @@ class Delays:
 
     def _counted(self, rows: list[Item]) -> Item:
         """Return the sum of n rows[n] x^n for n < l, for each arriving customer."""
-        columns = zip(*(entries(row * n) for n, row in enumerate(rows[: self._length])), strict=True)
+        columns = zip(
+            *(entries(row * n) for n, row in enumerate(rows[: self._length])), strict=True
+        )
         series = [flint.acb_series(list(column), prec=self._length) for column in columns]
         return as_row(series) * (1 / self._laws.rate)
 
@@ -159,7 +163,7 @@ class Delays:
             yield joint * self._arrivals**t
 
     def _entry(self, power: int) -> Item:
-        """Return the sum of t^power J_t(x) A(x)^t. Late terms are small for either of two causes."""
+        """Return the sum of t^power J_t(x) A(x)^t. Late terms are small for one of two causes."""
         size, count = self.moment("W1", 2 * power).real.abs_upper(), 1
         while True:
             circle, folds = self._sample(count)

@@ -47,7 +47,9 @@ def light(design: Design, measure: Expr, point: Point, order: int) -> Expanded:
     timers = [Condition(start) for start in dict.fromkeys(design.starts) if not start.is_number]
     weaker = [Condition(timer.larger, strict=False) for timer in timers]
     conditions = (*timers, *(c for c in steady(design) if c not in weaker))
-    return series, LightOrigin(design, measure, point, conditions, "Exact light-traffic coefficients")
+    return series, LightOrigin(
+        design, measure, point, conditions, "Exact light-traffic coefficients"
+    )
 
 
 def heavy(design: Design, measure: Expr, order: int, digits: int) -> Expanded:
@@ -101,10 +103,14 @@ def exact_series(design: Design, measure: Expr, point: Point, order: int) -> Exp
     field = point.field([formula])
     series = truncate(expand_formula(field, point, formula, order), field, point, order)
     nature = "Exact Taylor coefficients"
-    return series, SampledOrigin(design, measure, point, steady(design), nature, _side(design, point))
+    return series, SampledOrigin(
+        design, measure, point, steady(design), nature, _side(design, point)
+    )
 
 
-def numeric_series(design: Design, measure: Expr, point: Point, order: int, digits: int) -> Expanded:
+def numeric_series(
+    design: Design, measure: Expr, point: Point, order: int, digits: int
+) -> Expanded:
     others = [s for s in parameters_in([*design.symbols, measure]) if s not in point.symbols]
     if others or len(point.symbols) > 1:
         raise InputError(

@@ -29,7 +29,7 @@ class Jet:
     def _lift(self, other: Item) -> "Jet":
         if isinstance(other, int):
             return Jet.constants(self.field, len(self.terms))(sympy.Integer(other))
-        return other if isinstance(other, Jet) else NotImplemented  # type: ignore[no-any-return]
+        return other if isinstance(other, Jet) else NotImplemented
 
     def __add__(self, other: Item) -> Item:
         if (jet := self._lift(other)) is NotImplemented:

@@ -26,7 +26,7 @@ from symq._laws.unspecified import require_known
 def arrival_terms(pgf: Expr, point: Point, length: int) -> dict[Key, Expr]:
     """Return the coefficients of delta."""
     field = point.field([pgf, Z])
-    series, found = expand_formula(field, point, pgf - 1, length), {}
+    series, found = expand_formula(field, point, pgf - 1, length), dict[Key, Expr]()
     if series.start < 1 or series.start.denominator != 1:
         raise InputError(
             f"the arrivals do not vanish as a power series at {point}; write them so that they do."
@@ -107,7 +107,9 @@ class LightTraffic:
         self.free = [x.shift(t=self._lift) if b else x for x, b in zip(shares, starts, strict=True)]
         self.full = ring.total(map(Poly.__mul__, shares, quotients)).shift(t=self._lift)
         self.served = list(map(Poly.times, self.free, starts))
-        self.idle = ring.total((self.free[n] - rate).shift(z=n) for n, rate in enumerate(self.served))
+        self.idle = ring.total(
+            (self.free[n] - rate).shift(z=n) for n, rate in enumerate(self.served)
+        )
 
     def batches(self) -> list[tuple[int, Poly, Expr]]:
         """List each batch size, its rate by the number left waiting, and its service."""
@@ -153,7 +155,9 @@ def _null_vector(field: Field, rows: Sequence[Poly], length: int) -> list[list[E
     for k in range(1, length):
         known = [
             -field.dot(
-                (x[k - h], entry[h]) for x, entry in zip(found, row, strict=True) for h in range(1, k + 1)
+                (x[k - h], entry[h])
+                for x, entry in zip(found, row, strict=True)
+                for h in range(1, k + 1)
             )
             for row in matrix
         ]
@@ -164,7 +168,9 @@ def _null_vector(field: Field, rows: Sequence[Poly], length: int) -> list[list[E
 
 def _invert(field: Field, matrix: list[list[Element]]) -> list[list[Element]]:
     size = len(matrix)
-    rows = [[*row, *(field.number(int(i == j)) for j in range(size))] for i, row in enumerate(matrix)]
+    rows = [
+        [*row, *(field.number(int(i == j)) for j in range(size))] for i, row in enumerate(matrix)
+    ]
     for j in range(size):
         pivot = next((i for i in reversed(range(j, size)) if not field.vanishes(rows[i][j])), None)
         if pivot is None:

@@ -44,7 +44,9 @@ class LightDelays:
                 joint = _by_delay(joint)
                 entry = self._total(joint.of_e(i) * p for i, p in enumerate(self._law.powers))
                 first = (entry * self._inverse).times(self._stay).below(self._length)
-                parts.append(self._postponing(first, power - k, power - 2).times(math.comb(power, k)))
+                parts.append(
+                    self._postponing(first, power - k, power - 2).times(math.comb(power, k))
+                )
         return self._total(parts), pole
 
     def _queueing_moment(self, pgf: Poly, power: int) -> Poly:
@@ -90,7 +92,9 @@ class LightDelays:
         )
 
         def counted(poly: Poly) -> Poly:
-            rests = ((n % c, n // c, part) for n, part in poly.by_z().items() if n % c < self._length)
+            rests = (
+                (n % c, n // c, part) for n, part in poly.by_z().items() if n % c < self._length
+            )
             return ring.total((part * turns[k]).shift(z=j) for j, k, part in rests).counted()
 
         return pgf, (counted(gain) - counted(before) * law.delta).below(self._length)

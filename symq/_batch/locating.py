@@ -64,7 +64,11 @@ def _trace(kernel: Kernel, count: int) -> list[complex]:
                 break
             step = min(step, math.floor(turn) + 1 - turn)
             rise = 2j * math.pi * step
-            move = rise / slope if turn else 2 * rise / (slope + cmath.sqrt(slope**2 + 4 * bend * rise))
+            move = (
+                rise / slope
+                if turn
+                else 2 * rise / (slope + cmath.sqrt(slope**2 + 4 * bend * rise))
+            )
             landed = settle(z + move, turn + step, abs(move) / 3)
             if landed is None:
                 step /= 2

@@ -41,7 +41,9 @@ def fold(contents: Contents, y: Item, at_one: bool = False) -> Fold:
     after = [row * y - part for row, part in zip(before, known, strict=True)]
     # Those in places 0 to k c + j - 1 weigh c (1 - t^k) / (1 - t) + j t^k together.
     gains = [total(new - old) for new, old in zip(after, before, strict=True)]
-    weight = add(gain * j for j, gain in enumerate(gains)) - divide(add(gains) * c, 1 - turn, at_one)
+    weight = add(gain * j for j, gain in enumerate(gains)) - divide(
+        add(gains) * c, 1 - turn, at_one
+    )
     return Fold(before, after, weight / laws.rate)
 
 

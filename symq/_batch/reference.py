@@ -73,7 +73,9 @@ def _solving(bits: int) -> Iterator[None]:
         with working(bits + 120):
             yield
     except NotConvergedError as failure:
-        raise ConvergenceError(f"the chain to compare with failed ({failure}); try other values.") from None
+        raise ConvergenceError(
+            f"the chain to compare with failed ({failure}); try other values."
+        ) from None
 
 
 class Reference:

@@ -30,7 +30,9 @@ class Matrix:
 
     def __add__(self, other: Item) -> "Matrix":
         if isinstance(other, Matrix):
-            return Matrix(map(operator.add, a, b) for a, b in zip(self.rows, other.rows, strict=True))
+            return Matrix(
+                map(operator.add, a, b) for a, b in zip(self.rows, other.rows, strict=True)
+            )
         return Matrix(
             [x + other if i == j else x for j, x in enumerate(row)]
             for i, row in enumerate(self.rows)

@@ -95,11 +95,15 @@ def find_roots(design: Design, digits: object) -> Roots:
         found += [(real, imaginary), (real, -imaginary)][: 1 + zero.paired] * zero.multiplicity
     found.sort(key=lambda z: (math.atan2(z[1], z[0]) % math.tau, -abs(z[0])))
     values = [
-        _complex(Digits.of(real, count), Digits.of(imaginary, count)) if imaginary else Digits.of(real, count)
+        _complex(Digits.of(real, count), Digits.of(imaginary, count))
+        if imaginary
+        else Digits.of(real, count)
         for real, imaginary in [(Fraction(1), Fraction(0)), *found]
     ]
     dominant = zeros.dominant(bits)
-    return Roots(tuple(values), None if dominant is None else Digits.of(fraction(dominant), count), count)
+    return Roots(
+        tuple(values), None if dominant is None else Digits.of(fraction(dominant), count), count
+    )
 
 
 def _part(ball: Item) -> Fraction:

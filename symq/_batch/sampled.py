@@ -19,8 +19,10 @@ Enclose = Callable[[Fraction, int], Interval]  # the measure at an offset, to so
 _EXTRA_POINTS = 7
 
 
-def expand_sampled(enclose: Enclose, point: Point, order: int, digits: int, side: int = 1) -> Truncation:
-    """Interpolate on one side of the point. A coefficient that cannot be told from 0 is left out."""
+def expand_sampled(
+    enclose: Enclose, point: Point, order: int, digits: int, side: int = 1
+) -> Truncation:
+    """Interpolate on one side of the point. Coefficients that may be 0 are left out."""
     bits = bits_for(digits)
     for closeness in (bits // 5 + 20, bits // 2 + 50, bits + 120):
         step = side * Fraction(1, 2**closeness)
@@ -39,12 +41,19 @@ def expand_sampled(enclose: Enclose, point: Point, order: int, digits: int, side
             for (c, error), size in zip(found, sizes, strict=True)
         ):
             terms = (
-                Term(start + n, (start + n,), sympy.Float(to_rational(c), digits), abs(c) / 10 ** (digits - 1))
+                Term(
+                    start + n,
+                    (start + n,),
+                    sympy.Float(to_rational(c), digits),
+                    abs(c) / 10 ** (digits - 1),
+                )
                 for n, (c, error) in enumerate(found)
                 if abs(c) > error
             )
             return Truncation(point, order, tuple(terms), start + count)
-    raise ConvergenceError(f"the measure does not behave as a power series at {point}; use solve().")
+    raise ConvergenceError(
+        f"the measure does not behave as a power series at {point}; use solve()."
+    )
 
 
 def _leading_power(enclose: Enclose, step: Fraction) -> Fraction | None:

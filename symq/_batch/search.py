@@ -88,4 +88,6 @@ def search(
         (int(key[0]), int(key[1]), key[2]): to_float((low + high) / (-2 if maximize else 2))
         for key, (low, high) in found.items()
     }
-    return Optimum(measure, int(c), int(threshold), timer, values[int(c), int(threshold), timer], values)
+    return Optimum(
+        measure, int(c), int(threshold), timer, values[int(c), int(threshold), timer], values
+    )

@@ -65,11 +65,13 @@ class BatchSolution(Solution):
             for j, symbol in enumerate(row):
                 low, high = self._solver.sharpen(partial(_free, n, j), self._resolved)
                 middle = Fraction(0) if low <= 0 <= high else (low + high) / 2
-                found[symbol.name] = Digits.of(middle, self.digits) if self.digits else to_float(middle)
+                found[symbol.name] = (
+                    Digits.of(middle, self.digits) if self.digits else to_float(middle)
+                )
         return found
 
     def _resolved(self, low: Fraction, high: Fraction) -> bool:
-        return (high - low) * 2 ** bits_for(self.digits) <= abs(low)
+        return bool((high - low) * 2 ** bits_for(self.digits) <= abs(low))
 
     def buffer_size(self, loss: object) -> int:
         """Return the least b with P[Q > b] < loss, by the exact tail."""
@@ -120,7 +122,7 @@ class BatchSolution(Solution):
         return Approximation(measure, int(found) if sizing else found, exact, method)
 
     def verify(self, *measures: str) -> Report:
-        """Compare measures, by default the main ones, with sparse solves of the slot-level chain."""
+        """Compare measures, by default the main ones, with solves of the slot-level chain."""
         queue = self._solver.queue
         if not measures:
             one_timer = len(set(queue.starts[1 : queue.threshold])) < 2

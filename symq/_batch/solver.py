@@ -5,7 +5,15 @@ from fractions import Fraction
 from functools import cached_property
 
 from symq._algebra.nodes import Expr, substitute
-from symq._algebra.numbers import Interval, Intervals, UndecidedError, Values, log2, to_rational, value
+from symq._algebra.numbers import (
+    Interval,
+    Intervals,
+    UndecidedError,
+    Values,
+    log2,
+    to_rational,
+    value,
+)
 from symq._batch.balls import acb, ball, ends, working
 from symq._batch.boundary import solve_boundary
 from symq._batch.contents import Contents, Laws
@@ -14,7 +22,7 @@ from symq._batch.design import Design
 from symq._batch.inversion import Circle
 from symq._batch.kernel import require_matrix_argument
 from symq._batch.queue import Queue
-from symq._batch.rings import Item, add, power_weights, taylor, total, variable
+from symq._batch.rings import Item, add, power_weights, taylor, variable
 from symq._batch.statistics import (
     BOUNDED,
     CONTENTS,

@@ -91,7 +91,9 @@ class LightOrigin(Origin):
         numbers |= {symbol: t * numbers[symbol] for symbol in point.symbols}
         design = stand_ins(self.design)[0].substitute(numbers)
         along, depth = Point((t,), (NIL,)), max(order, _RADIUS_ORDER)
-        growth = _growth(expand_light(design.queue, substitute(self.measure, numbers), along, depth))
+        growth = _growth(
+            expand_light(design.queue, substitute(self.measure, numbers), along, depth)
+        )
         load = value(design.load.diff(t), {t: Fraction(0)})
         return min(growth, float(1 / abs(load))) if load else growth
 
@@ -138,8 +140,15 @@ class SampledOrigin(Origin):
         offset = Fraction(1, 4) if self.point.falling else self.side * self._reach(values) / 64
         at = self.point.displaced(values, [offset])
         queue = self.design.at(at).numeric("verify")
-        reduced = reduce_measure(substitute(self.measure, {s: to_rational(v) for s, v in at.items()}), queue)
+        reduced = reduce_measure(
+            substitute(self.measure, {s: to_rational(v) for s, v in at.items()}), queue
+        )
         (small,) = self.point.symbols
         solved = sum(self.enclose(values, offset, 50), Fraction(0)) / 2
-        findings.append(Pair(queue).compare(f"the solver at {small} = {at[small]}", solved, reduced))
-        return findings, "fresh solves beside the point, with the solver tested on the slot-level chain"
+        findings.append(
+            Pair(queue).compare(f"the solver at {small} = {at[small]}", solved, reduced)
+        )
+        return (
+            findings,
+            "fresh solves beside the point, with the solver tested on the slot-level chain",
+        )

@@ -68,7 +68,9 @@ class Poly:
     def weigh(self, weight: Callable[[int], int] = lambda _: 1) -> "Poly":
         """Replace each z^n by a whole number."""
         number = self.ring.field.number
-        return self.ring.of(((k, 0, i), x * number(weight(n))) for (k, n, i), x in self.terms.items())
+        return self.ring.of(
+            ((k, 0, i), x * number(weight(n))) for (k, n, i), x in self.terms.items()
+        )
 
     def counted(self) -> "Poly":
         """Apply z d/dz."""

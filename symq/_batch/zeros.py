@@ -122,7 +122,9 @@ def _enclose(kernel: Kernel, guess: Item, count: int, bits: int, precision: int)
     ball = centre + acb(arb(0, radius), arb(0, radius))
     # Over the whole ball, this coefficient also covers the remainder.
     lead = abs(kernel.taylor(ball, count + 1)[count])
-    rest = sum(abs(term) * radius ** (k - count) for k, term in enumerate(lower)) if radius > 0 else 0
+    rest = (
+        sum(abs(term) * radius ** (k - count) for k, term in enumerate(lower)) if radius > 0 else 0
+    )
     return Zero(ball, count, bool(guess.imag)) if lead > rest else None
 
 

@@ -26,7 +26,9 @@ def read_law(given: object) -> Process:
     """Accept a law, or a table with its name and its constructor's arguments."""
     if isinstance(given, Process):
         return given
-    names = [v for k, v in given.items() if _plain(k) == "law"] if isinstance(given, Mapping) else []
+    names = (
+        [v for k, v in given.items() if _plain(k) == "law"] if isinstance(given, Mapping) else []
+    )
     if not isinstance(given, Mapping) or not names:
         raise InputError(
             f"expected a law, such as symq.Poisson(0.7) or in a file "

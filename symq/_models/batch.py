@@ -180,7 +180,13 @@ class BatchService(Model):
         return self._wrap(measure, found)
 
     def series(
-        self, measure: str, parameter: object, order: int, at: object = 0, *, digits: int | None = None
+        self,
+        measure: str,
+        parameter: object,
+        order: int,
+        at: object = 0,
+        *,
+        digits: int | None = None,
     ) -> Series:
         """Expand a measure in a parameter.
 
@@ -190,7 +196,9 @@ class BatchService(Model):
         design, expr, point = self._design, self._measure(measure), self._point(parameter, at)
         order, count = whole_number("order", order, 0, _limits.ORDER), _digits(digits)
         found = expanding.exact_series(design, expr, point, order)
-        return self._wrap(measure, found or expanding.numeric_series(design, expr, point, order, count))
+        return self._wrap(
+            measure, found or expanding.numeric_series(design, expr, point, order, count)
+        )
 
     def optimize(
         self,
@@ -235,7 +243,9 @@ class BatchService(Model):
     def _shown(self) -> tuple[str, ...]:
         return _SHOWN if self._design.rate != 0 else _SHOWN[:-1]
 
-    def _formula(self, title: str, formula: Expr, measure: object, more: list[Condition]) -> Formula:
+    def _formula(
+        self, title: str, formula: Expr, measure: object, more: list[Condition]
+    ) -> Formula:
         design = self._design
         conditions = (*expanding.steady(design), *more)
         unknowns = [d for row in closed.boundary_symbols(design.queue) for d in row]
@@ -253,7 +263,9 @@ class BatchService(Model):
         expr, order = self._measure(measure), whole_number("order", order, 0, _limits.ORDER)
         found = expanding.exact_series(self._design, expr, point, order)
         if found is None:
-            raise InputError(f"the coefficients at {point} are not exact; use series() for numbers.")
+            raise InputError(
+                f"the coefficients at {point} are not exact; use series() for numbers."
+            )
         return self._wrap(measure, found)
 
     def _symbols(self) -> list[Expr]:

@@ -5,9 +5,9 @@ from fractions import Fraction
 import mpmath
 import pytest
 import sympy
+from batch_models import CASES, arrivals, cases, model
 
 import symq
-from batch_models import CASES, arrivals, cases, model
 
 
 @pytest.mark.parametrize("name", cases("stationary"))
