@@ -98,12 +98,21 @@ class SlotChain:
 
     def joint(self, z: float, x: float, y: float) -> float:
         """Return E[z^Q x^S y^R], where R is the service time that remains."""
+        by_stage = x**self.stages.batch * self._remaining(y)
+        return float(self.law @ (z**self.queue * by_stage[self.stage]))
+
+    def own_service(self, y: float) -> float:
+        """Return E[y^T] for the service time of a customer's batch."""
+        shares = self.masses("batch") * np.arange(self.capacity + 1)
+        return float(shares @ self._remaining(y)[self.stages.first] / shares.sum())
+
+    def _remaining(self, y: float) -> Numbers:
         stages, rest = self.stages, np.ones(self.stages.count)
         for stage in range(stages.count - 1, 0, -1):
             ends, goes_on = y * stages.frees[stage], y * (1 - stages.frees[stage])
             repeats = stages.next[stage] == stage
             rest[stage] = ends / (1 - goes_on) if repeats else ends + goes_on * rest[stage + 1]
-        return float(self.law @ (z**self.queue * (x**stages.batch * rest)[self.stage]))
+        return rest
 
 
 def _stationary(size: int, moves: Moves, bits: int) -> Numbers:

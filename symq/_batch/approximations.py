@@ -23,12 +23,12 @@ class Kind:
 
 
 KINDS = {
-    "queue_tail": Kind("(2.24)", "dominant pole", "P[Q > {}]"),
-    "buffer_size": Kind("(2.24)", "dominant pole", "the buffer size for a loss of {}"),
-    "queueing_tail": Kind("(5.38)", "dominant pole", "P[W1 > {}]"),
-    "timer_tail": Kind("(5.41)", "dominant poles", "P[W1_plus_theta > {}]"),
-    "postponing_tail": Kind("(5.47)", "dominant pole", "P[W2_hat > {}]"),
-    "delay_tail": Kind("(5.36)", "dominant poles and independence", "P[W > {}]"),
+    "queue_tail": Kind("(2.24)", "from the dominant pole", "P[Q > {}]"),
+    "buffer_size": Kind("(2.24)", "from the dominant pole", "the buffer size for a loss of {}"),
+    "queueing_tail": Kind("(5.38)", "from the dominant pole", "P[W1 > {}]"),
+    "timer_tail": Kind("(5.41)", "from dominant poles", "P[W1_plus_theta > {}]"),
+    "postponing_tail": Kind("(5.47)", "from the dominant pole", "P[W2_hat > {}]"),
+    "delay_tail": Kind("(5.36)", "from dominant poles and independence", "P[W > {}]"),
     "delay_lower_bound": Kind("(5.19)", "a lower bound", "P[W > {}]"),
     "delay_upper_bound": Kind("(5.20)", "an upper bound", "P[W > {}]"),
 }

@@ -25,6 +25,7 @@ from symq._batch.solver import RootSolver, mean_delay
 from symq._batch.statistics import (
     BOUNDED,
     CONTENTS,
+    NotExactError,
     Statistic,
     reduce_measure,
     refuse_auxiliary,
@@ -62,6 +63,8 @@ def _unknowns(design: Design, others: Sequence[Expr] = ()) -> list[list[Expr]]:
 def generating_function(design: Design, name: str) -> Expr:
     rows = _unknowns(design, [X, Y] if name == "V" else [])
     require_defined(name, design.queue)
+    if design.rate == 0:
+        raise InputError("nobody arrives, so the generating functions are 0/0; use solve().")
     laws = Laws(design.queue, lambda expr: expr)
     if isinstance(design.arrivals, Law):
         laws.use(design.arrivals._applied, {pgf_of(law): law._applied for law in design.services})
@@ -70,6 +73,8 @@ def generating_function(design: Design, name: str) -> Expr:
         return require_known(contents.joint(Z, X, Y))
     if name in CONTENTS:
         return require_known(contents.pgf(name, Z))
+    if name == "T":
+        return require_known(contents.own_service(Z))
     masses, top = contents.masses(name)
     masses[top] = 1 - sympy.Add(*masses.values())
     return sympy.Add(*(mass * Z**n for n, mass in masses.items()))
@@ -116,7 +121,7 @@ def _statistic(statistic: Statistic, field: Field, make: Callable[[int], Content
     contents, z = make(span.stop + 1), Jet.variable(field, 0, span.stop + 1)
     require_known(sympy.Tuple(*contents.laws.queue.formulas))
     if name not in CONTENTS:
-        raise InputError("the probabilities of a delay have no closed form here; use solve().")
+        raise NotExactError("the probabilities of a delay have no closed form here; use solve().")
     tails = ((1 - contents.pgf(name, z)) / (1 - z)).terms
     return field.dot((field.number(x**power), tails[x]) for x in span)
 
@@ -125,7 +130,9 @@ def _pgf(contents: Contents, name: str, z: Item, at_one: bool) -> Item:
     if name in CONTENTS:
         return contents.pgf(name, z, at_one)
     if contents.capacity > 1:
-        raise InputError("above capacity 1, only the mean of a delay has a formula; use solve().")
+        raise NotExactError(
+            "above capacity 1, only the mean of a delay has a formula; use solve()."
+        )
     return z**0 if name == "W2" else fold(contents, z, at_one).pgf
 
 
@@ -183,4 +190,6 @@ class Verifier:
         z, x, y = (float(at[symbol]) for symbol in (Z, X, Y))
         if self.measure == "V":
             return Fraction(reference.chain.joint(z, x, y))
+        if self.measure == "T":
+            return Fraction(reference.chain.own_service(z))
         return Fraction(add(p * z**n for n, p in enumerate(reference.chain.masses(self.measure))))

@@ -109,6 +109,12 @@ class Contents:
         busy = add(rate * (service(y) - service(arrivals)) for service, rate in groups)
         return total(self.idle(z) + divide(busy * y, y - arrivals))
 
+    def own_service(self, y: Item) -> Item:
+        """Return the generating function of the service time that a customer gets: remark 4."""
+        services, sizes = self.laws.services, self.laws.queue.services
+        parts = (total(row) * n * services[sizes[n]](y) for n, row in self.served.terms.items())
+        return add([*parts, self.full_rate * self.capacity * self.laws.full(y)]) / self.laws.rate
+
     def masses(self, name: str) -> tuple[dict[int, Item], int]:
         """Return the law of a bounded variable: its highest value has what the others leave."""
         served = {n: total(row) for n, row in self.served.terms.items()}

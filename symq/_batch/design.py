@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
@@ -202,9 +203,18 @@ class Design:
 
     def conditions(self) -> tuple[Condition, ...]:
         """Return what the symbols must meet for each law to be one."""
-        found = (condition for law in self.laws for condition in law._conditions())
-        gaps = {c: c.larger - c.smaller for c in found}
-        return tuple(c for c, gap in gaps.items() if gap.free_symbols and not gap.has(SIZE))
+        found = [condition for law in self.laws for condition in law._conditions()]
+        if self.sized:
+            services = list(dict.fromkeys(self.services))
+        else:
+            found += [Condition(self.capacity, least, False) for least in (ONE, self.threshold)]
+            services = [self.service.at(self.capacity, full=True)] if self.service._single else []
+        for law in services:
+            with suppress(InputError):  # a law may need its size first
+                found += _at_least_one_slot(pgf_of(law))
+        gaps = {c: c.larger - c.smaller for c in map(_plainly, found)}
+        kept = {c: gap for c, gap in gaps.items() if gap.free_symbols and not gap.has(SIZE)}
+        return tuple(c for c, gap in kept.items() if c.smaller != 0 or gap - 1 not in kept.values())
 
     def arrival_symbols(self) -> list[Expr]:
         """Return the symbols of the mean arrivals that occur nowhere else."""
@@ -240,6 +250,20 @@ class Design:
                 raise InputError(f"{purpose} needs the whole of {law}; give a law such as a Pmf.")
         require_values(self.symbols, purpose)
         return self.queue
+
+
+def _at_least_one_slot(pgf: Expr) -> list[Condition]:
+    if pgf.has(BEYOND):
+        return [Condition(mean_of(pgf), ONE, strict=False)]
+    slots = (power.exp for power in pgf.atoms(sympy.Pow) if power.base == Z)
+    return [Condition(count, ONE, strict=False) for count in sorted(slots, key=str)]
+
+
+def _plainly(condition: Condition) -> Condition:
+    """Write 6*rho/7 >= 0 as rho >= 0."""
+    if condition.smaller != 0:
+        return condition
+    return replace(condition, larger=condition.larger.as_content_primitive()[1])
 
 
 @lru_cache(maxsize=4096)

@@ -1,7 +1,11 @@
 """Which method gives a series of the batch model."""
 
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
+
+import sympy
 
 from symq._algebra.conditions import Condition
 from symq._algebra.laurent import expand_formula
@@ -10,12 +14,15 @@ from symq._algebra.numbers import Values, value
 from symq._algebra.point import Point
 from symq._algebra.terms import Truncation, truncate
 from symq._batch import limits
-from symq._batch.closed import boundary_symbols, closed_form
+from symq._batch.closed import closed_form
 from symq._batch.design import Design
 from symq._batch.heavy import HEAVY, LOAD, leading_terms, scaling
 from symq._batch.light_series import expand_light
 from symq._batch.sources import LightOrigin, Origin, SampledOrigin
+from symq._batch.statistics import NotExactError
 from symq._errors import ConvergenceError, InputError, LimitError, listing
+from symq._laws.base import Process
+from symq._laws.unspecified import Unspecified
 
 Expanded = tuple[Truncation, Origin]
 _BESIDE = Fraction(1, 2**200)
@@ -36,7 +43,22 @@ def light_point(design: Design) -> Point:
             "light traffic expands in the mean arrivals, and they hold no symbol of their own; "
             'put one there, such as "lambda", or use solve().'
         )
-    return Point(tuple(symbols), (NIL,) * len(symbols))
+    # With lambda, the symbols that only shape the bursts stay in the coefficients.
+    own = [s for s in symbols if s.name == "lambda" and _vanishes(design.rate, [s])] or symbols
+    return Point(tuple(own), (NIL,) * len(own))
+
+
+def require_light(design: Design, point: Point) -> None:
+    if not _vanishes(design.rate, point.symbols):
+        raise InputError(
+            f"the mean arrivals are not 0 at {point}, so that is no light traffic; use series()."
+        )
+
+
+def _vanishes(rate: Expr, symbols: Sequence[Expr]) -> bool:
+    scale = sympy.Dummy()
+    along = sympy.cancel(rate.xreplace({symbol: scale * symbol for symbol in symbols}))
+    return bool(along.subs(scale, NIL) == 0)
 
 
 def light(design: Design, measure: Expr, point: Point, order: int) -> Expanded:
@@ -44,9 +66,11 @@ def light(design: Design, measure: Expr, point: Point, order: int) -> Expanded:
         raise LimitError(f"light traffic goes up to order {limits.LIGHT_ORDER} in this model.")
     series = expand_light(design.queue, measure, point, order)
     # A timer of 0 has another series: the limits do not commute.
-    timers = [Condition(start) for start in dict.fromkeys(design.starts) if not start.is_number]
-    weaker = [Condition(timer.larger, strict=False) for timer in timers]
-    conditions = (*timers, *(c for c in steady(design) if c not in weaker))
+    positive = [Condition(start) for start in dict.fromkeys(design.starts) if not start.is_number]
+    if series.terms and series.terms[0].degree < 0 and len(point.symbols) == 1:
+        positive.append(Condition(point.symbols[0]))
+    weaker = [Condition(strict.larger, strict=False) for strict in positive]
+    conditions = (*positive, *(c for c in steady(design) if c not in weaker))
     return series, LightOrigin(
         design, measure, point, conditions, "Exact light-traffic coefficients"
     )
@@ -57,15 +81,22 @@ def heavy(design: Design, measure: Expr, order: int, digits: int) -> Expanded:
     design, measure = design.substitute(place), substitute(measure, place)
     if design.sized:
         design.queue.require_unique()
+    known = not isinstance(design.arrivals, Unspecified)
+    where = "where rho is the load" + ("" if known else " and the moments are those at load 1")
     conditions = (Condition(ONE, LOAD), *design.conditions())
-    nature = "Exact heavy-traffic coefficients, where rho is the load"
-    origin = SampledOrigin(design, measure, HEAVY, conditions, nature)
-    closed = leading_terms(design, measure, order)
+    origin = SampledOrigin(
+        design, measure, HEAVY, conditions, f"Exact heavy-traffic coefficients, {where}"
+    )
+    if known and design.sized:
+        with suppress(NotExactError):
+            return _from_closed_form(design, measure, HEAVY, order), origin
+    closed, more = leading_terms(design, measure, order) or (None, [])
     if closed is not None and closed.order == order:
-        return closed, origin
+        return closed, replace(origin, conditions=(*conditions, *more))
+    hint = f", or ask for order={closed.order}" if closed is not None and closed.terms else ""
+    if not known:
+        raise InputError(f"later heavy-traffic terms need the whole arrival law; give it{hint}.")
     if others := [s for s in origin.symbols if s != LOAD]:
-        known = closed is not None and closed.terms
-        hint = f", or ask for order={closed.order}" if known and closed is not None else ""
         raise InputError(
             f"only the leading heavy-traffic coefficient has a closed form; give {listing(others)} "
             f"a value{hint}."
@@ -75,7 +106,7 @@ def heavy(design: Design, measure: Expr, order: int, digits: int) -> Expanded:
         series = _with_closed_terms(series, closed, digits)
     exact = "the leading one exact and the others" if closed and closed.terms else "each"
     nature = f"Heavy-traffic coefficients, {exact} to {digits} digits by interpolation"
-    return series, replace(origin, nature=f"{nature}, where rho is the load")
+    return series, replace(origin, nature=f"{nature}, {where}")
 
 
 def _with_closed_terms(series: Truncation, closed: Truncation, digits: int) -> Truncation:
@@ -91,30 +122,45 @@ def _with_closed_terms(series: Truncation, closed: Truncation, digits: int) -> T
     return replace(series, terms=(*closed.terms, *series.terms[len(numeric) :]))
 
 
-def exact_series(design: Design, measure: Expr, point: Point, order: int) -> Expanded | None:
+def exact_series(design: Design, measure: Expr, point: Point, order: int) -> Expanded:
     """Return exact Taylor coefficients, in light traffic or from a closed form."""
-    own = design.arrival_symbols()
-    if own and set(point.symbols) <= set(own) and not any(point.at) and design.queue.phases == 1:
-        return light(design, measure, point, order)
+    if set(point.symbols) <= set(design.arrival_symbols()) and not any(point.at):
+        try:
+            return light(design, measure, point, order)
+        except NotExactError:
+            if design.queue.capacity * design.queue.phases > 1:
+                raise
+    if moved := [law for law in design.laws if _moves(law, point)]:
+        raise InputError(
+            f"the moments of {moved[0]} do not vary one at a time; give the law, or use exact()."
+        )
+    series = _from_closed_form(design, measure, point, order)
+    nature, side = "Exact Taylor coefficients", _side(design, point)
+    return series, SampledOrigin(design, measure, point, steady(design), nature, side)
+
+
+def _moves(law: Process, point: Point) -> bool:
+    return isinstance(law, Unspecified) and not set(point.symbols).isdisjoint(law._symbols())
+
+
+def _from_closed_form(design: Design, measure: Expr, point: Point, order: int) -> Truncation:
     if design.queue.capacity * design.queue.phases > 1 or len(point.symbols) > 1:
-        return None
+        raise NotExactError(f"the coefficients at {point} have no closed form")
     formula = closed_form(design, measure)
-    assert not formula.has(*boundary_symbols(design.queue)[0])
     field = point.field([formula])
-    series = truncate(expand_formula(field, point, formula, order), field, point, order)
-    nature = "Exact Taylor coefficients"
-    return series, SampledOrigin(
-        design, measure, point, steady(design), nature, _side(design, point)
-    )
+    return truncate(expand_formula(field, point, formula, order), field, point, order)
 
 
-def numeric_series(
-    design: Design, measure: Expr, point: Point, order: int, digits: int
-) -> Expanded:
+def any_series(design: Design, measure: Expr, point: Point, order: int, digits: int) -> Expanded:
+    """Return exact coefficients if there are any, and otherwise numbers."""
+    try:
+        return exact_series(design, measure, point, order)
+    except NotExactError as failure:
+        reason = str(failure).partition(";")[0]
     others = [s for s in parameters_in([*design.symbols, measure]) if s not in point.symbols]
     if others or len(point.symbols) > 1:
         raise InputError(
-            "away from light traffic, this series is numeric and in one parameter; give "
+            f"{reason}, so this series is numeric and in one parameter; give "
             f"{listing(others or point.symbols[1:])} a value."
         )
     nature = f"Taylor coefficients to {digits} digits by interpolation"

@@ -9,6 +9,7 @@ from fractions import Fraction
 
 import sympy
 
+from symq._algebra.conditions import Condition
 from symq._algebra.laurent import Expander, Laurent, TooShortError
 from symq._algebra.nodes import NIL, ONE, Expr, substitute
 from symq._algebra.point import Point
@@ -18,13 +19,14 @@ from symq._batch.jets import Jet, field_for
 from symq._batch.kernel import require_matrix_argument
 from symq._batch.queue import mean_of
 from symq._batch.rings import Matrix, compile_formula, split_inverse
-from symq._batch.statistics import CONTENTS, Statistic, reduce_measure, refuse_auxiliary
+from symq._batch.statistics import CONTENTS, Reduced, Statistic, reduce_measure, refuse_auxiliary
 from symq._errors import InputError, concerning, listing
-from symq._laws.base import Z
+from symq._laws.base import Z, is_zero
 from symq._laws.unspecified import require_known
 
 LOAD = sympy.Symbol("rho")
 HEAVY = Point((LOAD,), (ONE,), falling=True)
+_GROWING = (*CONTENTS, "W", "W1")
 
 
 def scaling(design: Design) -> dict[Expr, Expr]:
@@ -65,11 +67,17 @@ def queue_scale(design: Design) -> Expr:
     return require_known(substitute(scale, {LOAD: ONE}))
 
 
-def leading_terms(design: Design, measure: Expr, order: int) -> Truncation | None:
-    """Return a series that is right as far as the leading terms decide it, through `order`."""
+def leading_terms(
+    design: Design, measure: Expr, order: int
+) -> tuple[Truncation, list[Condition]] | None:
+    """Return a series that is right as far as the leading terms decide it, and when it is."""
     reduced = reduce_measure(measure, design.queue if design.sized else None)
     refuse_auxiliary(reduced.statistics.values())
     scale = queue_scale(design)
+    # If nothing stays random at load 1, the queue stays short and has no such limit.
+    conditions = [] if scale.is_number or _holds_without_growth(reduced) else [Condition(scale)]
+    if is_zero(scale):
+        return None
     leads = {mean: _leading(design, s, scale) for mean, s in reduced.statistics.items()}
     field = field_for([reduced.formula, *(c for _, cs in leads.values() for c in cs)], [LOAD])
     expander = Expander(field, HEAVY, max(order, 0) + 2)
@@ -82,7 +90,12 @@ def leading_terms(design: Design, measure: Expr, order: int) -> Truncation | Non
     except TooShortError:
         return None
     known = min(order, math.ceil(series.stop) - 1)
-    return truncate(series, field, HEAVY, known)
+    return truncate(series, field, HEAVY, known), conditions
+
+
+def _holds_without_growth(reduced: Reduced) -> bool:
+    moments = all(s.span is None and s.name in _GROWING for s in reduced.statistics.values())
+    return moments and bool(reduced.formula.is_polynomial(*reduced.statistics))
 
 
 def _leading(design: Design, statistic: Statistic, scale: Expr) -> tuple[int, list[Expr]]:
@@ -95,7 +108,7 @@ def _leading(design: Design, statistic: Statistic, scale: Expr) -> tuple[int, li
         if name in ("S", "batch") and not design.sized:
             return 0, []
         return 0, [NIL + statistic.weight(statistic.span.stop)]
-    if name in (*CONTENTS, "W", "W1"):
+    if name in _GROWING:
         mean = scale if name in CONTENTS else scale * service / c
         return -power, [math.factorial(power) * mean**power]
     return 0, [{"busy": ONE, "completion": 1 / service}.get(name, c**power)]

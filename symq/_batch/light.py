@@ -18,7 +18,7 @@ from symq._batch.jets import Jet
 from symq._batch.queue import Queue
 from symq._batch.rings import compile_formula
 from symq._batch.sparse import Key, Poly, Ring
-from symq._errors import InputError, StructureError
+from symq._batch.statistics import NotExactError
 from symq._laws.base import Z
 from symq._laws.unspecified import require_known
 
@@ -28,16 +28,11 @@ def arrival_terms(pgf: Expr, point: Point, length: int) -> dict[Key, Expr]:
     field = point.field([pgf, Z])
     series, found = expand_formula(field, point, pgf - 1, length), dict[Key, Expr]()
     if series.start < 1 or series.start.denominator != 1:
-        raise InputError(
-            f"the arrivals do not vanish as a power series at {point}; write them so that they do."
-        )
+        raise NotExactError(f"the arrivals do not vanish as a power series at {point}")
     for k, term in enumerate(series.terms[: max(length - int(series.start), 0)], int(series.start)):
         parts = field.split(term, [Z]) if term else {}
         if parts is None or any(n < 0 for (n,) in parts):
-            raise InputError(
-                "light traffic needs arrivals that are polynomial in z at each order; give the "
-                "size of a burst a finite law, or use series() with values."
-            )
+            raise NotExactError("exact light traffic needs bursts of a bounded size")
         found |= {(k, n, 0): field.to_sympy(part) for (n,), part in parts.items()}
     return found
 
@@ -174,10 +169,7 @@ def _invert(field: Field, matrix: list[list[Element]]) -> list[list[Element]]:
     for j in range(size):
         pivot = next((i for i in reversed(range(j, size)) if not field.vanishes(rows[i][j])), None)
         if pivot is None:
-            raise StructureError(
-                "the arrivals are periodic in the limit, so light traffic is singular; set a "
-                "timer above 0, or use solve()."
-            )
+            raise NotExactError("the arrivals are periodic in the limit of light traffic")
         rows[j], rows[pivot] = rows[pivot], rows[j]
         rows[j] = [entry / rows[j][j] for entry in rows[j]]
         for i, row in enumerate(rows):

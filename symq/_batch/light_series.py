@@ -11,7 +11,7 @@ from symq._batch.jets import field_for
 from symq._batch.light import LightTraffic, arrival_terms
 from symq._batch.light_delays import LightDelays
 from symq._batch.queue import Queue
-from symq._batch.statistics import DELAYS, Reduced, reduce_measure, refuse_auxiliary
+from symq._batch.statistics import DELAYS, NotExactError, Reduced, reduce_measure, refuse_auxiliary
 from symq._errors import InputError, LimitError
 from symq._laws.unspecified import BEYOND, require_known
 
@@ -19,11 +19,13 @@ _TOP, _BOTTOM = Mean(Variable("top")), Mean(Variable("bottom"))
 
 
 def expand_light(queue: Queue, measure: Expr, point: Point, order: int) -> Truncation:
-    if queue.phases > 1 or queue.arrivals[0][0].has(BEYOND):
+    if queue.arrivals[0][0].has(BEYOND):
         raise InputError(
-            "exact light traffic needs one arrival law that is given in full; give one, or use "
-            "series() with values."
+            "light traffic depends on how the whole arrival law moves with its mean, which its "
+            "moments do not say; give the law, such as Poisson."
         )
+    if queue.phases > 1:
+        raise NotExactError("exact light traffic needs arrivals without phases")
     if queue.capacity > limits.SYMBOLIC_CAPACITY:
         raise LimitError(f"light traffic takes a capacity of {limits.SYMBOLIC_CAPACITY} at most.")
     queue.require_unique()

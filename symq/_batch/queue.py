@@ -71,6 +71,11 @@ class Queue:
     def require_unique(self) -> None:
         period = self.period
         if any(all(b == 0 for b in self.starts[rest::period]) for rest in range(1, period)):
+            if self.rate == 0:
+                raise StructureError(
+                    "nobody arrives and the timer is 0, so those who wait at the start stay for "
+                    "ever; use light_traffic() for the limit."
+                )
             raise StructureError(
                 f"the model is periodic: the capacity and all arrivals are multiples of {period}, "
                 "so a remainder can wait for ever and the answer depends on the start; set a "

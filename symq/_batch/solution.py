@@ -37,7 +37,11 @@ class Approximation:
     def status(self) -> str:
         """What kind of result this is, in one sentence."""
         error = "its error is unknown" if self.exact is None else f"exactly, it is {self.exact:.6g}"
-        return f"Approximate: {self._method}; {error}."
+        return f"Approximate: {self.measure} by {self._method}; {error}."
+
+    def _rows(self) -> list[list[str]]:
+        exact = [] if self.exact is None else [["exact", str(self.exact)]]
+        return [["name", "value"], ["approximation", str(self.value)], *exact]
 
     def __float__(self) -> float:
         return float(self.value)
@@ -63,8 +67,7 @@ class BatchSolution(Solution):
         found = {}
         for n, row in enumerate(boundary_symbols(self._solver.queue)):
             for j, symbol in enumerate(row):
-                low, high = self._solver.sharpen(partial(_free, n, j), self._resolved)
-                middle = Fraction(0) if low <= 0 <= high else (low + high) / 2
+                middle = _middle(*self._solver.sharpen(partial(_free, n, j), self._resolved))
                 found[symbol.name] = (
                     Digits.of(middle, self.digits) if self.digits else to_float(middle)
                 )
@@ -76,6 +79,8 @@ class BatchSolution(Solution):
     def buffer_size(self, loss: object) -> int:
         """Return the least b with P[Q > b] < loss, by the exact tail."""
         limit, count = value(_loss(loss), {}), 16
+        if self._solver.queue.rate == 0:
+            return 0
 
         def gap(b: int) -> Interval:
             def interval(level: Level) -> Interval:
@@ -118,7 +123,7 @@ class BatchSolution(Solution):
                 exact = self.buffer_size(at) if sizing else float(self[measure])
             except LimitError:
                 exact = None
-        method = f"{kind.nature}, {kind.equation} of Claeys (2011)"
+        method = f"{kind.equation} of Claeys (2011), {kind.nature}"
         return Approximation(measure, int(found) if sizing else found, exact, method)
 
     def verify(self, *measures: str) -> Report:
@@ -132,10 +137,14 @@ class BatchSolution(Solution):
         reach = max(r.reach(name) for r in reduced for name in ("U", "Q", "U_completion"))
         pair = Pair(queue, 2 * reach)
         findings = [
-            pair.compare(measure, sum(self._enclose(measure), Fraction(0)) / 2, parts)
+            pair.compare(measure, _middle(*self._enclose(measure)), parts)
             for measure, parts in zip(measures, reduced, strict=True)
         ]
         return Report._of("the solution", findings, [pair.note])
+
+
+def _middle(low: Fraction, high: Fraction) -> Fraction:
+    return Fraction(0) if low <= 0 <= high else (low + high) / 2
 
 
 def _free(n: int, phase: int, level: Level) -> Interval:

@@ -137,6 +137,8 @@ class RootSolver:
     @cached_property
     def _residual(self) -> float:
         """The error in Q(1) = 1."""
+        if self.queue.rate == 0:
+            return 0.0
         with working(self.level.precision):
             one = taylor(self.level.contents.pgf("Q", variable(1, 3), at_one=True), 1)[0]
             return float((one - 1).abs_upper())

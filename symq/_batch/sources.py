@@ -50,6 +50,8 @@ class Origin(ABC):
     def verify(self, series: Truncation, subject: str, given: Values, lump: bool | None) -> Report:
         design, moments = stand_ins(self.design)
         origin, small = replace(self, design=design), self.point.symbols
+        centre = dict(zip(small, self.point.at, strict=True))
+        moments = {symbol: moment.xreplace(centre) for symbol, moment in moments.items()}
         fixed = {s: v for s, v in given.items() if s not in small}
 
         def placed(drawn: Values) -> dict[Expr, Fraction]:

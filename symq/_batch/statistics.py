@@ -19,6 +19,10 @@ AUXILIARY = ("W2_hat", "W1_plus_theta")
 _SUMS = (("U", "Q", "S"), ("W", "W1", "W2"))  # the first is the sum of the others
 
 
+class NotExactError(InputError):
+    """No exact method applies, but a numeric one may."""
+
+
 @dataclass(frozen=True)
 class Statistic:
     """E[X^power] or, with a span, the sum over it of x^power P[X > x]."""
@@ -75,6 +79,9 @@ def _reduce(reward: Expr, queue: Queue | None, place: Callable[[Statistic], Expr
     variables = sorted(reward.atoms(Variable), key=str)
     for x in variables:
         require_defined(x.name, queue)
+    if queue is not None and queue.rate == 0:  # the generating functions are 0/0
+        reward = reward.subs({x: NIL for x in variables if x.name not in ("busy", "completion")})
+        variables = sorted(reward.atoms(Variable), key=str)
     if len(variables) == 1:
         return _reduce_one(reward, variables[0], queue, place)
     if not variables:

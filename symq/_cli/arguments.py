@@ -5,13 +5,13 @@ from importlib import metadata
 from typing import Any, NoReturn
 
 _SET = "--set lambda=1 --set mu=3/2 --set alpha=0.1"
-_COMMANDS = {
+COMMANDS = {
     "light-traffic": (
         "expand a measure in the arrival rates, at 0",
         'example:kitting "E[X1]" --order 6 --verify --format latex',
     ),
     "heavy-traffic": (
-        "expand a measure in the departure rates, at 0 (overload)",
+        "expand a measure in overload or, with an infinite buffer, in powers of 1 - rho",
         'example:kitting "Var[X1]" --order 2',
     ),
     "series": (
@@ -19,7 +19,7 @@ _COMMANDS = {
         'example:mm1k "E[X]" --parameter lambda --at 1 --order 3 --set mu=1',
     ),
     "exact": (
-        "give a measure as a rational function, valid at every load",
+        "give a measure in closed form, valid at every load",
         "example:mm1k loss --verify",
     ),
     "curve": (
@@ -27,10 +27,10 @@ _COMMANDS = {
         'example:kitting "E[X1]" --parameter lambda --range 0 inf --set mu=1 --set alpha=0.1',
     ),
     "solve": (
-        "solve the chain numerically",
+        "solve the model numerically",
         f'example:kitting "E[X1]" blocking1 {_SET} --digits 30',
     ),
-    "simulate": ("simulate the chain", f'example:kitting "E[X1]" {_SET} --seed 1'),
+    "simulate": ("simulate the model", f'example:kitting "E[X1]" {_SET} --seed 1'),
     "check": (
         "check a formula, and name its first wrong term",
         'example:mm1k "E[X]" "lambda/mu + lambda^2/mu^2 + O(lambda^3)"',
@@ -39,10 +39,28 @@ _COMMANDS = {
         "give the fluid limit of coupled queues",
         'example:kitting "E[X1]" --time t --verify',
     ),
+    "pgf": ("give the generating function of a variable", "example:oven Q --verify"),
+    "roots": (
+        "find the zeros of z^c - T(A(z)), with proof",
+        "example:oven --set lambda=0.7 --digits 30",
+    ),
+    "buffer-size": (
+        "find the least b with P[Q > b] below a loss",
+        "example:oven 1e-6 --set lambda=0.7",
+    ),
+    "approximation": (
+        "give a published approximation or bound, beside the exact value",
+        "example:oven queue_tail 150 --set lambda=0.7",
+    ),
+    "optimize": (
+        "search for the best capacity, threshold and timer",
+        "example:screening mean_sojourn --capacity 4..10 --threshold 1..3",
+    ),
     "measures": ("list a model's variables and named measures", "example:kitting"),
     "examples": ("list the example model files, or print one", "kitting"),
 }
 _SOLVERS = "direct, iterative, jacobi, gauss-seidel or sor"
+_SERIES = ("light-traffic", "heavy-traffic", "series")
 _MEASURE = 'such as "E[X1]", "Var[N]", "P[X1 = 0]" or a name that `symq measures` lists'
 
 
@@ -79,7 +97,7 @@ def make_parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(
         dest="command", metavar="COMMAND", required=True, parser_class=_Command
     )
-    for name, (purpose, _) in _COMMANDS.items():
+    for name, (purpose, _) in COMMANDS.items():
         command = commands.add_parser(
             name,
             help=purpose,
@@ -92,21 +110,34 @@ def make_parser() -> argparse.ArgumentParser:
             command.add_argument("name", nargs="?", help="the example to print")
             continue
         command.add_argument("model", help="a TOML or JSON model file, or example:NAME")
-        _add_own(name, command)
+        _add_subject(name, command)
+        _add_symbolic(name, command)
+        _add_numeric(name, command)
         _add_common(command)
     return parser
 
 
-def _add_own(name: str, command: argparse.ArgumentParser) -> None:
+def _add_subject(name: str, command: argparse.ArgumentParser) -> None:
     add = command.add_argument
     if name in ("solve", "simulate"):
         add("measures", nargs="*", metavar="measure", help=f"{_MEASURE} (default: the main ones)")
-    elif name != "measures":
+    elif name == "pgf":
+        add("variable", help="one that `symq measures` lists, or V for the joint function")
+    elif name == "buffer-size":
+        add("loss", help="a probability, such as 1e-6")
+    elif name == "approximation":
+        add("name", help="such as queue_tail or delay_tail")
+        add("at", help="where the tail starts or, for buffer_size, the loss")
+    elif name not in ("measures", "roots"):
         add("measure", help=_MEASURE)
+
+
+def _add_symbolic(name: str, command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
     if name == "check":
         add("formula", help="exact, or ending in O(...)")
         add("--exact", action="store_true", help="accept only an exact formula")
-    if name in ("light-traffic", "heavy-traffic", "series", "check"):
+    if name in (*_SERIES, "check"):
         add("--order", required=name != "check", metavar="N", help="the highest power kept")
     if name in ("series", "check"):
         add(
@@ -122,39 +153,60 @@ def _add_own(name: str, command: argparse.ArgumentParser) -> None:
             metavar="VALUE",
             help="the expansion point, or inf (default: 0)",
         )
-    if name in ("light-traffic", "heavy-traffic", "series"):
-        add("--method", help=f"exact, float, {_SOLVERS} (default: exact if that is feasible)")
+    if name in _SERIES:
+        add("--method", help=f"the model's own; for a chain: exact, float, {_SOLVERS}")
+        add("--digits", metavar="N", help="of coefficients that have no closed form")
         add("--pade", action="store_true", help="give the series' Padé approximant instead")
-    if name in ("light-traffic", "heavy-traffic", "series", "solve"):
-        add("--omega", metavar="W", help="the weight of jacobi or sor")
+    if name == "exact":
+        add("--boundary", action="store_true", help="allow the probabilities d(n) in the formula")
     if name == "curve":
         add("--parameter", required=True, metavar="NAME", help="the one that varies")
         add("--range", required=True, nargs=2, metavar=("LOW", "HIGH"), help="HIGH may be inf")
-        add("--tolerance", default="1e-8", metavar="E", help="relative error (default: 1e-8)")
-    if name in ("light-traffic", "heavy-traffic", "series", "exact", "curve", "fluid-limit"):
+        add("--tolerance", metavar="E", help="relative error (default: 1e-8)")
+    if name in (*_SERIES, "exact", "curve", "fluid-limit", "pgf"):
         add("--verify", action="store_true", help="confirm the result by a numeric route")
-    if name == "solve":
+    if name == "fluid-limit":
+        add("--time", help="a number or a symbol (default: the long run)")
+        add("--start", action="append", metavar="X", help="first content; once, or for each queue")
+
+
+def _add_numeric(name: str, command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    if name in (*_SERIES, "solve"):
+        add("--omega", metavar="W", help="the weight of jacobi or sor")
+    if name in ("solve", "roots"):
         add("--digits", metavar="N", help="correct digits (default: those of a float)")
-        add("--method", help=f"elimination, {_SOLVERS} (default: by structure)")
+    if name == "solve":
+        add("--method", help=f"the model's own; for a chain: elimination, {_SOLVERS}")
         add("--transient", action="store_true", help="give transient states probability 0")
+        add("--boundary", action="store_true", help="list the probabilities d(n) too")
+        add("--verify", action="store_true", help="confirm the values by another route")
     if name == "simulate":
         add("--seed", metavar="N", help="makes the run repeatable")
-        add("--events", default="1000000", metavar="N", help="length of the run (default: 1e6)")
-        add("--confidence", default="0.95", metavar="P", help="of the intervals (default: 0.95)")
-    if name == "fluid-limit":
-        add("--time", default="inf", help="a number or a symbol (default: the long run)")
-        add("--start", action="append", metavar="X", help="first content; once, or for each queue")
+        add("--events", metavar="N", help="length of the run (default: 1e6)")
+        add("--confidence", metavar="P", help="of the intervals (default: 0.95)")
+    if name == "optimize":
+        for part, sample in (("capacity", "4..10"), ("threshold", "1,2,5"), ("timer", "0,0.1")):
+            add(f"--{part}", action="append", metavar="LIST", help=f"values to try, as in {sample}")
+        add("--maximize", action="store_true", help="seek the largest value, not the least")
 
 
 def _add_common(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
     add("--set", action="append", default=[], metavar="NAME=VALUE", help="fill in a parameter")
     add("--format", choices=("text", "latex", "json", "csv"), default="text", help="of the output")
+    add(
+        "--option",
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help="any other keyword that the model's verb takes",
+    )
     add("--max-states", metavar="N", help="raise the limit on the number of states")
 
 
 def _examples(*names: str) -> str:
-    return "examples:\n" + "\n".join(f"  symq {name} {_COMMANDS[name][1]}" for name in names)
+    return "examples:\n" + "\n".join(f"  symq {name} {COMMANDS[name][1]}" for name in names)
 
 
 def _version() -> str:

@@ -3,12 +3,15 @@
 from argparse import Namespace
 from typing import Any
 
-from symq._cli.output import Output, listed, render, sampled, solved, symbolic, verdict
-from symq._errors import InputError, quote
+from symq._cli import output
+from symq._cli.calling import Call, pairs
+from symq._errors import InputError, LimitError
 from symq._input.examples import example, examples
 from symq._input.grammar import parse
-from symq._models.coupled import CoupledQueues
+from symq._input.parameters import whole_number
 from symq._models.loading import load
+
+_LONGEST_RANGE = 100_000
 
 
 def run(options: Namespace) -> tuple[str, bool]:
@@ -17,9 +20,11 @@ def run(options: Namespace) -> tuple[str, bool]:
         return _examples(options.name), True
     model = load(options.model)
     if options.max_states is not None:
+        if not hasattr(model, "_set_limit"):
+            raise InputError(f"{type(model).__name__} takes no --max-states; leave it out.")
         model._set_limit(options.max_states)
-    output = _dispatch(_fill(model, _settings(options.set)), options)
-    return render(output, options.format), output.passed
+    found = _dispatch(_fill(model, pairs("--set", options.set)), options)
+    return output.render(found, options.format), found.passed
 
 
 def _examples(name: str | None) -> str:
@@ -28,19 +33,8 @@ def _examples(name: str | None) -> str:
     lines = (
         (stem, path.read_text("utf-8").partition("\n")[0]) for stem, path in examples().items()
     )
-    return "\n".join(f"example:{stem:<10} {line.lstrip('# ')}" for stem, line in lines)
-
-
-def _settings(pairs: list[str]) -> dict[str, str]:
-    values = {}
-    for pair in pairs:
-        name, sign, given = (part.strip() for part in pair.partition("="))
-        if not sign or "=" in given:
-            raise InputError(f"--set takes one NAME=VALUE, such as mu=3/2, not {quote(pair)}.")
-        if name in values:
-            raise InputError(f"{name} is given two values; remove one.")
-        values[name] = given
-    return values
+    width = max(map(len, examples()))
+    return "\n".join(f"example:{stem:<{width}}  {line.lstrip('# ')}" for stem, line in lines)
 
 
 def _fill(model: Any, settings: dict[str, str]) -> Any:
@@ -49,61 +43,83 @@ def _fill(model: Any, settings: dict[str, str]) -> Any:
     return model.subs(formulas).subs({n: text for n, text in settings.items() if n not in formulas})
 
 
-def _dispatch(model: Any, options: Namespace) -> Output:
+def _dispatch(model: Any, options: Namespace) -> output.Output:
     command = options.command
     if command == "measures":
-        return listed(model.measures)
+        if options.option:
+            raise InputError("measures takes no --option; leave it out.")
+        return output.listed(model.measures)
+    call = Call(model, options)
     if command in ("solve", "simulate"):
         for measure in options.measures:  # a slip should not cost a long solve
             model._vocabulary.read(measure)
     if command == "solve":
-        solution = model.solve(options.digits, **_chosen(options, "method", "omega", "transient"))
-        return solved(solution, tuple(options.measures))
+        return _solve(call, options)
     if command == "simulate":
-        run = model.simulate(
-            seed=options.seed, events=options.events, confidence=options.confidence
-        )
-        return sampled(run, tuple(options.measures))
+        run = call(flags=("seed", "events", "confidence"))
+        return output.sampled(run, tuple(options.measures))
     if command == "check":
-        return verdict(
-            model.check(
-                options.measure,
-                options.formula,
-                parameter=_parameters(options.parameter),
-                order=options.order,
-                at=_one_or_all(options.at),
-                exact=options.exact,
-            )
-        )
-    result = _derive(model, options)
-    return symbolic(result, result.verify() if options.verify else None)
+        point = {"parameter": _parameters(options.parameter), "at": _one_or_all(options.at)}
+        report = call(options.measure, options.formula, flags=("order", "exact"), **point)
+        return output.verdict(report)
+    if command == "roots":
+        return output.zeros(call(flags=("digits",)))
+    if command == "optimize":
+        axes = {
+            part: _values(getattr(options, part)) for part in ("capacity", "threshold", "timer")
+        }
+        return output.tabled(call(options.measure, flags=("maximize",), **axes))
+    if command == "buffer-size":
+        return output.buffer(call.part(call(), "buffer_size", command)(options.loss), options.loss)
+    if command == "approximation":
+        return output.tabled(call.part(call(), command, command)(options.name, options.at))
+    result = _derive(call, options)
+    return output.symbolic(result, result.verify() if options.verify else None)
 
 
-def _derive(model: Any, options: Namespace) -> Any:
-    if options.command in ("light-traffic", "heavy-traffic", "series"):
-        series = _expand(model, options)
-        return series.pade() if options.pade else series
-    if options.command == "exact":
-        return model.exact(options.measure)
-    if options.command == "curve":
-        tolerance = options.tolerance
-        return model.curve(options.measure, options.parameter, options.range, tolerance=tolerance)
-    if not isinstance(model, CoupledQueues):
-        raise InputError("only coupled queues have a fluid limit; use solve for this model.")
-    return model.fluid_limit(options.measure, time=options.time, start=_one_or_all(options.start))
+def _solve(call: Call, options: Namespace) -> output.Output:
+    solution = call(flags=("digits", "method", "omega", "transient"))
+    boundary = call.part(solution, "boundary", "--boundary") if options.boundary else {}
+    report = (
+        call.part(solution, "verify", "--verify")(*options.measures) if options.verify else None
+    )
+    return output.checked(output.solved(solution, tuple(options.measures), boundary), report)
 
 
-def _expand(model: Any, options: Namespace) -> Any:
-    how = _chosen(options, "method", "omega")
-    if options.command == "series":
+def _derive(call: Call, options: Namespace) -> Any:
+    command = options.command
+    if command == "pgf":
+        return call(options.variable)
+    if command == "exact":
+        return call(options.measure, flags=("boundary",))
+    if command == "curve":
+        return call(options.measure, options.parameter, options.range, flags=("tolerance",))
+    if command == "fluid-limit":
+        return call(options.measure, flags=("time",), start=_one_or_all(options.start))
+    flags = ("method", "omega", "digits")
+    if command == "series":
         parameters, at = _parameters(options.parameter), _one_or_all(options.at)
-        return model.series(options.measure, parameters, options.order, at, **how)
-    verb = model.light_traffic if options.command == "light-traffic" else model.heavy_traffic
-    return verb(options.measure, options.order, **how)
+        series = call(options.measure, parameters, options.order, flags=flags, at=at)
+    else:
+        series = call(options.measure, options.order, flags=flags)
+    return series.pade() if options.pade else series
 
 
-def _chosen(options: Namespace, *names: str) -> dict[str, Any]:
-    return {name: getattr(options, name) for name in names if getattr(options, name)}
+def _values(given: list[str] | None) -> list[object] | None:
+    """Read lists such as 1,2,5 and 4..10."""
+    found: list[object] = []
+    for word in _parameters(given) or []:
+        first, dots, last = word.partition("..")
+        if not dots:
+            found.append(word)
+            continue
+        low, high = (whole_number("an end of a range", end, 0, 10**15) for end in (first, last))
+        if high < low:
+            raise InputError(f"the range {low}..{high} is empty; write {high}..{low}.")
+        if len(found) + high - low > _LONGEST_RANGE:
+            raise LimitError(f"a list may hold {_LONGEST_RANGE:,} values at most; narrow it.")
+        found += range(low, high + 1)
+    return found or None
 
 
 def _parameters(given: list[str] | None) -> list[str] | None:
@@ -111,4 +127,4 @@ def _parameters(given: list[str] | None) -> list[str] | None:
 
 
 def _one_or_all(given: list[str] | None) -> object:
-    return 0 if given is None else given[0] if len(given) == 1 else given
+    return None if given is None else given[0] if len(given) == 1 else given

@@ -6,7 +6,7 @@ import json
 import re
 import sys
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from symq._export.boxes import escape
@@ -64,26 +64,57 @@ def symbolic(result: Series | Formula, report: Report | None) -> Output:
         if any(term.error for term in series.terms):
             errors = ["error", *(str(Digits.of(term.error, 2)) for term in series.terms)]
             rows = [[*row, error] for row, error in zip(rows, errors, strict=True)]
-    if report is not None:
-        facts["verification"] = _as_json(verdict(report))
-    checked = "" if report is None else f"\n\n{report}"
-    return Output(
+    shown = Output(
         rows,
         "terms",
         facts,
-        lambda: f"{result}{checked}",
-        lambda: f"{result.latex()}\n{_comment(result.status + checked)}",
-        report is None or report.ok,
-        result.status + ("" if report is None else f"\n{report.summary}"),
+        lambda: str(result),
+        lambda: f"{result.latex()}\n{_comment(result.status)}",
+        aside=result.status,
+    )
+    return checked(shown, report)
+
+
+def checked(output: Output, report: Report | None) -> Output:
+    if report is None:
+        return output
+    return replace(
+        output,
+        facts={**output.facts, "verification": _as_json(verdict(report))},
+        text=lambda: f"{output.text()}\n\n{report}",
+        latex=lambda: f"{output.latex()}\n%\n{_comment(str(report))}",
+        passed=report.ok,
+        aside=f"{output.aside}\n{report.summary}",
     )
 
 
-def solved(solution: Solution, measures: tuple[str, ...]) -> Output:
+def solved(solution: Solution, measures: tuple[str, ...], more: Mapping[str, object]) -> Output:
     rows = solution._rows(_tidy(measures) or solution._shown)
+    rows += [[name, str(number), ""] for name, number in more.items()]
     status = f"{solution.status} Residual {solution.residual:.1e}."
     facts = {name: getattr(solution, name) for name in ("status", "method", "states", "residual")}
-    values = [(measure, [number]) for measure, number, _ in rows[1:]]
-    return _table(rows, facts, status, lambda: values_latex(values))
+    return _table(rows, facts, status, lambda: _first_values(rows))
+
+
+def zeros(roots: Any) -> Output:
+    rows, facts = roots._rows(), {"status": roots.status, "digits": roots.digits}
+    parts: list[tuple[str, list[str]]] = []
+    for name, real, imaginary in rows[1:]:
+        pair = [(f"Re[{name}]", [real]), (f"Im[{name}]", [imaginary])]
+        parts += [(name, [real])] if imaginary == "0" else pair
+    return _table(rows, facts, roots.status, lambda: values_latex(parts))
+
+
+def tabled(result: Any) -> Output:
+    """Show a result whose rows are names and numbers."""
+    rows = result._rows()
+    return _table(rows, {"status": result.status}, result.status, lambda: _first_values(rows))
+
+
+def buffer(size: int, loss: str) -> Output:
+    rows = [["name", "value"], ["buffer_size", str(size)]]
+    status = f"Exact: the least b with P[Q > b] < {' '.join(loss.split())}."
+    return _table(rows, {"status": status}, status, lambda: _first_values(rows))
 
 
 def sampled(run: Simulation, measures: tuple[str, ...]) -> Output:
@@ -123,6 +154,10 @@ def _table(
         lambda: f"{latex()}\n{_comment(status)}",
         aside=status,
     )
+
+
+def _first_values(rows: list[list[str]]) -> str:
+    return values_latex([(name, [number]) for name, number, *_ in rows[1:]])
 
 
 def _as_json(output: Output) -> dict[str, Any]:

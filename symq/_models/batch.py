@@ -4,34 +4,42 @@ import copy
 import secrets
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import sympy
 
 from symq import _limits
 from symq._algebra.conditions import Condition
-from symq._algebra.nodes import ONE, Expr, parameters_in
+from symq._algebra.nodes import NIL, ONE, Expr, parameters_in, substitute
 from symq._algebra.numbers import Interval, Values
 from symq._algebra.point import Point
-from symq._batch import closed, expanding, limits
+from symq._batch import claims, closed, expanding, limits
 from symq._batch.design import BySize, Design, Timer, read_service
+from symq._batch.heavy import HEAVY, LOAD, scaling
 from symq._batch.names import vocabulary
 from symq._batch.roots import Roots, find_roots
 from symq._batch.search import Choice, Optimum, candidates, search
 from symq._batch.simulating import simulate_slots
 from symq._batch.solution import BatchSolution
 from symq._batch.solver import RootSolver, enclose_at
-from symq._batch.statistics import CONTENTS
+from symq._batch.statistics import CONTENTS, NotExactError
 from symq._errors import InputError, concerning, unknown
+from symq._input.claims import Claim, read_claim
 from symq._input.parameters import Reader, require_values, switch, whole_number
 from symq._laws.base import Z
 from symq._laws.tables import read_law
+from symq._laws.unspecified import Unspecified
 from symq._methods.simulating import BATCHES
 from symq._models.base import Model, tidy
 from symq._results.formula import Formula
+from symq._results.report import Report
 from symq._results.series import Series
 from symq._results.simulation import Simulation
 from symq._results.solution import bits_for
 
 _SHOWN = ("E[U]", "E[Q]", "p_busy", "E[W]")
-_TRANSFORMS = (*CONTENTS, "S", "batch", "Q_idle", "V")
+_TRANSFORMS = (*CONTENTS, "S", "batch", "Q_idle", "T", "V")
 
 
 class BatchService(Model):
@@ -133,16 +141,16 @@ class BatchService(Model):
     def pgf(self, variable: str) -> Formula:
         """Return the generating function of a content, in z and the probabilities d_0, d_1, ...
 
-        ``"V"`` gives the joint E[z^Q x^S y^R], where R is the service time that remains. A
-        solution's `boundary` has the values of the d(n).
+        ``"V"`` gives the joint E[z^Q x^S y^R], where R is the service time that remains, and
+        ``"T"`` the service time of a customer. A solution's `boundary` has the values of the d(n).
         """
         name = "V" if str(variable).replace(" ", "") == "V(z,x,y)" else str(variable).strip()
         if name in self._vocabulary.variables and name not in _TRANSFORMS:
-            raise InputError(f"{name} has no generating function in closed form; use solve().")
+            raise InputError(f"pgf() covers the contents; for {name}, use solve() or exact().")
         if name not in _TRANSFORMS:
             raise unknown("variable", name, _TRANSFORMS)
         formula = closed.generating_function(self._design, name)
-        places = [Z, closed.X, closed.Y] if name == "V" else [Z] * (name in CONTENTS)
+        places = [Z, closed.X, closed.Y] if name == "V" else [Z] * (name in (*CONTENTS, "T"))
         disc = [Condition(*ends, strict=False) for z in places for ends in ((z, -ONE), (ONE, z))]
         title = "E[z^Q*x^S*y^R]" if name == "V" else f"E[z^{name}]"
         return self._formula(title, formula, name, disc)
@@ -159,21 +167,29 @@ class BatchService(Model):
         formula = closed.closed_form(self._design, expr)
         unknowns = [d for row in closed.boundary_symbols(self._design.queue) for d in row]
         if formula.has(*unknowns) and not allowed:
-            raise InputError(
+            raise NotExactError(
                 f"{tidy(measure)} depends on the zeros of z^c - T_c(A(z)), so it has no closed "
                 "form; use solve(), or boundary=True for a formula in the d(n)."
             )
         return self._formula(tidy(measure), formula, expr, [])
 
-    def light_traffic(self, measure: str, order: int) -> Series:
-        """Expand a measure exactly in the symbols of the mean arrivals, at 0."""
-        return self._series(measure, expanding.light_point(self._design), order, "light-traffic")
+    def light_traffic(self, measure: str, order: int, *, digits: int | None = None) -> Series:
+        """Expand a measure in the symbols of the mean arrivals, at 0.
+
+        The coefficients are exact. With several arrival phases or unbounded bursts they are
+        numbers, to `digits` (by default 15).
+        """
+        design, point = self._design, expanding.light_point(self._design)
+        expanding.require_light(design, point)
+        order = whole_number("order", order, -limits.MOMENT, _limits.ORDER)
+        found = expanding.any_series(design, self._measure(measure), point, order, _digits(digits))
+        return self._wrap(measure, found)
 
     def heavy_traffic(self, measure: str, order: int, *, digits: int | None = None) -> Series:
         """Expand a measure in powers of 1 - rho, where the arrivals are scaled to the load rho.
 
         The leading coefficient is exact and may hold symbols, the capacity included: for a mean,
-        ask for ``order=-1``. Later ones are numbers, to `digits` (by default 15).
+        ask for ``order=-1``. Above capacity 1, later ones are numbers, to `digits` (by default 15).
         """
         order = whole_number("order", order, -limits.MOMENT, limits.SAMPLED_ORDER)
         found = expanding.heavy(self._design, self._measure(measure), order, _digits(digits))
@@ -195,10 +211,41 @@ class BatchService(Model):
         """
         design, expr, point = self._design, self._measure(measure), self._point(parameter, at)
         order, count = whole_number("order", order, 0, _limits.ORDER), _digits(digits)
-        found = expanding.exact_series(design, expr, point, order)
-        return self._wrap(
-            measure, found or expanding.numeric_series(design, expr, point, order, count)
-        )
+        return self._wrap(measure, expanding.any_series(design, expr, point, order, count))
+
+    def check(
+        self,
+        measure: str,
+        formula: object,
+        *,
+        parameter: object = None,
+        order: int | None = None,
+        at: object = 0,
+        exact: bool = False,
+    ) -> Report:
+        """Say whether a formula is right, as for any model. In it, ``rho`` stands for the load.
+
+        One that ends in ``O(1)`` or ``O((1 - rho)^k)`` is compared with `heavy_traffic`.
+        """
+        design, model, names = self._design, copy.copy(self), self._vocabulary.parameters
+        if heavy := claims.split_heavy(formula):
+            if exact or parameter is not None or order is not None or at != 0:
+                raise InputError("the remainder says how to check the formula; drop the options.")
+            series, place = self.heavy_traffic(measure, heavy[1]), scaling(design)
+            model._vocabulary = replace(self._vocabulary, parameters={**names, "rho": LOAD})
+            return claims.check_heavy(substitute(model._claim(heavy[0]).formula, place), series)
+        if (load := self._vocabulary.named.get("load")) is not None:
+            model._vocabulary = replace(self._vocabulary, parameters={"rho": load, **names})
+        claim = model._claim(formula)
+        whole = not claim.truncated and parameter is None and order is None and at == 0
+        if whole and any(isinstance(law, Unspecified) for law in design.laws):
+            return claims.check_closed(claim.formula, self.exact(measure))
+        options: dict[str, Any] = {"parameter": parameter, "order": order, "at": at, "exact": exact}
+        return Model.check(model, measure, formula, **options)
+
+    def _claim(self, formula: object) -> Claim:
+        with concerning("formula"):
+            return read_claim(formula, self._vocabulary.parameter)
 
     def optimize(
         self,
@@ -257,16 +304,31 @@ class BatchService(Model):
     def _wrap(self, measure: str, found: expanding.Expanded) -> Series:
         series, origin = found
         symbols = tuple(origin.symbols)
-        return Series(tidy(measure), origin.conditions, symbols, self._originals, series, origin)
+        return Series(
+            *(tidy(measure), origin.conditions, symbols, self._originals, series, origin),
+            _elsewhere=partial(self._other_end, measure, series.point),
+        )
+
+    def _other_end(self, measure: str, here: Point, there: Point, order: int) -> Series:
+        """Serve a two-point approximant. The far end of light or heavy traffic is the other one."""
+        model, ((symbol,), (at,)) = self, (there.symbols, there.at)
+        if here == HEAVY:
+            model = self.subs(scaling(self._design))
+        if at == sympy.oo:
+            full = scaling(model._design)
+            if symbol not in full:
+                raise InputError("a two-point approximant needs both series in one parameter.")
+            at = NIL if here == HEAVY else substitute(full[symbol], {LOAD: ONE})
+        point, expr = Point((symbol,), (at,)), model._measure(measure)
+        return model._wrap(measure, expanding.any_series(model._design, expr, point, order, 30))
 
     def _series(self, measure: str, point: Point, order: int, regime: str) -> Series:
         expr, order = self._measure(measure), whole_number("order", order, 0, _limits.ORDER)
-        found = expanding.exact_series(self._design, expr, point, order)
-        if found is None:
-            raise InputError(
-                f"the coefficients at {point} are not exact; use series() for numbers."
-            )
-        return self._wrap(measure, found)
+        try:
+            return self._wrap(measure, expanding.exact_series(self._design, expr, point, order))
+        except NotExactError as failure:
+            reason = str(failure).partition(";")[0]
+            raise InputError(f"{reason}; compare with the numbers that series() gives.") from None
 
     def _symbols(self) -> list[Expr]:
         return self._design.symbols
