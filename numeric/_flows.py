@@ -70,7 +70,7 @@ class Flow:
         for _ in range(_REFINEMENTS):
             left = mass - found * self._outflow + gather(self._size, target, found[source] * chance)
             scale = _largest(left)
-            if not scale:
+            if scale == 0:
                 return found
             change = self._factors.solve((left / scale).astype(float)).astype(object) * scale
             found = found + change

@@ -3,29 +3,82 @@
 The true d(n) meet every equation used here, so a system that is proven regular encloses them.
 """
 
+import math
 import random
 
 import flint
 
-from symq._batch.balls import acb
+from symq._batch.balls import acb, arb, working
 from symq._batch.contents import Laws
 from symq._batch.rings import Item, Matrix, add, as_row, split_inverse, taylor, variable
 from symq._batch.zeros import Zero
 
+_SMALL = 16  # capacity, up to which the equations at the zeros are solved as they stand
 
-def solve_boundary(laws: Laws, zeros: list[Zero]) -> list[Item]:
-    """Return d(n) for n < c, or raise ZeroDivisionError if the system may be singular."""
+
+def solve_boundary(laws: Laws, zeros: list[Zero], bits: int) -> list[Item]:
+    """Return d(n) for n < c, or raise ZeroDivisionError if the precision does not suffice."""
     phases = laws.queue.phases
     weights, right = laws.normalisation()
-    rows = [[weight.real for weight in weights for _ in range(phases)]]
-    for zero in zeros:
-        for equation in _equations(laws, zero):
-            rows.append([entry.real for entry in equation])
-            if zero.paired:
-                rows.append([entry.imag for entry in equation])
-    matrix: Item = flint.arb_mat(rows)
-    found = matrix.solve(flint.arb_mat([[right.real]] + [[0]] * (len(rows) - 1))).entries()
+    first = [weight.real for weight in weights for _ in range(phases)]
+    if phases == 1 and len(first) > _SMALL and all(zero.multiplicity == 1 for zero in zeros):
+        rows = _remainders(laws, zeros, bits)
+        with working(bits):
+            found = _solve([first, *rows[1:]], right)  # those rows sum to zero
+    else:
+        rows = []
+        for zero in zeros:
+            for equation in _equations(laws, zero):
+                rows.append([entry.real for entry in equation])
+                if zero.paired:
+                    rows.append([entry.imag for entry in equation])
+        found = _solve([first, *rows], right)
     return [as_row([acb(x) for x in found[k : k + phases]]) for k in range(0, len(found), phases)]
+
+
+def _solve(rows: list[list[Item]], right: Item) -> list[Item]:
+    matrix: Item = flint.arb_mat(rows)
+    return list(matrix.solve(flint.arb_mat([[right.real]] + [[0]] * (len(rows) - 1))).entries())
+
+
+def _remainders(laws: Laws, zeros: list[Zero], bits: int) -> list[list[Item]]:
+    """Return the equations by powers of z, modulo the polynomial that has the zeros.
+
+    At the zeros they lose several bits for each unit of capacity. In this form they are the balance
+    of a chain on c states, so the costly solve needs no extra precision.
+    """
+    queue, c = laws.queue, laws.queue.capacity
+    points = [Zero(acb(1), 1, False), *zeros]
+    every = [z for p in points for z in (p.ball, p.ball.conjugate())[: 1 + p.paired]]
+    kernel: Item = flint.acb_poly.from_roots(every)
+    basis, values = [], []
+    for point in points:
+        others = (z for k, z in enumerate(every) if k != len(basis))
+        quotient = kernel // flint.acb_poly([-point.ball, 1])
+        scale = (1 + point.paired) / math.prod(point.ball - z for z in others)
+        lagrange, arrivals = (quotient * scale).coeffs(), laws.arrivals(point.ball)
+        heights = [arrivals, *(service(arrivals) for service in laws.services.values())]
+        basis.append([x.real for x in lagrange])
+        values.append([x.real for x in heights])
+        if point.paired:
+            basis.append([x.imag for x in lagrange])
+            values.append([-x.imag for x in heights])
+    product: Item = flint.arb_mat(values).transpose() * flint.arb_mat(basis)
+    if not all(entry.rad() < arb(2) ** -bits for entry in product.entries()):
+        raise ZeroDivisionError
+    arrived, *served = product.tolist()
+    during = dict(zip(laws.services, served, strict=True))
+    descent, columns = [-x.real for x in kernel.coeffs()[:c]], []
+    with working(bits):
+        for n, start in enumerate(ball.real for ball in laws.starts):
+            column = [x * start for x in during[queue.services[n]]]
+            if n < queue.threshold:
+                column = [x + y * (1 - start) for x, y in zip(column, arrived, strict=True)]
+                shifted = zip([0, *arrived], descent, strict=False)
+                arrived = [x + arrived[-1] * g for x, g in shifted]
+            column[n] -= 1
+            columns.append(column)
+    return [list(row) for row in zip(*columns, strict=True)]
 
 
 def _equations(laws: Laws, zero: Zero) -> list[list[Item]]:

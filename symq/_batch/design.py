@@ -16,7 +16,7 @@ from symq._batch.queue import Queue, arrival_rate, mean_of
 from symq._errors import InputError, LimitError, concerning, listing, quote
 from symq._input.parameters import is_list, require_values, whole_number
 from symq._laws.base import SIZE, Law, Process, Z
-from symq._laws.counts import can_be_zero
+from symq._laws.counts import Pgf, can_be_zero
 from symq._laws.tables import read_law
 from symq._laws.unspecified import BEYOND, Unspecified
 
@@ -204,6 +204,8 @@ class Design:
     def conditions(self) -> tuple[Condition, ...]:
         """Return what the symbols must meet for each law to be one."""
         found = [condition for law in self.laws for condition in law._conditions()]
+        if isinstance(self.arrivals, Pgf | Unspecified):
+            found.append(Condition(self.rate, strict=False))
         if self.sized:
             services = list(dict.fromkeys(self.services))
         else:
@@ -214,7 +216,8 @@ class Design:
                 found += _at_least_one_slot(pgf_of(law))
         gaps = {c: c.larger - c.smaller for c in map(_plainly, found)}
         kept = {c: gap for c, gap in gaps.items() if gap.free_symbols and not gap.has(SIZE)}
-        return tuple(c for c, gap in kept.items() if c.smaller != 0 or gap - 1 not in kept.values())
+        known = set(kept.values())  # k >= 1 says more than k >= 0
+        return tuple(c for c, gap in kept.items() if c.smaller != 0 or gap - 1 not in known)
 
     def arrival_symbols(self) -> list[Expr]:
         """Return the symbols of the mean arrivals that occur nowhere else."""

@@ -26,7 +26,7 @@ def expand_sampled(
     bits = bits_for(digits)
     for closeness in (bits // 5 + 20, bits // 2 + 50, bits + 120):
         step = side * Fraction(1, 2**closeness)
-        start = _leading_power(enclose, step)
+        start = leading_power(enclose, step)
         if start is None:
             continue
         count = math.floor(order - start) + 1
@@ -52,11 +52,11 @@ def expand_sampled(
             )
             return Truncation(point, order, tuple(terms), start + count)
     raise ConvergenceError(
-        f"the measure does not behave as a power series at {point}; use solve()."
+        f"beside {point}, the measure is no power series, or cannot be told from 0; use solve()."
     )
 
 
-def _leading_power(enclose: Enclose, step: Fraction) -> Fraction | None:
+def leading_power(enclose: Enclose, step: Fraction) -> Fraction | None:
     near, far = (enclose(k * step, 30) for k in (1, 2))
     if not any((*near, *far)):
         return Fraction(2**30)  # identically zero

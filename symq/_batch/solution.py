@@ -6,10 +6,10 @@ from functools import partial
 from typing import Any
 
 from symq._algebra.nodes import Expr
-from symq._algebra.numbers import Interval, to_float, value
+from symq._algebra.numbers import Interval, log2, to_float, value
 from symq._batch import limits
 from symq._batch.approximations import KINDS, Poles
-from symq._batch.balls import ends
+from symq._batch.balls import ends, fraction
 from symq._batch.closed import boundary_symbols
 from symq._batch.reference import Pair
 from symq._batch.rings import entries
@@ -92,8 +92,11 @@ class BatchSolution(Solution):
                 raise ConvergenceError("the loss is too small to resolve; raise digits=.")
             return low, high
 
+        # Near load 1 the dominant zero tells how far to look, which saves the shorter tails.
+        if self._solver.queue.load > 0.99 and (zero := self._solver.zeros.dominant(40)) is not None:
+            count += int(0.9 * log2(limit) / -log2(fraction(zero)))
         while gap(count - 1)[1] >= 0:
-            count *= 2
+            count = 1 << count.bit_length()  # as the circles grow
         below, above = -1, count - 1
         while above - below > 1:
             middle = (below + above) // 2

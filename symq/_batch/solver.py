@@ -84,6 +84,8 @@ class Level:
         if name not in CONTENTS:
             return self.delays.tails(name, count)
         laws = contents.laws
+        # On too small a circle, z^c would be too close to 0 to divide by.
+        count = max(count, 4 * contents.capacity)
         circle = Circle(count, self.bits // 2, len(laws.services) * laws.queue.phases**3)
         return circle.tails([contents.pgf(name, z) for z in circle.points])
 
@@ -104,17 +106,17 @@ class RootSolver:
         self.queue, self.states = queue, queue.capacity * queue.phases
         self.zeros = zeros_of(queue.capacity, queue.arrivals, queue.services[-1])
         self._first = bits + 80 - 2 * int(log2(value(1 - queue.load, {})))
-        self._extra = self.zeros.crowding() + 2 * self.states.bit_length()
+        self._extra = self.zeros.crowding() + self.states + 2 * self.states.bit_length()
         self.level = self._solve(self._first)
 
     def _solve(self, bits: int) -> Level:
-        for _ in range(5):
-            precision = bits + self._extra
+        for attempt in range(5):
+            precision, spare = bits + self._extra, bits * max(attempt - 1, 0)
             zeros = self.zeros.inside(precision)
             with working(precision):
                 laws = Laws(self.queue, ball)
                 try:
-                    free = solve_boundary(laws, zeros)
+                    free = solve_boundary(laws, zeros, bits + 2 * self.states.bit_length() + spare)
                 except ZeroDivisionError:
                     self._extra = 2 * self._extra + bits
                     continue

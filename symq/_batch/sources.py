@@ -5,6 +5,8 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
+import sympy
+
 from symq._algebra.conditions import Condition
 from symq._algebra.growth import growth_radius
 from symq._algebra.nodes import NIL, Expr, parameters_in, substitute
@@ -15,12 +17,12 @@ from symq._batch.design import Design
 from symq._batch.light_series import expand_light
 from symq._batch.picking import implied, pick_values, stand_ins, values_note
 from symq._batch.reference import Pair, Reference
-from symq._batch.sampled import expand_sampled
+from symq._batch.sampled import expand_sampled, leading_power
 from symq._batch.solver import enclose_at
 from symq._batch.statistics import reduce_measure
 from symq._errors import InputError
 from symq._methods.sampling import TOLERANCE, compare, term_value
-from symq._results.report import Finding, Report
+from symq._results.report import Finding, Report, Verdict
 
 _RADIUS_ORDER = 12
 
@@ -69,9 +71,24 @@ class Origin(ABC):
         free = [s for s in symbols if s not in small and s not in fixed]
         rules = [c for c in (*design.conditions(), *self.conditions) if not _has(c, small)]
         values = implied(moments, placed(pick_values(design, symbols, fixed, rules, accept)), given)
-        findings, route = origin._compare(series, values)
+        empty = not series.terms and series.remainder <= 0
+        findings, route = (origin._compare_growth if empty else origin._compare)(series, values)
         note = f"Route: {route}, to a relative tolerance of {float(TOLERANCE):g}."
         return Report._of(subject, findings, [note, *values_note(values, moments, small)])
+
+    def _compare_growth(self, series: Truncation, values: Values) -> tuple[list[Finding], str]:
+        """Test a series that is only a remainder, and so says just how fast the measure grows."""
+
+        def enclose(t: Fraction, bits: int) -> Interval:
+            return enclose_at(self.design, self.measure, self.point.scaled(values, t), bits)
+
+        verdict: Verdict = "unresolved"
+        found = sympy.nan
+        if (power := leading_power(enclose, Fraction(1, 2**60))) is not None:
+            verdict = "agrees" if power >= series.remainder else "differs"
+            found = to_rational(min(power, series.remainder))
+        finding = Finding("the least power", to_rational(series.remainder), found, verdict)
+        return [finding], "solves beside the point"
 
     def _reach(self, values: Values) -> Fraction:
         return Fraction(2) ** math.floor(math.log2(min(self.radius(values, 0), 1.0)))
