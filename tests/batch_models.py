@@ -1,9 +1,12 @@
-"""The reference cases of the batch-service queue, as models."""
+"""Batch-service queues for tests: the reference cases, and random ones."""
 
 import json
+from fractions import Fraction
 from pathlib import Path
 
 import sympy
+from hypothesis import assume
+from hypothesis import strategies as st
 
 import symq
 
@@ -47,3 +50,27 @@ def model(name, **changes):
         "service": service(spec["service"]),
     }
     return symq.BatchService(**arguments | changes)
+
+
+def _finite_laws(first):
+    weights = st.lists(st.integers(0, 3), min_size=1, max_size=3)
+    return weights.map(
+        lambda w: symq.Pmf({k: Fraction(x, sum(w) + 1) for k, x in enumerate([1, *w], first)})
+    )
+
+
+@st.composite
+def queues(draw, arrivals=None):
+    """Small queues with any threshold and timer. Without `arrivals`, the load is below 0.7."""
+    capacity = draw(st.integers(1, 4))
+    services = st.one_of(_finite_laws(1), st.sampled_from([1, 2]).map(symq.ShiftedGeometric))
+    laws = [symq.Poisson(0.3), symq.Geometric(0.2), symq.Pmf([0.8, 0.1, 0, 0.1])]
+    queue = symq.BatchService(
+        capacity=capacity,
+        threshold=draw(st.integers(0, capacity)),
+        timer=draw(st.sampled_from([0, 0.3, 1])),
+        arrivals=draw(st.sampled_from(arrivals or laws)),
+        service=[draw(services) for _ in range(capacity + 1)],
+    )
+    assume(arrivals or queue._design.load < 0.7)
+    return queue

@@ -26,7 +26,9 @@ def solve_boundary(laws: Laws, zeros: list[Zero], bits: int) -> list[Item]:
         with working(bits):
             found = _solve([first, *rows[1:]], right)  # those rows sum to zero
     else:
-        rows = []
+        # At z = 1 one equation is trivial, and the normalisation takes its place.
+        at_one = _equations(laws, Zero(acb(1), laws.queue.ones, False))[1:]
+        rows = [[entry.real for entry in equation] for equation in at_one]
         for zero in zeros:
             for equation in _equations(laws, zero):
                 rows.append([entry.real for entry in equation])

@@ -83,6 +83,8 @@ def generating_function(design: Design, name: str) -> Expr:
 def closed_form(design: Design, measure: Expr) -> Expr:
     """Return a measure in the d(n) that the normalisation leaves, by series at z = 1 and z = 0."""
     queue, rows = design.queue, _unknowns(design)
+    if queue.ones > 1:
+        raise NotExactError("services that keep step with the phases have no formula; use solve().")
     reduced = reduce_measure(measure, queue)
     refuse_auxiliary(reduced.statistics.values())
     unknowns = [d for row in rows for d in row]

@@ -90,7 +90,8 @@ class Contents:
         arrivals, power = self.laws.arrivals(z), z**self.capacity
         during, partial = self.laws.full(arrivals), self.partial_services(arrivals)
         idle, served = self.idle(z), self.served(z)
-        full = divide(idle * (arrivals - 1) + partial - served, power - during, at_one)
+        ones = self.laws.queue.ones if at_one else 0
+        full = divide(idle * (arrivals - 1) + partial - served, power - during, ones)
         if name == "G":
             return full
         if name == "U_completion":

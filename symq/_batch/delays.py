@@ -167,12 +167,13 @@ class Delays:
         size, count = self.moment("W1", 2 * power).real.abs_upper(), 1
         while True:
             circle, folds = self._sample(count)
-            late = circle.tails([part.pgf for part in folds])[-1].abs_upper()
+            late = circle.tails([part.pgf for part in folds])[-1]
             quiet = self._arrivals**circle.size
             rows = [as_row(row) for row in quiet.rows] if isinstance(quiet, Matrix) else [quiet]
             few = add(self._mass(row) for row in rows).abs_upper()
-            error = (size * late).sqrt() * few.min(1)  # by Cauchy and Schwarz
-            if not error > arb(2) ** (-self._bits // 2 + 8) or not late > circle.alias:
+            error = (size * late.abs_upper()).sqrt() * few.min(1)  # by Cauchy and Schwarz
+            # Once the tail is lost in rounding, only more precision helps.
+            if not (error > arb(2) ** (-self._bits // 2 + 8) and late.abs_lower() > circle.alias):
                 break
             count = 2 * circle.size
         found = add(entering * t**power for t, entering in enumerate(self._entries(circle, folds)))

@@ -17,7 +17,7 @@ from symq._algebra.terms import Truncation, truncate
 from symq._batch.design import Design
 from symq._batch.jets import Jet, field_for
 from symq._batch.kernel import require_matrix_argument
-from symq._batch.queue import mean_of
+from symq._batch.queue import mean_of, zeros_at_one
 from symq._batch.rings import Matrix, compile_formula, split_inverse
 from symq._batch.statistics import CONTENTS, Reduced, Statistic, reduce_measure, refuse_auxiliary
 from symq._errors import InputError, concerning, listing
@@ -73,6 +73,8 @@ def leading_terms(
     """Return a series that is right as far as the leading terms decide it, and when it is."""
     reduced = reduce_measure(measure, design.queue if design.sized else None)
     refuse_auxiliary(reduced.statistics.values())
+    if zeros_at_one(design.arrivals._matrix(), design.full_service) > 1:
+        return None
     scale = queue_scale(design)
     # If nothing stays random at load 1, the queue stays short and has no such limit.
     conditions = [] if scale.is_number or _holds_without_growth(reduced) else [Condition(scale)]

@@ -12,9 +12,9 @@ from symq._batch.rings import Item, taylor, variable
 _SAME = 1e-10  # relative distance within which guesses count as one multiple zero
 
 
-def locate(kernel: Kernel, at_origin: int, attempt: int) -> list[tuple[complex, int]]:
+def locate(kernel: Kernel, at_origin: int, ones: int, attempt: int) -> list[tuple[complex, int]]:
     """Return the zeros other than 0 and 1 that are not below the axis, with multiplicities."""
-    count = kernel.capacity * kernel.phases - at_origin - 1
+    count = kernel.capacity * kernel.phases - at_origin - ones
     traced = _trace(kernel, count) if kernel.phases == 1 and not attempt else []
     guesses = traced if len(traced) == count else _aberth(kernel, traced, count, at_origin, attempt)
     points, found = np.array(guesses, complex), []
@@ -92,7 +92,8 @@ def _aberth(
     """Find the other zeros all at once, by Newton steps that repel each other."""
     draw, new = np.random.default_rng(attempt), count - len(known)
     angles = 2 * np.pi * (np.arange(new) + draw.uniform(0.2, 0.8, new)) / max(new, 1)
-    z = np.array([*(draw.uniform(0.6, 0.95, new) * np.exp(1j * angles)), *known, 1], complex)
+    ones = [1] * (kernel.capacity * kernel.phases - at_origin - count)
+    z = np.array([*(draw.uniform(0.6, 0.95, new) * np.exp(1j * angles)), *known, *ones], complex)
     moving = list(range(new))
     for sweep in range(300 + 4 * count):
         for k in list(moving):
@@ -108,7 +109,7 @@ def _aberth(
             z[k] = after if abs(after) <= 1 + 1e-14 else 1 / after.conjugate()
         if not moving:
             break
-    return [complex(point) for point in z[:-1]]
+    return [complex(point) for point in z[:count]]
 
 
 def polish(kernel: Kernel, guess: Item, multiplicity: int, bits: int) -> Item:

@@ -51,8 +51,11 @@ class Queue:
 
     @cached_property
     def period(self) -> int:
-        """A common factor of the capacity and all counts of arrivals."""
-        return math.gcd(self.capacity, *(_stride(pgf) for row in self.arrivals for pgf in row))
+        return period_of(self.capacity, self.arrivals)
+
+    @cached_property
+    def ones(self) -> int:
+        return zeros_at_one(self.arrivals, self.services[-1])
 
     def timer(self) -> Expr:
         """Return the timer that a waiting customer sees, which the law of a delay needs."""
@@ -86,7 +89,7 @@ class Queue:
 def require_stable(load: Expr) -> None:
     if value(load - 1, {}) >= 0:
         raise RangeError(
-            f"the load is {sympy.Float(load.evalf(), 6):g}, not below 1, so there is no steady "
+            f"the load is {float(load.evalf()):.6g}, not below 1, so there is no steady "
             "state; lower the arrivals or raise the capacity."
         )
 
@@ -106,6 +109,23 @@ def arrival_rate(arrivals: Arrivals) -> Expr:
     weights = [gap.minor(k, k) for k in range(len(arrivals))]  # the matrix-tree theorem
     means = [sum(map(mean_of, row), NIL) for row in arrivals]
     return sympy.cancel(sympy.Matrix(weights).dot(means) / sympy.Add(*weights))
+
+
+def period_of(capacity: int, arrivals: Arrivals) -> int:
+    """Return a common factor of the capacity and all counts of arrivals."""
+    return math.gcd(capacity, *(_stride(pgf) for row in arrivals for pgf in row))
+
+
+@lru_cache(maxsize=256)
+def zeros_at_one(arrivals: Arrivals, service: Expr) -> int:
+    """Return the multiplicity of z = 1: above 1 if full services keep step with cyclic phases."""
+    depth, period, order = {0: 0}, _stride(service), [0]
+    for i in order:
+        for j in (j for j, pgf in enumerate(arrivals[i]) if pgf != 0):
+            if j not in depth:
+                order.append(j)
+            period = math.gcd(period, depth[i] + 1 - depth.setdefault(j, depth[i] + 1))
+    return period
 
 
 def _stride(expr: Expr) -> int:

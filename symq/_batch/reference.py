@@ -19,7 +19,7 @@ from symq._batch.balls import arb, ball, fraction, function_of, working
 from symq._batch.queue import Queue, mean_of
 from symq._batch.rings import Item, taylor, variable
 from symq._batch.statistics import DELAYS, Reduced, Statistic, refuse_auxiliary
-from symq._errors import ConvergenceError, LimitError
+from symq._errors import ConvergenceError, InputError, LimitError
 from symq._laws.base import Z, is_zero
 from symq._results.report import Finding, Verdict
 
@@ -128,6 +128,8 @@ class Reference:
     def _statistic(self, statistic: Statistic) -> Item:
         name = statistic.name
         if name not in DELAYS:
+            if name == "Q_idle" and not self.chain.masses("busy")[0] > 0:
+                raise InputError("the server is never idle, so Q_idle is undefined; ask for Q.")
             masses = self.chain.masses(name)
             return sum(mass * statistic.weight(n) for n, mass in enumerate(masses) if mass != 0)
         if name not in self._delays:

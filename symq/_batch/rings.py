@@ -104,11 +104,11 @@ def split_inverse(matrix: Item) -> tuple[Item, Item]:
     return (adjugate, -coefficient) if size % 2 else (-adjugate, coefficient)
 
 
-def divide(row: Item, matrix: Item, removable: bool = False) -> Item:
-    """Solve x matrix = row. If `removable`, these are series and the quotient starts as 0/0."""
+def divide(row: Item, matrix: Item, removable: int = 0) -> Item:
+    """Solve x matrix = row. In series, so many leading terms of the quotient may be 0/0."""
     adjugate, determinant = split_inverse(matrix)
     top = row * adjugate
-    if removable:
+    for _ in range(removable):
         top, determinant = each(_lower, top), _lower(determinant)
     return top * (1 / determinant)
 

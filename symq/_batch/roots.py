@@ -98,7 +98,7 @@ def find_roots(design: Design, digits: object) -> Roots:
         _complex(Digits.of(real, count), Digits.of(imaginary, count))
         if imaginary
         else Digits.of(real, count)
-        for real, imaginary in [(Fraction(1), Fraction(0)), *found]
+        for real, imaginary in [(Fraction(1), Fraction(0))] * zeros.ones + found
     ]
     dominant = zeros.dominant(bits)
     return Roots(

@@ -62,7 +62,8 @@ class Level:
         if name in BOUNDED:
             return contents.bounded_mean(name, Statistic(name, power).weight)
         if name in CONTENTS:
-            terms = taylor(contents.pgf(name, variable(1, power + 3), at_one=True), power + 1)
+            z = variable(1, power + 2 + contents.laws.queue.ones)
+            terms = taylor(contents.pgf(name, z, at_one=True), power + 1)
             return add(w * term for w, term in zip(power_weights(power), terms, strict=True))
         if power > 1:
             return self.delays.moment(name, power)
@@ -142,8 +143,7 @@ class RootSolver:
         if self.queue.rate == 0:
             return 0.0
         with working(self.level.precision):
-            one = taylor(self.level.contents.pgf("Q", variable(1, 3), at_one=True), 1)[0]
-            return float((one - 1).abs_upper())
+            return float((self.level.moment("Q", 0) - 1).abs_upper())
 
     def enclose(self, measure: Expr, enough: Enough) -> Interval:
         reduced = reduce_measure(measure, self.queue)

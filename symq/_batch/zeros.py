@@ -16,11 +16,19 @@ from symq._algebra.numbers import log2, value
 from symq._batch.balls import acb, arb, working
 from symq._batch.kernel import Kernel
 from symq._batch.locating import locate, polish
-from symq._batch.queue import Arrivals, arrival_rate, mean_of, require_stable
+from symq._batch.queue import (
+    Arrivals,
+    arrival_rate,
+    mean_of,
+    period_of,
+    require_stable,
+    zeros_at_one,
+)
 from symq._batch.rings import Item
 from symq._errors import ConvergenceError
 
 _ATTEMPTS = 4
+_NEAR = 1e-5
 
 
 @dataclass(frozen=True)
@@ -37,6 +45,7 @@ class Zeros:
         load = arrival_rate(arrivals) * mean_of(service) / capacity
         require_stable(load)
         self._shape = capacity, arrivals, service
+        self.ones = zeros_at_one(arrivals, service)
         self._gap: Fraction = value(1 - load, {})
         self._guard = 40 - int(log2(self._gap))
         self._attempt = 0
@@ -53,7 +62,19 @@ class Zeros:
             if kernel.taylor(acb(0), 1)[0].contains(0):
                 terms = kernel.taylor(acb(0), kernel.capacity * kernel.phases)
                 self._at_origin = next((k for k, t in enumerate(terms) if not t.contains(0)), 0)
-            self._guesses: list[tuple[Item, int]] = locate(kernel, self._at_origin, self._attempt)
+            self._guesses: list[tuple[Item, int]] = locate(
+                kernel, self._at_origin, self.ones, self._attempt
+            )
+
+            if self._gap < _NEAR:
+                self._snap(period_of(*self._shape[:2]))
+
+    def _snap(self, period: int) -> None:
+        """Near load 1, a zero on the circle has a twin outside that floats cannot tell from it."""
+        for k in range(1, period // 2 + 1):
+            exact = -1 + 0j if 2 * k == period else (acb(2 * k) / period).exp_pi_i().mid()
+            far = [pair for pair in self._guesses if abs(complex(pair[0] - exact)) > _NEAR]
+            self._guesses = [*far, (exact, self.ones)]
 
     def crowding(self) -> int:
         """Estimate the bits that a linear system on these zeros loses."""
@@ -95,7 +116,7 @@ class Zeros:
             else:
                 return None
             zeros += filter(None, found)
-        count = 1 + sum(zero.multiplicity * (1 + zero.paired) for zero in zeros)
+        count = self.ones + sum(zero.multiplicity * (1 + zero.paired) for zero in zeros)
         with working(bits + 2 * self._guard):
             within = all(abs(zero.ball) < self.radius for zero in zeros)
         if count == self._shape[0] * len(self._shape[1]) and within and _disjoint(zeros):

@@ -13,6 +13,7 @@ from symq._cli.main import main
 from symq._methods import planning
 
 VALUES = "--set lambda=1 --set mu=2"
+LOAD = "--set lambda=0.7"
 COMMANDS = [
     "light-traffic example:mm1k E[X] --order 2 --verify",
     "heavy-traffic example:mm1k loss --order 2",
@@ -25,6 +26,13 @@ COMMANDS = [
     "curve example:mm1k loss --parameter mu --range 0 inf --set lambda=1 --verify",
     "heavy-traffic example:mm1k loss --order 3 --set lambda=1 --method jacobi --omega 0.8",
     "measures example:repair",
+    f"solve example:oven {LOAD} --boundary",
+    f"roots example:oven {LOAD}",
+    "pgf example:geo-g-1 U --verify",
+    f"buffer-size example:oven 1e-3 {LOAD}",
+    f"approximation example:oven queue_tail 20 {LOAD}",
+    "optimize example:screening E[W]+p_busy --capacity 5..6 --timer 0,1/2",
+    "heavy-traffic example:geo-g-1 E[W] --order -1",
 ]
 
 
@@ -56,6 +64,21 @@ def test_values_are_right_and_options_may_come_between_measures(run):
         "0.50793650793650793651",
     ]
     assert "direct solve of 6 states" in err
+
+
+@pytest.mark.parametrize(
+    ("line", "expected"),
+    [
+        (f"buffer-size example:oven 1e-6 {LOAD}", "buffer_size,183"),
+        ("solve example:bursts E[U] --set lambda=0.6 --option digits=8", "E[U],15.93557,"),
+        (f"solve example:oven p_busy {LOAD} --digits 6 --boundary --verify", "d_9,0.00350715,"),
+        ("optimize example:screening p_busy --capacity 9..11 --threshold 9,10", "threshold,10"),
+        ("roots example:oven --set lambda=0 --digits 5", "z1,0.80902,0.58779"),
+    ],
+)
+def test_a_batch_model_from_its_file(run, line, expected):
+    status, out, _ = run(f"{line} --format csv")
+    assert (status, expected in out) == (0, True)
 
 
 def test_a_spreadsheet_runs_no_cell(run):
@@ -96,7 +119,18 @@ def test_a_failed_verification_exits_with_1(run, monkeypatch):
         ("solve example:mm2k", "unknown example"),
         ("solve missing.toml", "cannot read the file"),
         ("light-traffic example:mm1k E[X]", "--order"),
-        ("fluid-limit example:mm1k E[X]", "only coupled queues"),
+        ("fluid-limit example:mm1k E[X]", "Chain has no fluid-limit; it has light-traffic"),
+        ("roots example:kitting", "CoupledQueues has no roots"),
+        (f"buffer-size example:mm1k 0.1 {VALUES}", "has no buffer-size"),
+        (f"solve example:mm1k {VALUES} --boundary", "has no --boundary"),
+        (f"solve example:oven {LOAD} --omega 1", "takes no --omega"),
+        (f"solve example:oven {LOAD} --option colour=red", "takes no option 'colour'"),
+        (f"solve example:oven {LOAD} --option digits=5 --digits 6", "two values"),
+        (f"solve example:oven {LOAD} --max-states 5", "takes no --max-states"),
+        (f"solve example:oven {LOAD} --method sor", "Known: roots"),
+        ("roots example:oven --set lambda=1", "no steady state"),
+        ("optimize example:screening E[W] --capacity 9..4", "is empty"),
+        ("optimize example:screening E[W] --capacity 1..1e12", "at most"),
         ("", "COMMAND"),
     ],
 )
@@ -118,7 +152,7 @@ def test_a_bad_file_shows_no_traceback(fault, tmp_path):
     assert done.stderr.startswith("symq: error: ")
 
 
-@pytest.mark.parametrize("command", [line.split()[0] for line in COMMANDS] + ["examples"])
+@pytest.mark.parametrize("command", sorted({line.split()[0] for line in COMMANDS} | {"examples"}))
 def test_the_example_in_each_help_text_runs(run, command):
     example = run(f"{command} --help")[1].splitlines()[-1].strip()
     assert example.startswith(f"symq {command}")

@@ -1,0 +1,141 @@
+"""Time the batch-service roots and solver beside their usual alternatives, in CPU seconds.
+
+It fails if a peer disagrees, if proven roots are slower than bare `findroot`, or if `solve()` is
+less than 20 times faster than a sparse solve.
+"""
+
+import math
+import platform
+import resource
+import subprocess
+import sys
+import time
+
+import mpmath
+import numpy as np
+from scipy import sparse, stats
+from scipy.sparse.linalg import spsolve
+from sympy.core.cache import clear_cache
+
+import symq
+
+RUNS = 3
+ACCURACY = 1e-9
+CAPACITY, THRESHOLD, TIMER, LOAD = 10, 5, 0.05, 0.99
+SERVICES = {"one slot": (1, "1"), "geometric, mean 2 + 2n/c": (4, "2 + 2*n/{c}")}
+
+
+def timed(work, *arguments):
+    """Return a result and the least time of a few runs, each with empty caches."""
+    best = math.inf
+    for _ in range(RUNS):
+        clear_cache()
+        for module in [m for name, m in sys.modules.items() if name.startswith("symq.")]:
+            for member in vars(module).values():
+                getattr(member, "cache_clear", lambda: None)()
+        start = time.process_time()
+        result = work(*arguments)
+        best = min(best, time.process_time() - start)
+    return result, best
+
+
+def proven_roots(c):
+    return symq.roots(c, symq.Poisson(f"0.9*{c}"), digits=50).values
+
+
+def bare_roots(c):
+    with mpmath.workdps(50):
+        load = mpmath.mpf("0.9")
+        return [
+            mpmath.findroot(lambda z, w=w: z - w * mpmath.exp(load * (z - 1)), 0)
+            for w in mpmath.unitroots(c)
+        ]
+
+
+def solved_mean():
+    queue = symq.BatchService(
+        capacity=CAPACITY,
+        threshold=THRESHOLD,
+        timer=TIMER,
+        arrivals=symq.Poisson(LOAD),
+        service=symq.ShiftedGeometric("8 + n/5"),
+    )
+    return queue.solve()["E[U]"]
+
+
+def truncated_chain(cap):
+    """Return the balance equations and the contents. Stage 0 is idle, and stage n + 1 serves n."""
+    stages = CAPACITY + 2
+    queue, stage = np.divmod(np.arange((cap + 1) * stages), stages)
+    frees, moves = np.append(1, 1 / (8 + np.arange(CAPACITY + 1) / 5))[stage], []
+    masses = stats.poisson.pmf(np.arange(15), LOAD)  # fewer would miss the accuracy
+    for k, mass in enumerate(masses / masses.sum()):
+        waiting = np.minimum(queue + k, cap)
+        size, starts = np.minimum(waiting, CAPACITY), np.where(waiting < THRESHOLD, TIMER, 1)
+        moves += [
+            (mass * (1 - frees), waiting * stages + stage),
+            (mass * frees * starts, (waiting - size) * stages + size + 1),
+            (mass * frees * (1 - starts), waiting * stages),
+        ]
+    chances, targets = map(np.concatenate, zip(*moves, strict=True))
+    sources = np.tile(np.arange(len(queue)), len(moves))
+    balance = sparse.eye_array(len(queue)) - sparse.csc_array((chances, (targets, sources)))
+    kept = np.flatnonzero((stage > 0) | (queue < THRESHOLD))
+    balance = balance.tocsr()[kept].tocsc()[:, kept]
+    balance.eliminate_zeros()
+    return balance[1:, 1:], -balance[1:, [0]].toarray(), (queue + np.maximum(stage - 1, 0))[kept]
+
+
+def sparse_mean(chain, ordering):
+    matrix, right, contents = chain
+    law = np.append(1, spsolve(matrix, right, permc_spec=ordering))
+    return law @ contents / law.sum()
+
+
+def grow(c, name):
+    """Run in a process of its own, so that the peak memory is that of one solve."""
+    slots, mean = SERVICES[name]
+    solved_mean()  # imports
+    before, start = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss, time.process_time()
+    queue = symq.BatchService(
+        capacity=c,
+        threshold=c // 2,
+        timer=0.1,
+        arrivals=symq.Poisson(f"0.999*{c}/{slots}"),
+        service=symq.ShiftedGeometric(mean.format(c=c)),
+    )
+    queue.solve()["E[W]"]
+    seconds, peak = time.process_time() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    print(f"  c = {c:3}: {seconds:6.2f} s, {(peak - before) / 1024:4.0f} MB more at the peak")
+
+
+def main():
+    solved_mean()  # imports
+    print(f"Python {platform.python_version()} on {platform.machine()}", flush=True)
+    # First, because a child inherits the peak memory of this process.
+    for name in SERVICES:
+        print(f"E[W] at load 0.999, service {name}:", flush=True)
+        for c in (50, 100, 200, 500):
+            subprocess.run([sys.executable, __file__, str(c), name], check=True)
+
+    (ours, proving), (theirs, bare) = timed(proven_roots, 200), timed(bare_roots, 200)
+    with mpmath.workdps(60):
+        if max(min(abs(z - other) for other in theirs) for z in ours) > 1e-45:
+            sys.exit("the roots disagree")
+    print(f"200 roots to 50 digits: {proving:.3f} s, bare findroot {bare:.3f} s")
+    print(f"  ratio {bare / proving:.1f}")
+
+    (mean, solving), cap = timed(solved_mean), 8000
+    while abs(sparse_mean(chain := truncated_chain(cap), "NATURAL") / mean - 1) > ACCURACY:
+        if (cap := cap + 1000) > 20_000:
+            sys.exit("the chain does not reach the accuracy")
+    cut = min(timed(sparse_mean, chain, ordering)[1] for ordering in ("NATURAL", "COLAMD"))
+    print(f"E[U] at c = 10 and load 0.99: {solving:.3f} s")
+    print(f"  spsolve alone, to {ACCURACY:g} on {len(chain[2]):,} states: {cut:.2f} s")
+    print(f"  ratio {cut / solving:.0f}")
+    if proving > bare or cut < 20 * solving:
+        sys.exit("a ratio is too low")
+
+
+if __name__ == "__main__":
+    grow(int(sys.argv[1]), sys.argv[2]) if sys.argv[1:] else main()

@@ -1,0 +1,81 @@
+"""The generating functions of a batch server with any laws, at capacity 3 and threshold 2.
+
+Compared with Claeys (2011), eqs. (2.16) to (2.23). Both sides are taken with the normalisation
+(2.15), under which the d(n) are not free.
+"""
+
+import sys
+
+import sympy
+
+import symq
+
+C, L = 3, 2
+z, beta, lam = sympy.symbols("z beta lambda")
+d = sympy.symbols(f"d_:{C}")
+A = sympy.Function("A")(z)
+NAMES = [*map(str, range(C)), "c"]
+T = [sympy.Function(f"T_{name}")(A) for name in NAMES]
+M = [sympy.Symbol(f"T1_{name}") for name in NAMES]
+KERNEL, SLACK = z**C - T[C], C - M[C] * lam
+
+
+def sums(plain, timed, direct):
+    """Return the three sums that each printed formula has."""
+    below = sum(d[n] * (plain(n) + beta * timed(n)) for n in range(L))
+    return below + sum(d[n] * direct(n) for n in range(L, C))
+
+
+NORMALISATION = SLACK + sums(
+    lambda n: -C, lambda n: C + n * M[C] - C * M[n], lambda n: n * M[C] - C * M[n]
+)
+COMPLETIONS = sums(
+    lambda n: lam / SLACK,
+    lambda n: 1 + (M[n] * lam - n - lam) / SLACK,
+    lambda n: 1 + (M[n] * lam - n) / SLACK,
+)
+FULL = sums(lambda n: lam, lambda n: M[n] * lam - n - lam, lambda n: M[n] * lam - n) / SLACK
+PRINTED = {
+    ("U", "2.16"): sums(
+        lambda n: (z**C - 1) * T[C] * (1 - A) * z**n,
+        lambda n: (
+            (z**n - z**C) * T[n] * T[C] + z**n * (z**C - 1) * T[C] * A - z**C * (z**n - 1) * T[n]
+        ),
+        lambda n: T[n] * z**C * (1 - z**n - T[C]) - T[C] * z**n * (1 - z**C - T[n]),
+    )
+    / ((1 - A) * KERNEL),
+    ("Q", "2.17"): sums(
+        lambda n: (z**C - 1) * (1 - A) * z**n,
+        lambda n: (1 - z**n) * KERNEL + (z**C - 1) * (z**n * A - T[n]),
+        lambda n: z**C - z**n + (z**n - 1) * T[C] + (1 - z**C) * T[n],
+    )
+    / ((1 - A) * KERNEL),
+    ("U_completion", "2.18"): sums(
+        lambda n: T[C] * (A - 1) * z**n,
+        lambda n: z**C * T[n] - z**n * T[C] * A,
+        lambda n: z**C * T[n] - z**n * T[C],
+    )
+    / (COMPLETIONS * KERNEL),
+    ("S", "2.20"): sums(lambda n: 1, lambda n: z**n * M[n] - 1, lambda n: z**n * M[n])
+    + z**C * M[C] * FULL,
+    ("batch", "2.21"): (sums(lambda n: 0, lambda n: z**n, lambda n: z**n) + z**C * FULL)
+    / COMPLETIONS,
+    ("Q_idle", "2.23"): sum(d[n] * z**n for n in range(L)) / sum(d[:L]),
+}
+
+server = symq.BatchService(
+    capacity=C,
+    threshold=L,
+    timer="beta",
+    arrivals=symq.Unspecified("A", mean="lambda"),
+    service=symq.Unspecified("T_n"),
+)
+(rate,) = sympy.solve(NORMALISATION, lam)
+for (name, equation), printed in PRINTED.items():
+    pgf = server.pgf(name)
+    if not (report := pgf.verify()):
+        sys.exit(str(report))
+    gap = sympy.together((pgf.as_expr() - printed).xreplace({lam: rate}))
+    same = sympy.expand(sympy.fraction(gap)[0]) == 0
+    print(pgf.latex())
+    print(f"% The print, ({equation}):", "the same." if same else "DIFFERENT.")
