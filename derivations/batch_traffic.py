@@ -17,7 +17,7 @@ def show(series, source, printed, server):
 
 
 LIGHT = {
-    "P[Q_idle = 0]*(1 - p_busy)/(1 - β)": ("(3.23) for d(0)", "1/(1 - β(1 - T1_0))"),
+    "P[Q_idle = 0]*(1 - p_busy)/(1 - β)": ("(3.23) for d(0)", "1/(1 - β*(1 - T1_0))"),
     "E[W1]": ("chapter 4", "T2_0/(2(T1_0 + (1 - β)/β))"),
     "E[W2]": ("chapter 4", "(1 - β)/β"),
 }

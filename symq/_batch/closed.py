@@ -20,7 +20,7 @@ from symq._batch.picking import implied, pick_values, stand_ins, values_note
 from symq._batch.queue import Queue
 from symq._batch.queueing import fold
 from symq._batch.reference import Pair, Reference, finding
-from symq._batch.rings import Item, add, as_row, entries, power_weights
+from symq._batch.rings import Item, add, as_row, entries, power_weights, total
 from symq._batch.solver import RootSolver, mean_delay
 from symq._batch.statistics import (
     BOUNDED,
@@ -75,9 +75,13 @@ def generating_function(design: Design, name: str) -> Expr:
         return require_known(contents.pgf(name, Z))
     if name == "T":
         return require_known(contents.own_service(Z))
-    masses, top = contents.masses(name)
-    masses[top] = 1 - sympy.Add(*masses.values())
-    return sympy.Add(*(mass * Z**n for n, mass in masses.items()))
+    idle, served, full = total(contents.idle(Z)), contents.served.terms, contents.full_rate
+    if name == "Q_idle":
+        return sympy.factor_terms(idle) / sympy.factor_terms(contents.idle_chance)
+    rates = {n: total(row) for n, row in served.items()} | {contents.capacity: full}
+    if name == "batch":
+        return add(rate * Z**n for n, rate in rates.items()) / contents.completion_rate
+    return contents.idle_chance + add(rate * laws.means[n] * Z**n for n, rate in rates.items())
 
 
 def closed_form(design: Design, measure: Expr) -> Expr:
