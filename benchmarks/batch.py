@@ -21,22 +21,26 @@ import symq
 
 RUNS = 3
 ACCURACY = 1e-9
+ORDERING = "NATURAL"  # the fastest here, as the matrix is banded
 CAPACITY, THRESHOLD, TIMER, LOAD = 10, 5, 0.05, 0.99
 SERVICES = {"one slot": (1, "1"), "geometric, mean 2 + 2n/c": (4, "2 + 2*n/{c}")}
 
 
-def timed(work, *arguments):
-    """Return a result and the least time of a few runs, each with empty caches."""
-    best = math.inf
+def timed(prepare, work):
+    """Return a result, and the least times to prepare and to work. Each run has empty caches."""
+    preparing = working = math.inf
     for _ in range(RUNS):
         clear_cache()
         for module in [m for name, m in sys.modules.items() if name.startswith("symq.")]:
             for member in vars(module).values():
                 getattr(member, "cache_clear", lambda: None)()
-        start = time.process_time()
-        result = work(*arguments)
-        best = min(best, time.process_time() - start)
-    return result, best
+        start, prepared, ready = time.process_time(), prepare(), time.process_time()
+        result = work(prepared)
+        preparing, working = (
+            min(preparing, ready - start),
+            min(working, time.process_time() - ready),
+        )
+    return result, preparing, working
 
 
 def proven_roots(c):
@@ -52,14 +56,17 @@ def bare_roots(c):
         ]
 
 
-def solved_mean():
-    queue = symq.BatchService(
+def oven():
+    return symq.BatchService(
         capacity=CAPACITY,
         threshold=THRESHOLD,
         timer=TIMER,
         arrivals=symq.Poisson(LOAD),
         service=symq.ShiftedGeometric("8 + n/5"),
     )
+
+
+def solved_mean(queue):
     return queue.solve()["E[U]"]
 
 
@@ -86,16 +93,16 @@ def truncated_chain(cap):
     return balance[1:, 1:], -balance[1:, [0]].toarray(), (queue + np.maximum(stage - 1, 0))[kept]
 
 
-def sparse_mean(chain, ordering):
+def sparse_mean(chain):
     matrix, right, contents = chain
-    law = np.append(1, spsolve(matrix, right, permc_spec=ordering))
+    law = np.append(1, spsolve(matrix, right, permc_spec=ORDERING))
     return law @ contents / law.sum()
 
 
 def grow(c, name):
     """Run in a process of its own, so that the peak memory is that of one solve."""
     slots, mean = SERVICES[name]
-    solved_mean()  # imports
+    solved_mean(oven())  # imports
     before, start = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss, time.process_time()
     queue = symq.BatchService(
         capacity=c,
@@ -110,7 +117,7 @@ def grow(c, name):
 
 
 def main():
-    solved_mean()  # imports
+    solved_mean(oven())  # imports
     print(f"Python {platform.python_version()} on {platform.machine()}", flush=True)
     # First, because a child inherits the peak memory of this process.
     for name in SERVICES:
@@ -118,21 +125,23 @@ def main():
         for c in (50, 100, 200, 500):
             subprocess.run([sys.executable, __file__, str(c), name], check=True)
 
-    (ours, proving), (theirs, bare) = timed(proven_roots, 200), timed(bare_roots, 200)
+    ours, _, proving = timed(lambda: 200, proven_roots)
+    theirs, _, bare = timed(lambda: 200, bare_roots)
     with mpmath.workdps(60):
         if max(min(abs(z - other) for other in theirs) for z in ours) > 1e-45:
             sys.exit("the roots disagree")
     print(f"200 roots to 50 digits: {proving:.3f} s, bare findroot {bare:.3f} s")
     print(f"  ratio {bare / proving:.1f}")
 
-    (mean, solving), cap = timed(solved_mean), 8000
-    while abs(sparse_mean(chain := truncated_chain(cap), "NATURAL") / mean - 1) > ACCURACY:
+    (mean, modelling, solving), cap = timed(oven, solved_mean), 8000
+    while abs(sparse_mean(chain := truncated_chain(cap)) / mean - 1) > ACCURACY:
         if (cap := cap + 1000) > 20_000:
             sys.exit("the chain does not reach the accuracy")
-    cut = min(timed(sparse_mean, chain, ordering)[1] for ordering in ("NATURAL", "COLAMD"))
-    print(f"E[U] at c = 10 and load 0.99: {solving:.3f} s")
-    print(f"  spsolve alone, to {ACCURACY:g} on {len(chain[2]):,} states: {cut:.2f} s")
-    print(f"  ratio {cut / solving:.0f}")
+    _, building, cut = timed(lambda: truncated_chain(cap), sparse_mean)
+    print(f"E[U] at c = 10 and load 0.99: {solving:.4f} s, after {modelling:.3f} s for the model")
+    print(f"  spsolve to {ACCURACY:g} on {len(chain[2]):,} states: {cut:.2f} s", end="")
+    print(f", after {building:.2f} s for the matrix")
+    print(f"  ratio {cut / solving:.0f}; in all {(building + cut) / (modelling + solving):.0f}")
     if proving > bare or cut < 20 * solving:
         sys.exit("a ratio is too low")
 

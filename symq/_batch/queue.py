@@ -96,8 +96,26 @@ def require_stable(load: Expr) -> None:
 
 @lru_cache(maxsize=4096)
 def mean_of(pgf: Expr) -> Expr:
-    mean = pgf.diff(Z).xreplace({Z: ONE})
+    mean = _tangent(pgf)[1]
     return mean if mean.is_Rational else sympy.cancel(mean)
+
+
+def _tangent(expr: Expr) -> tuple[Expr, Expr]:
+    """Return the value and the slope at z = 1. SymPy's `diff` would take most of a small solve."""
+    if expr == Z or not expr.has(Z):
+        return (ONE, ONE) if expr == Z else (expr, NIL)
+    heights, slopes = zip(*map(_tangent, expr.args), strict=True)
+    height = expr.func(*heights)
+    if expr.is_Add:
+        return height, sympy.Add(*slopes)
+    if expr.is_Mul:
+        terms = (sympy.Mul(*heights[:k], s, *heights[k + 1 :]) for k, s in enumerate(slopes))
+        return height, sympy.Add(*terms)
+    if expr.is_Pow and not expr.exp.has(Z):
+        return height, expr.exp * heights[0] ** (expr.exp - 1) * slopes[0]
+    if isinstance(expr, sympy.exp):
+        return height, height * slopes[0]
+    return height, expr.diff(Z).xreplace({Z: ONE})
 
 
 @lru_cache(maxsize=256)

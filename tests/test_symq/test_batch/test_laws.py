@@ -9,6 +9,7 @@ import sympy
 
 import symq
 from symq import BatchService, Deterministic, Geometric, Pgf, Pmf, Poisson, Unspecified
+from symq._batch.queue import mean_of
 from symq._laws.tables import read_law
 
 z = sympy.Symbol("z")
@@ -55,6 +56,14 @@ def test_a_law_means_the_same_however_it_is_written():
         )
     }
     assert len(means) == 1
+
+
+@pytest.mark.parametrize(
+    "text", ["2^(z - 1)", "log(1 - z/2)/log(1/2)", "(2 - z)^(-r)", "z^k*exp(a*(z^2 - 1))/(2 - z)"]
+)
+def test_the_mean_is_the_derivative(text):
+    pgf = Pgf(text)._pgf()
+    assert sympy.simplify(mean_of(pgf) - pgf.diff(z).subs(z, 1)) == 0
 
 
 def test_a_users_own_symbols_come_back():
