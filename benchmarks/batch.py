@@ -21,7 +21,6 @@ import symq
 
 RUNS = 3
 ACCURACY = 1e-9
-ORDERING = "NATURAL"  # the fastest here, as the matrix is banded
 CAPACITY, THRESHOLD, TIMER, LOAD = 10, 5, 0.05, 0.99
 SERVICES = {"one slot": (1, "1"), "geometric, mean 2 + 2n/c": (4, "2 + 2*n/{c}")}
 
@@ -95,7 +94,7 @@ def truncated_chain(cap):
 
 def sparse_mean(chain):
     matrix, right, contents = chain
-    law = np.append(1, spsolve(matrix, right, permc_spec=ORDERING))
+    law = np.append(1, spsolve(matrix, right))
     return law @ contents / law.sum()
 
 

@@ -219,6 +219,11 @@ class Design:
         known = set(kept.values())  # k >= 1 says more than k >= 0
         return tuple(c for c, gap in kept.items() if c.smaller != 0 or gap - 1 not in known)
 
+    def numbers(self) -> list[Expr]:
+        """Return the arguments of the laws, which set the scales of the model."""
+        laws = [*self.laws, *(part for law in self.laws for part in law._parts)]
+        return [argument for law in laws for argument in law._arguments]
+
     def arrival_symbols(self) -> list[Expr]:
         """Return the symbols of the mean arrivals that occur nowhere else."""
         others = {s for law in self.laws if law is not self.arrivals for s in law._symbols()}

@@ -7,7 +7,7 @@ from fractions import Fraction
 
 import sympy
 
-from symq._algebra.conditions import Condition
+from symq._algebra.conditions import Condition, nonzero_conditions
 from symq._algebra.laurent import expand_formula
 from symq._algebra.nodes import NIL, ONE, Expr, parameters_in, substitute
 from symq._algebra.numbers import Values, value
@@ -64,13 +64,16 @@ def _vanishes(rate: Expr, symbols: Sequence[Expr]) -> bool:
 def light(design: Design, measure: Expr, point: Point, order: int) -> Expanded:
     if order > limits.LIGHT_ORDER:
         raise LimitError(f"light traffic goes up to order {limits.LIGHT_ORDER} in this model.")
-    series = expand_light(design.queue, measure, point, order)
+    series, determinant = expand_light(design.queue, measure, point, order)
     # A timer of 0 has another series: the limits do not commute.
     positive = [Condition(start) for start in dict.fromkeys(design.starts) if not start.is_number]
     if series.terms and series.terms[0].degree < 0 and len(point.symbols) == 1:
         positive.append(Condition(point.symbols[0]))
     weaker = [Condition(strict.larger, strict=False) for strict in positive]
     conditions = (*positive, *(c for c in steady(design) if c not in weaker))
+    # Likewise at values that make the arrivals periodic.
+    regular = nonzero_conditions([determinant], conditions)
+    conditions += tuple(c for c in regular if not c.larger.has(*point.symbols))
     return series, LightOrigin(
         design, measure, point, conditions, "Exact light-traffic coefficients"
     )

@@ -22,6 +22,8 @@ from symq._batch.statistics import NotExactError
 from symq._laws.base import Z
 from symq._laws.unspecified import require_known
 
+_Table = list[list[Element]]
+
 
 def arrival_terms(pgf: Expr, point: Point, length: int) -> dict[Key, Expr]:
     """Return the coefficients of delta."""
@@ -95,10 +97,8 @@ class LightTraffic:
             rows.append(balance if start else balance.shift(t=-self._lift))
         during = self._during(queue.services[-1])
         quotients, remainders = zip(*(self._reduce(row, during) for row in rows), strict=True)
-        shares = [
-            ring.of(((k, 0, 0), term) for k, term in enumerate(series))
-            for series in _null_vector(field, remainders, self.known)
-        ]
+        vector, self.determinant = _null_vector(field, remainders, self.known)
+        shares = [ring.of(((k, 0, 0), term) for k, term in enumerate(series)) for series in vector]
         self.free = [x.shift(t=self._lift) if b else x for x, b in zip(shares, starts, strict=True)]
         self.full = ring.total(map(Poly.__mul__, shares, quotients)).shift(t=self._lift)
         self.served = list(map(Poly.times, self.free, starts))
@@ -139,13 +139,13 @@ class LightTraffic:
         return self.norm - chance + chance.shift(z=1)
 
 
-def _null_vector(field: Field, rows: Sequence[Poly], length: int) -> list[list[Element]]:
-    """Return the series x_n with sum 1 for which the sum of x_n rows[n] vanishes."""
+def _null_vector(field: Field, rows: Sequence[Poly], length: int) -> tuple[_Table, Element]:
+    """Solve sum x_n rows[n] = 0 in series with sum 1. Also return the leading determinant."""
     size = len(rows)
     # The coefficients of z sum to zero, so the normalisation takes the place of the first.
     normalisation = [field.one, *[field.zero] * (length - 1)]
     matrix = [[normalisation] * size, *([row.in_t(j) for row in rows] for j in range(1, size))]
-    inverse = _invert(field, [[entry[0] for entry in equation] for equation in matrix])
+    inverse, determinant = _invert(field, [[entry[0] for entry in equation] for equation in matrix])
     found = [[row[0]] for row in inverse]
     for k in range(1, length):
         known = [
@@ -158,11 +158,12 @@ def _null_vector(field: Field, rows: Sequence[Poly], length: int) -> list[list[E
         ]
         for x, row in zip(found, inverse, strict=True):
             x.append(field.dot(zip(row, known, strict=True)))
-    return found
+    return found, determinant
 
 
-def _invert(field: Field, matrix: list[list[Element]]) -> list[list[Element]]:
-    size = len(matrix)
+def _invert(field: Field, matrix: _Table) -> tuple[_Table, Element]:
+    """Return the inverse, and the determinant up to its sign."""
+    size, determinant = len(matrix), field.one
     rows = [
         [*row, *(field.number(int(i == j)) for j in range(size))] for i, row in enumerate(matrix)
     ]
@@ -171,8 +172,9 @@ def _invert(field: Field, matrix: list[list[Element]]) -> list[list[Element]]:
         if pivot is None:
             raise NotExactError("the arrivals are periodic in the limit of light traffic")
         rows[j], rows[pivot] = rows[pivot], rows[j]
+        determinant = determinant * rows[j][j]
         rows[j] = [entry / rows[j][j] for entry in rows[j]]
         for i, row in enumerate(rows):
             if i != j and row[j]:
                 rows[i] = [a - row[j] * b if b else a for a, b in zip(row, rows[j], strict=True)]
-    return [row[size:] for row in rows]
+    return [row[size:] for row in rows], determinant

@@ -16,9 +16,11 @@ from symq._errors import InputError, LimitError
 from symq._laws.unspecified import BEYOND, require_known
 
 _TOP, _BOTTOM = Mean(Variable("top")), Mean(Variable("bottom"))
+_Found = tuple[Truncation, Expr]
 
 
-def expand_light(queue: Queue, measure: Expr, point: Point, order: int) -> Truncation:
+def expand_light(queue: Queue, measure: Expr, point: Point, order: int) -> _Found:
+    """Return the series, and a formula that must not be 0 for it to hold."""
     if queue.arrivals[0][0].has(BEYOND):
         raise InputError(
             "light traffic depends on how the whole arrival law moves with its mean, which its "
@@ -47,7 +49,7 @@ def expand_light(queue: Queue, measure: Expr, point: Point, order: int) -> Trunc
 
 def _attempt(
     queue: Queue, reduced: Reduced, point: Point, order: int, length: int
-) -> tuple[Truncation | None, int]:
+) -> tuple[_Found | None, int]:
     """Return the series, or else how many more terms of the law it needs."""
     arrivals = arrival_terms(queue.arrivals[0][0], point, length)
     formulas = [*arrivals.values(), *queue.starts, *queue.services, reduced.formula, *point.symbols]
@@ -71,4 +73,4 @@ def _attempt(
         return None, int(order - series.stop) + 1
     found = truncate(series, field, point, order)
     require_known(found.as_expr())
-    return found, 0
+    return (found, field.to_sympy(law.determinant)), 0

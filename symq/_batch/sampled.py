@@ -20,11 +20,14 @@ _EXTRA_POINTS = 7
 
 
 def expand_sampled(
-    enclose: Enclose, point: Point, order: int, digits: int, side: int = 1
+    enclose: Enclose, point: Point, order: int, digits: int, side: int, fineness: int
 ) -> Truncation:
-    """Interpolate on one side of the point. Coefficients that may be 0 are left out."""
+    """Interpolate on one side of the point. Coefficients that may be 0 are left out.
+
+    The samples lie `fineness` bits closer, inside any scale that the model's own numbers set.
+    """
     bits = bits_for(digits)
-    for closeness in (bits // 5 + 20, bits // 2 + 50, bits + 120):
+    for closeness in (fineness + n for n in (bits // 5 + 20, bits // 2 + 50, bits + 120)):
         step = side * Fraction(1, 2**closeness)
         start = leading_power(enclose, step)
         if start is None:

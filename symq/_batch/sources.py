@@ -40,6 +40,12 @@ class Origin(ABC):
     def symbols(self) -> list[Expr]:
         return parameters_in([*self.design.symbols, self.measure, *self.point.symbols])
 
+    @property
+    def _fineness(self) -> int:
+        """The bits of the longest number in the model, such as a timer of 1e-100."""
+        numbers = sympy.Tuple(*self.design.numbers(), self.measure).atoms(sympy.Rational)
+        return max((int(abs(n.p) | n.q).bit_length() for n in numbers), default=0)
+
     @abstractmethod
     def radius(self, values: Values, order: int) -> float: ...
 
@@ -84,7 +90,7 @@ class Origin(ABC):
 
         verdict: Verdict = "unresolved"
         found = sympy.nan
-        if (power := leading_power(enclose, Fraction(1, 2**60))) is not None:
+        if (power := leading_power(enclose, Fraction(1, 2**60 << self._fineness))) is not None:
             verdict = "agrees" if power >= series.remainder else "differs"
             found = to_rational(min(power, series.remainder))
         finding = Finding("the least power", to_rational(series.remainder), found, verdict)
@@ -111,7 +117,7 @@ class LightOrigin(Origin):
         design = stand_ins(self.design)[0].substitute(numbers)
         along, depth = Point((t,), (NIL,)), max(order, _RADIUS_ORDER)
         growth = _growth(
-            expand_light(design.queue, substitute(self.measure, numbers), along, depth)
+            expand_light(design.queue, substitute(self.measure, numbers), along, depth)[0]
         )
         load = value(design.load.diff(t), {t: Fraction(0)})
         return min(growth, float(1 / abs(load))) if load else growth
@@ -141,7 +147,7 @@ class SampledOrigin(Origin):
         def enclose(offset: Fraction, bits: int) -> Interval:
             return self.enclose(values, offset, bits)
 
-        return expand_sampled(enclose, self.point, order, digits, self.side)
+        return expand_sampled(enclose, self.point, order, digits, self.side, self._fineness)
 
     def radius(self, values: Values, order: int) -> float:
         origin = replace(self, design=stand_ins(self.design)[0])

@@ -337,6 +337,9 @@ class BatchService(Model):
         design = self._design
         return [s for s in design.symbols if not (design.capacity + design.threshold * Z).has(s)]
 
+    def _numbers(self) -> list[Expr]:
+        return self._design.numbers()
+
     def _load_symbols(self) -> list[Expr]:
         timers = [symbol for timer in self._design.timers for symbol in timer._symbols()]
         return [*self._design.arrival_symbols(), *timers]

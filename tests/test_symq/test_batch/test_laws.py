@@ -1,5 +1,7 @@
 """Laws, and the input that must be refused."""
 
+import doctest
+import importlib
 import itertools
 from collections import Counter
 from fractions import Fraction
@@ -132,3 +134,9 @@ def test_a_formula_refuses_a_service_of_zero_slots():
     mean = queue(capacity=1, arrivals=Poisson(0.1), service=Deterministic("k")).exact("E[W]")
     with pytest.raises(symq.ConditionError, match="k >= 1"):
         mean(0)
+
+
+@pytest.mark.parametrize("name", ["symq._models.batch", "symq._batch.roots"])
+def test_docstring_examples(name):
+    failed, attempted = doctest.testmod(importlib.import_module(name))
+    assert attempted and not failed

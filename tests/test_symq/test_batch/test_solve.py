@@ -7,11 +7,11 @@ from fractions import Fraction
 import mpmath
 import numpy as np
 import pytest
+from batch_models import model, queues
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 import symq
-from batch_models import model, queues
 from symq import BatchService, Deterministic, Geometric, Pmf, Poisson, ShiftedGeometric
 from symq._batch import boundary
 from symq._batch.reference import Reference

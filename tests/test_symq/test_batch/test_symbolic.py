@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import sympy
+from batch_models import queues
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import symq
-from batch_models import queues
 from symq import BatchService, Deterministic, Pmf, Poisson, ShiftedGeometric, Unspecified
 
 lam, beta, m, c = sympy.symbols("lambda beta m c")
@@ -117,6 +117,22 @@ def test_light_traffic_turns_numeric_and_says_so(arrivals):
     series = queue.light_traffic("E[S]", 2, digits=20)
     assert "20 digits" in series.status
     assert abs(series.as_expr() / (2 * queue._design.rate) - 1) < 1e-19
+
+
+def test_a_series_refuses_values_that_make_the_arrivals_periodic():
+    arrivals = Pmf({0: "1 - lambda", 1: "p*lambda", 2: "(1 - p)*lambda"})
+    series = small(capacity=2, arrivals=arrivals, timer=0).light_traffic("E[U]", 1)
+    assert series.coefficient(0) == sympy.Rational(1, 2)
+    with pytest.raises(symq.ConditionError, match="p != 0"):
+        series(lambda_=0.01, p=0)
+
+
+def test_a_tiny_timer_is_not_taken_for_none():
+    queue = small(capacity=2, arrivals=symq.Pgf("1 - lambda + lambda*z/(2 - z)"), timer=1e-100)
+    assert queue.light_traffic("E[W]", 0).coefficient(-1) == 0
+    queue = small(timer=1e-9)
+    curve = queue.curve("E[U]", "lambda", (0, 0.5), tolerance=1e-4)
+    assert curve(1e-11) == pytest.approx(queue.subs(lambda_=1e-11).solve()["E[U]"], rel=1e-4)
 
 
 def test_heavy_traffic_is_symbolic_in_the_capacity():
