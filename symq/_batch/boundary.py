@@ -53,7 +53,8 @@ def _remainders(laws: Laws, zeros: list[Zero], bits: int) -> list[list[Item]]:
     points = [Zero(acb(1), 1, False), *zeros]
     every = [z for p in points for z in (p.ball, p.ball.conjugate())[: 1 + p.paired]]
     kernel: Item = flint.acb_poly.from_roots(every)
-    basis, values = [], []
+    basis: list[list[Item]] = []
+    values: list[list[Item]] = []
     for point in points:
         others = (z for k, z in enumerate(every) if k != len(basis))
         quotient = kernel // flint.acb_poly([-point.ball, 1])

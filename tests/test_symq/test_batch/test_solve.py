@@ -157,7 +157,7 @@ def test_a_buffer_near_load_one():
 
 def test_verify_notices_one_part_in_a_million():
     solution = replace(small().solve(), _enclosures={})
-    low, high = solution._enclose("E[W]")
+    low, _ = solution._enclose("E[W]")
     solution._enclosures[solution._read("E[W]")] = (low * Fraction("1.000001"),) * 2
     assert solution.verify().first_wrong.term == "E[W]"
 
