@@ -37,6 +37,7 @@ HARD = {
     "tests": {"service": symq.GroupTesting("individual", 0.1, test=Pmf({1: 0.9, 2: 0.1}))},
     "entire": {"service": symq.Pgf("z*exp((z - 1)/2)")},
 }
+SLOW = ("periodic", "entire", "d-bmap", "rank one")
 
 
 def small(**changes):
@@ -44,7 +45,9 @@ def small(**changes):
     return BatchService(**arguments | {"service": ShiftedGeometric("3/2 + n/8")} | changes)
 
 
-@pytest.mark.parametrize("case", HARD)
+@pytest.mark.parametrize(
+    "case", [pytest.param(c, marks=[pytest.mark.slow] * (c in SLOW)) for c in HARD]
+)
 def test_hard_cases_agree_with_the_chain(case):
     report = small(**HARD[case]).solve().verify(*CONTENTS, *DELAYS)
     assert report.ok, report

@@ -82,7 +82,9 @@ def test_light_traffic_agrees_with_the_chain(queue, measure):
 
 
 @pytest.mark.parametrize("timer", [0, "beta"])
-@pytest.mark.parametrize("measure", ["E[U]", "Var[W]", "P[W > 1]"])
+@pytest.mark.parametrize(
+    "measure", ["E[U]", pytest.param("Var[W]", marks=pytest.mark.slow), "P[W > 1]"]
+)
 def test_light_traffic_is_symbolic_in_the_timer_and_the_service(timer, measure):
     series = small(timer=timer, service=ShiftedGeometric("a + b*n")).light_traffic(measure, 1)
     assert series.verify()
@@ -127,6 +129,7 @@ def test_a_series_refuses_values_that_make_the_arrivals_periodic():
         series(lambda_=0.01, p=0)
 
 
+@pytest.mark.slow
 def test_a_tiny_timer_is_not_taken_for_none():
     queue = small(capacity=2, arrivals=symq.Pgf("1 - lambda + lambda*z/(2 - z)"), timer=1e-100)
     assert queue.light_traffic("E[W]", 0).coefficient(-1) == 0
@@ -162,6 +165,7 @@ def test_further_heavy_coefficients_leave_the_promised_remainder(measure):
     assert errors[0] / errors[1] == pytest.approx(8, rel=0.02)
 
 
+@pytest.mark.slow
 def test_heavy_traffic_with_phases_and_at_capacity_one():
     assert (
         small(capacity=2, arrivals=SWITCHING, service=Deterministic(6))
@@ -171,6 +175,7 @@ def test_heavy_traffic_with_phases_and_at_capacity_one():
     assert same(GEO.heavy_traffic("E[U]", 1).coefficient(1), -1 / m)
 
 
+@pytest.mark.slow
 def test_heavy_traffic_with_periodic_arrivals():
     queue = small(capacity=4, arrivals=Pmf({0: "1 - lambda", 4: "lambda"}))
     assert queue.heavy_traffic("E[U]", 0, digits=60).verify()
@@ -208,7 +213,10 @@ def test_a_series_in_the_timer(at):
     assert small(timer="beta").subs(lambda_=0.3).series("E[W]", "beta", 2, at=at).verify()
 
 
-@pytest.mark.parametrize(("timer", "measure"), [(0.2, "E[U]"), (0.2, "Var[W]"), (0, "E[W]")])
+@pytest.mark.parametrize(
+    ("timer", "measure"),
+    [(0.2, "E[U]"), pytest.param(0.2, "Var[W]", marks=pytest.mark.slow), (0, "E[W]")],
+)
 def test_a_curve_reaches_the_pole_at_load_one(timer, measure):
     queue = small(timer=timer)
     curve = queue.curve(measure, "lambda", (0, "6/7"))
