@@ -24,6 +24,7 @@ lint: $(VENV)/.has-dev
 bench: $(VENV)/.has-bench
 	$(BIN)/python benchmarks/series.py
 	$(BIN)/python benchmarks/speed.py
+	$(BIN)/python benchmarks/batch.py
 
 derivations: $(VENV)/.has-symq
 	for script in derivations/*.py; do \

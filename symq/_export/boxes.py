@@ -67,6 +67,8 @@ def name(text: str, upright: bool = False) -> Box:
     """Typeset a name: mu as a Greek letter, X1 and lambda_a with subscripts, others as words."""
     if text.removeprefix("\\") in _GREEK:
         return Box("\\" + text.removeprefix("\\"), 8.4 if text.istitle() else 6.6)
+    if pair := re.fullmatch("([A-Za-z])_?([0-9]+)_([0-9]+|[a-z])", text):  # T2_c, d_0_1
+        return name(pair[1], upright) + script("_", numeral(f"{pair[2]},{pair[3]}"))
     parts = re.fullmatch(r"(\\?[A-Za-z]+)_?([0-9]+)|(\\?[A-Za-z]+)_([A-Za-z0-9]+)", text)
     if parts:
         base, index = parts[1] or parts[3], parts[2] or parts[4]

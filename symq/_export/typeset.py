@@ -118,6 +118,8 @@ def factor_box(expr: Expr) -> Box:
 
 
 def function_name(expr: Expr) -> Box:
+    if isinstance(expr, sympy.core.function.AppliedUndef):  # an unspecified law
+        return boxes.name(expr.func.__name__)
     return Box("\\" + expr.func.__name__.lower(), 22)
 
 

@@ -157,12 +157,15 @@ def _build(
     where = " and ".join(
         f"order {n} at {side.point}" for n, side in zip(matched, sides, strict=True)
     )
+    # Rounding must not move a pole off its expansion point, as at load 1.
+    near = (side for side in sides if not side.point.axes[0].infinite)
+    poles = sympy.Mul(*(s.point.axes[0].offset ** min(pade.lowest_degree(s), 0) for s in near))
     return Approximant(
         main.measure,
         merged(c for series in sources for c in series._conditions),
         main._symbols,
         main._originals,
-        _rounded(formula, x) if rounded else formula,
+        poles * _rounded(sympy.cancel(formula / poles), x) if rounded else formula,
         f"the [{top}/{bottom}] Padé approximant, which matches the series through {where}",
         _verifier(sources, matched),
         x,

@@ -246,6 +246,19 @@ def test_pade_joins_light_and_heavy_traffic():
         assert heavy.pade(light)(load) == pytest.approx(solved, rel=2e-3)
 
 
+def test_a_rounded_approximant_keeps_its_pole_at_load_one():
+    queue = small(arrivals=PAIRS)
+    heavy = queue.heavy_traffic("E[U]", 2)
+    assert heavy.pade().verify()
+    assert queue.light_traffic("E[U]", 2).pade(heavy).verify()
+
+
+def test_unspecified_laws_are_typeset_by_name():
+    queue = small(capacity=1, threshold=1, timer=0, service=Unspecified("T_n"))
+    assert "T_{c}(" in queue.pgf("U").latex()
+    assert "T_{2,c}" in queue.exact("E[U]").latex()
+
+
 @pytest.mark.parametrize(
     ("queue", "measure", "right", "wrong"),
     [
