@@ -6,29 +6,33 @@ the series did reach then say how large it has to be.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import partial, reduce
-from itertools import islice
+from itertools import islice, product
 
 import sympy
 
 from numeric._types import Integers
 from symq._algebra.conditions import Condition, evidently_positive, merged, require
-from symq._algebra.nodes import NIL, ONE, Expr, Positive, Variable, Zero, build, parameters_in
+from symq._algebra.field import Field
+from symq._algebra.nodes import NIL, ONE, Expr, Mean, Positive, Variable, Zero, build, parameters_in
 from symq._algebra.numbers import Values, to_rational, value
 from symq._algebra.terms import Truncation
 from symq._chain.grid import Grid
 from symq._chain.rules import Rule, Rules
 from symq._chain.symmetry import exchanges
 from symq._chain.system import System
-from symq._errors import ConditionError, InputError, StructureError, listing, quote
+from symq._errors import ConditionError, InputError, LimitError, StructureError, listing, quote
 from symq._methods.anchor import STABLE, find_anchor
 from symq._methods.derivation import Derivation
 from symq._methods.expansion import Expansion, expand_measure
 from symq._methods.planning import Request
 from symq._results.report import Report
+
+_Member = Callable[[dict[Expr, Expr]], tuple[Truncation, Derivation]]
+_TRIED = 10_000  # choices of sizes
 
 
 @dataclass(frozen=True)
@@ -39,7 +43,7 @@ class Family:
     symbols: Sequence[Expr]
     conditions: tuple[Condition, ...]
     nature: str
-    member: Callable[[dict[Expr, Expr]], Derivation]
+    member: _Member
 
     def radius(self, values: Values, order: int) -> float:
         return self._member(values).radius(values, order)
@@ -50,11 +54,8 @@ class Family:
     def verify(self, series: Truncation, subject: str, given: Values, lump: bool | None) -> Report:
         """Try the least sizes that the conditions allow, and the next ones if a term vanishes."""
         require(self.conditions, {s: v for s, v in given.items() if s in self.sizes}, "the series")
-        own = [c for c in self.conditions if c.larger.free_symbols <= set(self.sizes)]
-        options = ({**dict.fromkeys(self.sizes, Fraction(n)), **given} for n in range(1, 10_000))
-        allowed = (values for values in options if all(c.holds(values) for c in own))
         report = None
-        for values in islice(allowed, 1 if given.keys() >= set(self.sizes) else series.order + 2):
+        for values in islice(self.allowed(given), series.order + 2):
             report = self._member(values).verify(series, subject, values, lump)
             sizes = listing(f"{size} = {values[size]}" for size in self.sizes)
             report = replace(report, _notes=(*report._notes, f"Sizes: {sizes}."))
@@ -64,13 +65,34 @@ class Family:
             raise ConditionError(f"pass values for {listing(self.sizes)} to verify().")
         return report
 
+    def allowed(self, given: Values) -> Iterator[dict[Expr, Fraction]]:
+        """Yield values with sizes that meet the conditions, small ones first."""
+        own = [c for c in self.conditions if c.larger.free_symbols <= set(self.sizes)]
+        free = [size for size in self.sizes if size not in given]
+        top = round(_TRIED ** (1 / len(free))) if free else 1
+        for choice in sorted(product(range(1, top + 1), repeat=len(free)), key=sum):
+            values = {**given, **dict(zip(free, map(Fraction, choice), strict=True))}
+            if all(condition.holds(values) for condition in own):
+                yield values
+
+    def confirm(self, series: Truncation) -> None:
+        """Compare with two members. They see what the far end does, such as trap the chain."""
+        for values in islice(self.allowed({}), 0, 4, 3):
+            sizes = {size: to_rational(values[size]) for size in self.sizes}
+            try:
+                gap = self.member(sizes)[0].as_expr() - series.as_expr().xreplace(sizes)
+            except (LimitError, InputError):  # too large, or its rates are not valid
+                continue
+            field = Field([gap])
+            if not gap.has(sympy.Float) and not field.vanishes(field.convert(gap)):
+                place = listing(f"{size} = {n}" for size, n in sizes.items())
+                raise StructureError(f"the far end matters at {place}; give the size a value.")
+
     def _member(self, values: Values) -> Derivation:
-        return self.member({size: to_rational(values[size]) for size in self.sizes})
+        return self.member({size: to_rational(values[size]) for size in self.sizes})[1]
 
 
-def derive_family(
-    system: System, request: Request, member: Callable[[dict[Expr, Expr]], Derivation]
-) -> tuple[Truncation, Family]:
+def derive_family(system: System, request: Request, member: _Member) -> tuple[Truncation, Family]:
     assert isinstance(system.space, Rules)
     sizes = parameters_in(system.space.high)
     if request.method not in (None, "exact") or set(sizes) & set(request.point.symbols):
@@ -80,7 +102,9 @@ def derive_family(
         try:
             view = _View(system.space, sizes, top)
             expand = partial(_expand, view=view, request=request, member=member)
-            return view.system(system).lumped_if_sound(expand)
+            series, family = view.system(system).lumped_if_sound(expand)
+            family.confirm(series)
+            return series, family
         except (StructureError, InputError) as error:
             failure = failure or error
     assert failure is not None
@@ -91,10 +115,15 @@ def _expand(
     system: System,
     view: "_View",
     request: Request,
-    member: Callable[[dict[Expr, Expr]], Derivation],
+    member: _Member,
 ) -> tuple[Truncation, Family]:
     point, measure = request.point, view.translate(request.measure)
+    # The search for closed classes goes past any size, where rates need not be valid.
     anchor = find_anchor(system, point)
+    positive = [rate for rate in anchor.positive if not rate.has(*view.sizes)]
+    anchor = replace(
+        anchor, positive=positive, non_negative=[r for r in anchor.non_negative if r.is_Symbol]
+    )
     start = Expansion(system, point, anchor, request.order)
     series, expansion, found = expand_measure(start, measure, request.order)
     large = view.conditions(expansion.graph.states, system)
@@ -136,8 +165,9 @@ class _View:
             flipped = top and bool(high.free_symbols)
             self._names.append(Variable(f"{high} - {x}") if flipped else x)
             self._old |= {x: high - self._names[-1]} if flipped else {}
-            if high.free_symbols:
-                self._sign(self._old[x] - low + 1 if flipped else high - x + 1)
+            room = self._old[x] - low if flipped else high - x
+            if high.free_symbols and self._sign(room + 1) < 0:
+                raise InputError(f"the range of {x} shrinks as it grows; give it a value.")
 
     def system(self, system: System) -> System:
         space = self._space
@@ -166,6 +196,9 @@ class _View:
         if not expr.args:
             return self._old.get(expr, expr)
         parts = [self.translate(part) for part in expr.args]
+        if isinstance(expr, Mean) and not parts[0].has(Variable):
+            # It is constant only as far as the series reaches, which a ratio must know.
+            return Mean(parts[0] + Zero(2 * self._names[0] + 1))
         if any(part.has(*self.sizes) for part in parts):
             if isinstance(expr, Positive | Zero) and (sign := self._sign(parts[0])):
                 return ONE if sign > 0 and isinstance(expr, Positive) else NIL

@@ -1,13 +1,14 @@
 """A `Curve` from any model that can be solved at given values."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
 import sympy
 
 from symq._algebra.conditions import Condition
+from symq._algebra.features import landmarks
 from symq._algebra.nodes import Expr
 from symq._algebra.numbers import Interval, Values, to_rational, value
 from symq._algebra.ranges import Range
@@ -26,11 +27,13 @@ def make_curve(
     probe: Probe,
     symbol: Expr,
     ends: tuple[Expr, Expr],
+    formulas: Sequence[Expr],
     tolerance: float,
     originals: Mapping[Expr, Expr],
 ) -> Curve:
     low, high = ends
     where = Range.of(value(low, {}), None if high == sympy.oo else value(high, {}), probe.span)
+    marks = landmarks(formulas, symbol, where.low, math.inf if where.high is None else where.high)
     sampler = _Sampler(probe.enclose, symbol, math.ceil(-math.log2(tolerance)) + 7)
     with steps("fitting") as tick:
 
@@ -38,7 +41,10 @@ def make_curve(
             tick()
             return sampler(x)
 
-        fitted = Fitter(solve, symbol, where, tolerance, probe.load_symbols is None).run()
+        fitted = Fitter(solve, symbol, where, tolerance, probe.load_symbols is None).run(marks)
+    low, high = (
+        end if x is None else to_rational(x) for end, x in zip(ends, fitted.short, strict=True)
+    )
     conditions = [Condition(symbol, low, fitted.poles[0])]
     conditions += [] if high == sympy.oo else [Condition(high, symbol, fitted.poles[1])]
     method = (
@@ -55,7 +61,7 @@ def make_curve(
         method,
         verifier,
         fitted.error,
-        ends,
+        (low, high),
     )
 
 

@@ -7,7 +7,6 @@ successive fits disagree most, and counts as a test of the fit before it joins i
 
 import math
 from collections.abc import Callable, Iterable, Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from decimal import Context, Decimal, localcontext
 from fractions import Fraction
@@ -30,6 +29,8 @@ TESTS = 16
 _MARGIN = 5  # by which the error at the tests must beat the tolerance
 _STRIDE = 4  # in log-odds, from the outermost fitted point to the test beyond it
 _MAX_STRIDES = 6
+_MAX_LANDMARKS = 60
+_NEAR_END = 24  # log-odds past the last test
 _MAX_SPREAD = 200  # bits between the largest and the smallest value to fit
 
 
@@ -40,11 +41,12 @@ class Fitted:
     tests: int
     solves: int
     poles: tuple[bool, bool]  # whether the measure blows up at each end
+    short: tuple[Fraction | None, Fraction | None]  # where it stops, if before an end
     floor: Callable[[Fraction], Fraction]  # below which an error is not taken relative to the value
 
 
 class Fitter:
-    """`closed` says that a solve at an end of the range is quick to succeed or fail."""
+    """`closed` says that the model is stable at all values."""
 
     def __init__(
         self,
@@ -59,10 +61,15 @@ class Fitter:
         self._known: dict[Fraction, Fraction] = {}
         self._edges = [-where.reach, where.reach]  # of the tests; the fit stops a stride short
         self._powers = [0, 0]
+        self._unsolvable: set[int] = set()  # the ends that could not be approached
 
-    def run(self) -> Fitted:
+    def run(self, landmarks: Sequence[Fraction]) -> Fitted:
         for side in (0, 1):
             self._settle(side)
+        for x in landmarks[:: len(landmarks) // _MAX_LANDMARKS + 1]:
+            while not self._is_fitted(x):
+                self._advance(int(x > self._range.middle))
+            self._solve(x)
         for share in (0, -0.1, 0.1, -0.25, 0.25, -0.5, 0.5):
             self._solve(self._range.place(share * self._range.reach))
         previous, passed, nodes = None, 0, set[Fraction]()
@@ -161,25 +168,40 @@ class Fitter:
         errors = []
         for side in (0, 1):
             outside = list(map(miss, self._beyond(side)))
-            if max(outside) > self._goal:
+            if max(outside) > self._goal or not self._is_settled(current, side):
                 self._advance(side)
+                return None
             errors += outside
-        if max(errors) <= self._goal:
-            fresh = self._range.fresh(TESTS, len(self._known))
-            errors += [miss(x) for x in fresh if x not in self._known]
+        fresh = self._range.fresh(TESTS, len(self._known))
+        errors += [miss(x) for x in fresh if x not in self._known]
         if max(errors) > self._goal:
             return None
         poles_at = (self._powers[0] < 0, self._powers[1] < 0)
-        return Fitted(formula, max(errors), len(errors), len(self._known), poles_at, self._floor)
+        low, high = (
+            self._range.place(edge) if side in self._unsolvable else None
+            for side, edge in enumerate(self._edges)
+        )
+        tests, solves = len(errors), len(self._known)
+        return Fitted(formula, max(errors), tests, solves, poles_at, (low, high), self._floor)
+
+    def _is_settled(self, current: Barycentric, side: int) -> bool:
+        """Say whether the fit stays level from its last test to the end, as it should."""
+        last = self._range.u(self._range.place(self._edges[side]))
+        near, limit = current(_decimals([last, Fraction(side)]))
+        return bool(abs(near - limit) <= abs(near) / 20)
 
     def _beyond(self, side: int) -> list[Fraction]:
         """Return the tests of how the fit extrapolates: near an end, and if possible at it."""
         points = [self._range.place(self._edges[side])]
         end = (self._range.low, self._range.high)[side]
-        if self._closed and end is not None and not self._powers[side]:
-            with suppress(SymqError):
+        if not self._closed:  # the model may turn unstable just before the end, and nothing show it
+            end = self._range.place(self._edges[side] + _NEAR_END * (2 * side - 1))
+        if end is not None and not self._powers[side] and side not in self._unsolvable:
+            try:
                 self._solve(end)
                 points.append(end)
+            except SymqError:
+                self._unsolvable |= set() if self._closed else {side}
         return points
 
     def _solve(self, x: Fraction) -> Fraction:

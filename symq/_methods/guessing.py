@@ -125,13 +125,19 @@ def _conjecture(sequence: _Sequence, term: Expr, first: int, fitted: int, end: i
     symbol, valid = sequence.symbol, fitted
     while valid > first and takes(term, symbol, valid - 1, sequence(valid - 1)):
         valid -= 1
+    divisors = (power.base for power in term.atoms(sympy.Pow) if power.exp.is_negative)
+    nonzero = [
+        Condition(x, either_way=True)
+        for x in sorted(set(divisors), key=str)
+        if x.is_Add and not x.has(symbol)
+    ]
     evidence = (
         f"fitted to {symbol} = {fitted} to {end}, and confirmed at {symbol} = {end + 1} to "
         f"{end + _CONFIRMATIONS}"
     )
     return _Conjecture(
         f"f({symbol})",
-        (Condition(symbol, sympy.Integer(valid), strict=False, whole=True),),
+        (Condition(symbol, sympy.Integer(valid), strict=False, whole=True), *nonzero),
         tuple(parameters_in([term, symbol])),
         sequence.reader.originals,
         sympy.powsimp(term, deep=True, combine="exp"),

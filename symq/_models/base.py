@@ -9,7 +9,7 @@ from symq import _limits
 from symq._algebra.nodes import NIL, Expr, Positive, Zero, parameters_in
 from symq._algebra.numbers import Interval, Values, to_float
 from symq._algebra.point import Point
-from symq._errors import InputError, concerning, listing, quote
+from symq._errors import InputError, LimitError, concerning, listing, quote
 from symq._input.claims import Claim, read_claim
 from symq._input.measures import Vocabulary
 from symq._input.parameters import (
@@ -125,12 +125,17 @@ class Model(ABC):
             low, high = Reader().finite(range[0]), Reader().read(range[1])
         if not (low.is_number and high.is_number and low < high):
             raise InputError(f"the range needs two numbers in rising order, unlike {quote(range)}.")
+        if any(x and x.is_finite and not 1e-60 < abs(x) < 1e60 for x in (low, high, high - low)):
+            raise LimitError(
+                "a range has its ends and its length within 1e-60 to 1e60; rescale it."
+            )
         with concerning("tolerance"):
             goal = to_float(read_number(tolerance))
         if not 1e-12 <= goal <= 0.1:
             raise InputError(f"tolerance lies between 1e-12 and 0.1, not at {goal:g}.")
         probe = self._probe(expr, NIL)
-        return make_curve(tidy(measure), probe, symbol, (low, high), goal, self._originals)
+        formulas, ends = [*self._numbers(), expr], (low, high)
+        return make_curve(tidy(measure), probe, symbol, ends, formulas, goal, self._originals)
 
     def check(
         self,

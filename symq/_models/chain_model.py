@@ -16,6 +16,7 @@ from symq import _limits
 from symq._algebra.nodes import NIL, Expr, Mean, parameters_in, substitute
 from symq._algebra.numbers import Interval, Values, to_rational
 from symq._algebra.point import Point
+from symq._algebra.terms import Truncation
 from symq._chain.graph import Graph
 from symq._chain.grid import Grid
 from symq._chain.rules import Rules
@@ -237,9 +238,9 @@ class ChainModel(Model):
         order = whole_number("order", order, 0, _limits.ORDER)
         request = Request(point, expr, order, regime, *read_method(method, omega, planning.METHODS))
 
-        def member(values: dict[Expr, Expr]) -> Derivation:
+        def member(values: dict[Expr, Expr]) -> tuple[Truncation, Derivation]:
             concrete = replace(request, measure=substitute(expr, values))
-            return planning.derive(self.subs(values)._system("a series"), concrete, Memory())[1]
+            return planning.derive(self.subs(values)._system("a series"), concrete, Memory())
 
         origin: Derivation | Family
         if sizes:

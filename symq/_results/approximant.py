@@ -1,7 +1,7 @@
 """A Padé approximant, which knows when its poles are artefacts."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -14,9 +14,9 @@ from symq._algebra.conditions import merged
 from symq._algebra.laurent import expand_formula
 from symq._algebra.nodes import Expr
 from symq._algebra.numbers import Values, exact_value, to_float, to_rational, value
-from symq._algebra.poles import as_quotient, roots_of
+from symq._algebra.poles import as_quotient, real_roots_between, roots_of
 from symq._algebra.terms import Truncation, truncate
-from symq._errors import ConvergenceError, InputError, listing, warn
+from symq._errors import ConvergenceError, InputError, SymqError, listing, warn
 from symq._results.formula import Formula
 from symq._results.report import Finding, Report
 
@@ -35,6 +35,7 @@ class Approximant(Formula):
     _centre: Expr
     _bounded: bool  # whether the measure is known to be finite at every valid value
     _previous: Expr | None  # the approximant of the next lower degree
+    _only: "Series | None"  # the series of a one-point approximant
 
     def spurious_poles(self, values: object = None, /, **keywords: object) -> list[complex]:
         """Return the poles that the measure cannot have. Every other symbol needs a value.
@@ -47,16 +48,40 @@ class Approximant(Formula):
         return self._spurious(given)
 
     def error(self, values: object = None, /, **keywords: object) -> float:
-        """Estimate the absolute error at given values, as the change from the next lower degree."""
+        """Estimate the absolute error at given values, as the change from the next lower degree.
+
+        If that is the same function, the estimate is that of the series, by its radius.
+        """
+        if values is not None and not isinstance(values, Mapping):
+            values = {self._variable: values}
         given = self._values(values, keywords)
         self._require(self._needed(), given)
         return self._change(given)
 
     def _change(self, values: Values) -> float:
-        with suppress(InputError):
-            if self._previous is not None:
-                return abs(to_float(value(self._formula, values) - value(self._previous, values)))
+        with suppress(SymqError):
+            here = value(self._formula, values)
+            if self._passes_pole(values):
+                return math.inf
+            if self._previous is not None and (change := here - value(self._previous, values)):
+                return abs(to_float(change))
+            if self._only is None:
+                return math.inf if self._previous is None else 0.0
+            if not (offset := self._only._offset(values)):
+                return 0.0
+            if (share := to_float(offset) / self._only.radius(values)) < 1:
+                left = self._only.order + 1 - max(pade.lowest_degree(self._only._series), 0)
+                return abs(to_float(here)) * share**left / (1 - share)
         return math.inf
+
+    def _passes_pole(self, values: Values) -> bool:
+        """Say whether a pole lies between the expansion point and the value, as at load 1."""
+        if self._only is None or self._formula.atoms(sympy.Function):
+            return False
+        centre = math.inf if self._centre == sympy.oo else to_float(value(self._centre, values))
+        low, high = sorted([centre, to_float(values[self._variable])])
+        bottom = as_quotient(self._formula, self._variable, values)[1]
+        return any(x != centre for x in real_roots_between(bottom, low, high))
 
     def _spurious(self, values: Values) -> list[complex]:
         top, bottom = as_quotient(self._formula, self._variable, values)
@@ -87,11 +112,10 @@ class Approximant(Formula):
                 _warn_of(poles, self._variable)
                 return results
         for values, result in zip(points, results, strict=True):
-            if self._previous is not None and self._change(values) > _DOUBTFUL * abs(result):
+            if self._change(values) > _DOUBTFUL * abs(result):
                 warn(
                     f"at {self._variable} = {float(values[self._variable]):.6g} the approximant "
-                    "differs by over 1% from that of the next lower degree; raise the order, "
-                    "or use curve()."
+                    "may be off by over 1%; raise the order, or use curve()."
                 )
                 break
         return results
@@ -132,7 +156,7 @@ def _ladder(sides: pade.Sides, degrees: tuple[int, int] | None) -> list[tuple[in
     else:
         options = [(max(n // 2, lead), n - max(n // 2, lead)) for n in range(most, lead - 1, -1)]
     if pade.orders_for(sides, *(degrees or options[-1])) is None:
-        raise InputError(f"degrees {degrees or options[-1]} need a longer series; raise its order.")
+        raise InputError("that approximant needs a longer series; raise the order.")
     return [pair for pair in options if pade.orders_for(sides, *pair) is not None]
 
 
@@ -172,6 +196,7 @@ def _build(
         sides[0].point.at[0],
         main._bounded,
         previous,
+        None if sources[1:] else main,
     )
 
 

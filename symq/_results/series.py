@@ -132,7 +132,11 @@ class Series(Symbolic):
             there = Point(here.symbols, (sympy.oo,) * len(here.symbols))
         if there == here or self._elsewhere is None or len(here.symbols) > 1:
             raise InputError("a two-point approximant needs series in one parameter at two points.")
-        return self._elsewhere(there, other.order)
+        own = self._elsewhere(there, other.order)
+        exact = not any(term.error for series in (own, other) for term in series._series.terms)
+        if there == other._series.point and exact and own._series.terms != other._series.terms:
+            raise InputError("the two series come from different models; derive both from one.")
+        return own
 
     def radius(self, values: object = None, /, **keywords: object) -> float:
         """Estimate the radius of convergence from the growth of the coefficients.

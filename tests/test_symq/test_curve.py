@@ -4,7 +4,7 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from models import kitting, mm1
+from models import birth_death, kitting, mm1
 
 import symq
 
@@ -53,6 +53,25 @@ def test_a_root_that_hides_behind_a_constant_is_refused():
         mm1(1).subs(mu=1).curve("Std[X] + 1", "lambda", (0, 3), tolerance=1e-6)
 
 
+def test_a_narrow_peak_is_found():
+    model = birth_death(1, "1 + 1/(1 + 1e14*(t - 0.37)^2)", 1)
+    assert model.curve("E[X]", "t", (0, 1))(0.37) == pytest.approx(2 / 3, rel=1e-8)
+
+
+def test_a_kink_is_refused():
+    model = birth_death(3, 1, "min(t, 10000)")
+    with pytest.raises(symq.InputError, match="kink"):
+        model.curve("E[X]", "t", (0, "inf"))
+    assert model.curve("E[X]", "t", (0, 10000))(1) == pytest.approx(1.5, rel=1e-8)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("measure", ["P[X = 0]", "P[X > 3]"])
+def test_no_value_is_given_just_past_stability(measure):
+    with pytest.raises(symq.SymqError, match=r"within the range|holds only"):
+        mm1().subs(mu=1).curve(measure, "lambda", (0, 1.0001))(1.00005)
+
+
 def test_a_range_past_stability_is_refused():
     with pytest.raises(symq.SymqError, match="within the range"):
         mm1().subs(mu=1).curve("E[X]", "lambda", (0, 2))
@@ -60,10 +79,15 @@ def test_a_range_past_stability_is_refused():
 
 @pytest.mark.parametrize(
     ("ends", "tolerance", "message"),
-    [((2, 1), 1e-8, "rising"), (3, 1e-8, "pair"), ((0, 1), 1e-15, "tolerance")],
+    [
+        ((2, 1), 1e-8, "rising"),
+        (3, 1e-8, "pair"),
+        ((0, 1), 1e-15, "tolerance"),
+        ((0, "1e400"), 1e-8, "1e60"),
+    ],
 )
 def test_bad_options(ends, tolerance, message):
-    with pytest.raises(symq.InputError, match=message):
+    with pytest.raises(symq.SymqError, match=message):
         mm1(3).subs(mu=1).curve("E[X]", "lambda", ends, tolerance=tolerance)
 
 

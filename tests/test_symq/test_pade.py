@@ -64,3 +64,15 @@ def test_bad_requests():
         kitting(2, 2).heavy_traffic("E[X1]", 2).pade()
     with pytest.raises(symq.InputError, match="longer series"):
         birth_death(5).series("P[X = 5]", "mu", 8, at="inf").pade()
+    with pytest.raises(symq.InputError, match="different models"):
+        PAIR.heavy_traffic("E[X1]", 3).pade(
+            kitting(2, 3, arrival=1, abandonment=0).series("E[X1]", "mu", 2, at="inf")
+        )
+
+
+@pytest.mark.parametrize(("top", "measure"), [(20, "P[X = 0]"), (20, "E[X]"), ("inf", "E[X]")])
+def test_an_approximant_that_lower_degrees_cannot_judge_still_warns(top, measure):
+    approximant = mm1(top).subs(mu=1).light_traffic(measure, 8).pade()
+    assert approximant.error(3) > 1
+    with pytest.warns(symq.SymqWarning, match="over 1%"):
+        approximant(3)

@@ -116,3 +116,25 @@ def test_no_closed_form_is_said():
 def test_rounded_values_are_refused():
     with pytest.raises(symq.InputError, match="rounded"):
         symq.closed_form(lambda k: k / 3)
+
+
+@pytest.mark.parametrize("measure", ["P[X1 = C | X1 > 0]", "blocking1/lambda"])
+def test_a_ratio_needs_a_larger_size(measure):
+    family = kitting(2, "C")
+    series = family.light_traffic(measure, 2)
+    assert series.as_expr() == family.subs(C=least_size(series)).light_traffic(measure, 2).as_expr()
+    assert family.subs(C=least_size(series) - 1).light_traffic(measure, 2).as_expr() != 0
+
+
+def test_a_range_that_shrinks_is_refused():
+    with pytest.raises(symq.InputError, match="shrinks"):
+        birth_death("10 - C").series("E[X]", "mu", 2)
+
+
+def test_a_trap_at_the_far_end_is_seen():
+    assert birth_death("C", down="mu*(X < C)").series("E[X]", "lambda", 2).as_expr() == C
+
+
+def test_conditions_come_only_from_the_states_reached():
+    series = birth_death("C", down="X/(2*C)", discrete=True).series("E[X]", "lambda", 1)
+    assert series(C=3, lambda_=0.001) == pytest.approx(0.006)
