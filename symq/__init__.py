@@ -35,6 +35,8 @@ if TYPE_CHECKING:
     from symq._results.series import Series
     from symq._results.simulation import Simulation
     from symq._results.solution import Solution
+    from symq._sweep.running import sweep
+    from symq._sweep.table import Sweep
 
 __all__ = [
     "DBMAP",
@@ -62,12 +64,14 @@ __all__ = [
     "Simulation",
     "Solution",
     "StructureError",
+    "Sweep",
     "SymqError",
     "SymqWarning",
     "Unspecified",
     "closed_form",
     "load",
     "roots",
+    "sweep",
 ]
 
 _HOMES = {
@@ -91,10 +95,12 @@ _HOMES = {
     "ShiftedGeometric": "_laws.counts",
     "Simulation": "_results.simulation",
     "Solution": "_results.solution",
+    "Sweep": "_sweep.table",
     "Unspecified": "_laws.unspecified",
     "closed_form": "_methods.guessing",
     "load": "_models.loading",
     "roots": "_batch.roots",
+    "sweep": "_sweep.running",
 }
 
 if not TYPE_CHECKING:

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
 
-import mpmath
 import sympy
 
 from symq import _limits
@@ -19,34 +18,13 @@ from symq._export.text import table_text
 from symq._input.parameters import Reader, require_values, whole_number
 from symq._laws.counts import Deterministic
 from symq._laws.tables import read_law
-from symq._results.digits import Digits
+from symq._results.digits import ComplexDigits, Digits
+from symq._results.saving import Savable
 from symq._results.solution import bits_for
 
 
-class ComplexDigits(mpmath.mpc):  # type: ignore[misc]
-    """A complex number that shows all its right digits, whatever mpmath's global precision."""
-
-    _parts: tuple[Digits, Digits]
-
-    def __str__(self) -> str:
-        real, imaginary = map(str, self._parts)
-        return f"({real} {'-' if imaginary[0] == '-' else '+'} {imaginary.lstrip('-')}j)"
-
-    def __repr__(self) -> str:
-        return "mpc(real='{}', imag='{}')".format(*self._parts)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _complex, self._parts
-
-
-def _complex(real: Digits, imaginary: Digits) -> ComplexDigits:
-    number = object.__new__(ComplexDigits)  # the usual constructor rounds to the global precision
-    number._mpc_, number._parts = (real._mpf_, imaginary._mpf_), (real, imaginary)
-    return number
-
-
 @dataclass(frozen=True, repr=False)
-class Roots:
+class Roots(Savable):
     """The zeros of z^c - T(A(z)) that matter to a queue.
 
     Attributes
@@ -72,6 +50,14 @@ class Roots:
             "the count and the digits are proven."
         )
 
+    def plot(self, *, ax: Any = None) -> Any:
+        """Draw the zeros and the unit circle. Return the Matplotlib axes."""
+        from symq._plots.plane import plot_points
+
+        dominant = [] if self.dominant is None else [complex(self.dominant)]
+        groups = [("zeros", "o", list(map(complex, self.values))), ("dominant", "s", dominant)]
+        return plot_points(groups, ("unit circle", 0, 1), ax)
+
     def _rows(self) -> list[list[str]]:
         parts = [getattr(z, "_parts", (z, 0)) for z in self.values]
         rows = [[f"z{k}", str(real), str(imaginary)] for k, (real, imaginary) in enumerate(parts)]
@@ -95,7 +81,7 @@ def find_roots(design: Design, digits: object) -> Roots:
         found += [(real, imaginary), (real, -imaginary)][: 1 + zero.paired] * zero.multiplicity
     found.sort(key=lambda z: (math.atan2(z[1], z[0]) % math.tau, -abs(z[0])))
     values = [
-        _complex(Digits.of(real, count), Digits.of(imaginary, count))
+        ComplexDigits.of(Digits.of(real, count), Digits.of(imaginary, count))
         if imaginary
         else Digits.of(real, count)
         for real, imaginary in [(Fraction(1), Fraction(0))] * zeros.ones + found

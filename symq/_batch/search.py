@@ -14,12 +14,13 @@ from symq._errors import ConditionError, InputError, LimitError, StructureError,
 from symq._export.text import formula_text
 from symq._input.parameters import Reader
 from symq._progress import steps
+from symq._results.saving import Savable
 
 Choice = tuple[Expr, Expr, Expr]  # a timer of None keeps the model's own
 
 
 @dataclass(frozen=True, repr=False)
-class Optimum:
+class Optimum(Savable):
     """The best design found. Of equally good ones, it is the first.
 
     Attributes

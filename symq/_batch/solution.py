@@ -19,13 +19,14 @@ from symq._errors import ConvergenceError, InputError, LimitError, concerning, q
 from symq._input.parameters import Reader, whole_number
 from symq._results.digits import Digits
 from symq._results.report import Report
+from symq._results.saving import Savable
 from symq._results.solution import Solution, bits_for
 
 _VERIFIED = ("E[U]", "Var[U]", "E[Q]", "P[Q = 0]", "E[U_completion]", "E[batch]", "p_busy")
 
 
 @dataclass(frozen=True, repr=False)
-class Approximation:
+class Approximation(Savable):
     """A value by one of the thesis' approximations. `exact` is None if out of reach."""
 
     measure: str

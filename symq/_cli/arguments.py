@@ -56,11 +56,23 @@ COMMANDS = {
         "search for the best capacity, threshold and timer",
         "example:screening mean_sojourn --capacity 4..10 --threshold 1..3",
     ),
+    "sweep": (
+        "solve at every point of a grid",
+        'example:mm1k "E[X]" loss --grid lambda=0.5:2:4 --grid mu=1,2 --format csv',
+    ),
+    "report": (
+        "write a LaTeX document with a model's formulas, their verification and plots",
+        'example:mm1k "E[X]" --output mm1k.tex',
+    ),
+    "diagram": ("draw the states of a small chain", "example:mm1k --plot states.png"),
+    "show": ("print, export or verify a saved result", "mean.json --verify --format latex"),
     "measures": ("list a model's variables and named measures", "example:kitting"),
     "examples": ("list the example model files, or print one", "kitting"),
 }
 _SOLVERS = "direct, iterative, jacobi, gauss-seidel or sor"
 _SERIES = ("light-traffic", "heavy-traffic", "series")
+_SYMBOLIC = (*_SERIES, "exact", "curve", "fluid-limit", "pgf", "show")
+LANGUAGES = ("numpy", "c", "julia", "matlab", "mathematica")
 _MEASURE = 'such as "E[X1]", "Var[N]", "P[X1 = 0]" or a name that `symq measures` lists'
 
 
@@ -109,6 +121,10 @@ def make_parser() -> argparse.ArgumentParser:
         if name == "examples":
             command.add_argument("name", nargs="?", help="the example to print")
             continue
+        _add_output(name, command)
+        if name == "show":
+            command.add_argument("file", help="written by --save")
+            continue
         command.add_argument("model", help="a TOML or JSON model file, or example:NAME")
         _add_subject(name, command)
         _add_symbolic(name, command)
@@ -119,7 +135,9 @@ def make_parser() -> argparse.ArgumentParser:
 
 def _add_subject(name: str, command: argparse.ArgumentParser) -> None:
     add = command.add_argument
-    if name in ("solve", "simulate"):
+    if name == "sweep":
+        add("measures", nargs="+", metavar="measure", help=_MEASURE)
+    elif name in ("solve", "simulate", "report"):
         add("measures", nargs="*", metavar="measure", help=f"{_MEASURE} (default: the main ones)")
     elif name == "pgf":
         add("variable", help="one that `symq measures` lists, or V for the joint function")
@@ -128,7 +146,7 @@ def _add_subject(name: str, command: argparse.ArgumentParser) -> None:
     elif name == "approximation":
         add("name", help="such as queue_tail or delay_tail")
         add("at", help="where the tail starts or, for buffer_size, the loss")
-    elif name not in ("measures", "roots"):
+    elif name not in ("measures", "roots", "diagram"):
         add("measure", help=_MEASURE)
 
 
@@ -137,8 +155,8 @@ def _add_symbolic(name: str, command: argparse.ArgumentParser) -> None:
     if name == "check":
         add("formula", help="exact, or ending in O(...)")
         add("--exact", action="store_true", help="accept only an exact formula")
-    if name in (*_SERIES, "check"):
-        add("--order", required=name != "check", metavar="N", help="the highest power kept")
+    if name in (*_SERIES, "check", "report"):
+        add("--order", required=name in _SERIES, metavar="N", help="the highest power kept")
     if name in ("series", "check"):
         add(
             "--parameter",
@@ -163,8 +181,6 @@ def _add_symbolic(name: str, command: argparse.ArgumentParser) -> None:
         add("--parameter", required=True, metavar="NAME", help="the one that varies")
         add("--range", required=True, nargs=2, metavar=("LOW", "HIGH"), help="HIGH may be inf")
         add("--tolerance", metavar="E", help="relative error (default: 1e-8)")
-    if name in (*_SERIES, "exact", "curve", "fluid-limit", "pgf"):
-        add("--verify", action="store_true", help="confirm the result by a numeric route")
     if name == "fluid-limit":
         add("--time", help="a number or a symbol (default: the long run)")
         add("--start", action="append", metavar="X", help="first content; once, or for each queue")
@@ -174,10 +190,15 @@ def _add_numeric(name: str, command: argparse.ArgumentParser) -> None:
     add = command.add_argument
     if name in (*_SERIES, "solve"):
         add("--omega", metavar="W", help="the weight of jacobi or sor")
-    if name in ("solve", "roots"):
+    if name in ("solve", "roots", "sweep"):
         add("--digits", metavar="N", help="correct digits (default: those of a float)")
-    if name == "solve":
+    if name in ("solve", "sweep"):
         add("--method", help=f"the model's own; for a chain: elimination, {_SOLVERS}")
+    if name == "sweep":
+        values = "the values, as in mu=1,2,5 or mu=FIRST:LAST:COUNT"
+        add("--grid", action="append", required=True, metavar="NAME=LIST", help=values)
+        add("--cluster", metavar="ADDRESS", help="of a Dask scheduler to run on")
+    if name == "solve":
         add("--transient", action="store_true", help="give transient states probability 0")
         add("--boundary", action="store_true", help="list the probabilities d(n) too")
         add("--verify", action="store_true", help="confirm the values by another route")
@@ -191,10 +212,36 @@ def _add_numeric(name: str, command: argparse.ArgumentParser) -> None:
         add("--maximize", action="store_true", help="seek the largest value, not the least")
 
 
+def _add_output(name: str, command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    formats = ("text", "latex", "json", "csv", *LANGUAGES * (name in _SYMBOLIC))
+    add("--format", choices=formats, default="text", help="of the output")
+    if name in _SYMBOLIC:
+        add("--verify", action="store_true", help="confirm the result by a numeric route")
+        add("--explain", action="store_true", help="write the steps of the derivation, in LaTeX")
+        add("--table", action="store_true", help="set a series as a booktabs table")
+        add("--name", action="append", default=[], metavar="OLD=NEW", help="a name in LaTeX")
+        add("--width", metavar="LENGTH", help="of a line of LaTeX, such as 8.5cm")
+        add("--plot-range", nargs=2, metavar=("LOW", "HIGH"), help="of the plot")
+    if name in (*_SYMBOLIC, "solve", "roots", "diagram"):
+        add(
+            "--plot", required=name == "diagram", metavar="FILE", help="draw it, to PDF, PNG or SVG"
+        )
+    if name == "exact":
+        add("--poles", action="store_true", help="with --plot, draw the poles")
+    if name == "solve":
+        add("--tail", metavar="VARIABLE", help="with --plot, whose tail to draw")
+    if name in (*_SYMBOLIC, "solve", "simulate", "check", "roots"):
+        add("--save", metavar="FILE", help="keep the result as JSON, for `symq show`")
+    if name == "sweep":
+        add("--output", metavar="FILE", help="a CSV file; an interrupted sweep then resumes")
+    if name == "report":
+        add("--output", default="report.tex", metavar="FILE", help="default: report.tex")
+
+
 def _add_common(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
     add("--set", action="append", default=[], metavar="NAME=VALUE", help="fill in a parameter")
-    add("--format", choices=("text", "latex", "json", "csv"), default="text", help="of the output")
     add(
         "--option",
         action="append",

@@ -1,15 +1,20 @@
 """What each subcommand does."""
 
 from argparse import Namespace
+from pathlib import Path
 from typing import Any
 
-from symq._cli import output
+from symq._cli import output, presenting
 from symq._cli.calling import Call, pairs
+from symq._cli.report import write_report
+from symq._cli.sweeping import run_sweep
 from symq._errors import InputError, LimitError
-from symq._input.examples import example, examples
+from symq._input.examples import example, examples, locate
+from symq._input.files import read_text
 from symq._input.grammar import parse
 from symq._input.parameters import whole_number
-from symq._models.loading import load
+from symq._models.loading import load, load_model
+from symq._plots.axes import offscreen, write_plot
 
 _LONGEST_RANGE = 100_000
 
@@ -18,12 +23,12 @@ def run(options: Namespace) -> tuple[str, bool]:
     """Return the whole output, and whether every check passed."""
     if options.command == "examples":
         return _examples(options.name), True
-    model = load(options.model)
-    if options.max_states is not None:
-        if not hasattr(model, "_set_limit"):
-            raise InputError(f"{type(model).__name__} takes no --max-states; leave it out.")
-        model._set_limit(options.max_states)
-    found = _dispatch(_fill(model, pairs("--set", options.set)), options)
+    presenting.check_files(options)
+    if options.command == "show":
+        found = presenting.saved(load(options.file), options)
+    else:
+        model = load_model(options.model, options.max_states)
+        found = _dispatch(_fill(model, pairs("--set", options.set)), options)
     return output.render(found, options.format), found.passed
 
 
@@ -45,10 +50,19 @@ def _fill(model: Any, settings: dict[str, str]) -> Any:
 
 def _dispatch(model: Any, options: Namespace) -> output.Output:
     command = options.command
+    if command in ("measures", "sweep", "report") and options.option:
+        raise InputError(f"{command} takes no --option; leave it out.")
     if command == "measures":
-        if options.option:
-            raise InputError("measures takes no --option; leave it out.")
         return output.listed(model.measures)
+    if command == "sweep":
+        return run_sweep(model, options)
+    if command == "report":
+        return _report(model, options)
+    if command == "diagram":
+        if not hasattr(model, "plot_states"):
+            raise InputError(f"{type(model).__name__} is no chain, so it has no state diagram.")
+        write_plot(model.plot_states(ax=offscreen()), options.plot)
+        return output.written(options.plot, True)
     call = Call(model, options)
     if command in ("solve", "simulate"):
         for measure in options.measures:  # a slip should not cost a long solve
@@ -57,13 +71,16 @@ def _dispatch(model: Any, options: Namespace) -> output.Output:
         return _solve(call, options)
     if command == "simulate":
         run = call(flags=("seed", "events", "confidence"))
+        presenting.keep(run, options)
         return output.sampled(run, tuple(options.measures))
     if command == "check":
         point = {"parameter": _parameters(options.parameter), "at": _one_or_all(options.at)}
         report = call(options.measure, options.formula, flags=("order", "exact"), **point)
+        presenting.keep(report, options)
         return output.verdict(report)
     if command == "roots":
-        return output.zeros(call(flags=("digits",)))
+        presenting.keep(roots := call(flags=("digits",)), options)
+        return output.zeros(roots)
     if command == "optimize":
         axes = {
             part: _values(getattr(options, part)) for part in ("capacity", "threshold", "timer")
@@ -73,8 +90,16 @@ def _dispatch(model: Any, options: Namespace) -> output.Output:
         return output.buffer(call.part(call(), "buffer_size", command)(options.loss), options.loss)
     if command == "approximation":
         return output.tabled(call.part(call(), command, command)(options.name, options.at))
-    result = _derive(call, options)
-    return output.symbolic(result, result.verify() if options.verify else None)
+    return presenting.formula(_derive(call, options), options)
+
+
+def _report(model: Any, options: Namespace) -> output.Output:
+    if not options.output.lower().endswith(".tex"):
+        raise InputError("--output is a LaTeX file; end its name in .tex.")
+    source, settings = read_text(locate(options.model)), pairs("--set", options.set)
+    path = Path(options.output)
+    passed = write_report(model, source, settings, options.measures, options.order, path)
+    return output.written(options.output, passed)
 
 
 def _solve(call: Call, options: Namespace) -> output.Output:
@@ -83,6 +108,7 @@ def _solve(call: Call, options: Namespace) -> output.Output:
     report = (
         call.part(solution, "verify", "--verify")(*options.measures) if options.verify else None
     )
+    presenting.keep(solution, options)
     return output.checked(output.solved(solution, tuple(options.measures), boundary), report)
 
 

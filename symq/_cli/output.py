@@ -1,9 +1,6 @@
 """Results in the four formats of the command line."""
 
-import csv
-import io
 import json
-import re
 import sys
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -11,7 +8,7 @@ from typing import Any
 
 from symq._export.boxes import escape
 from symq._export.latex import values_latex
-from symq._export.text import formula_text, monomial_text, remainder_text, table_text
+from symq._export.text import csv_text, formula_text, monomial_text, remainder_text, table_text
 from symq._results.digits import Digits
 from symq._results.formula import Formula
 from symq._results.report import Report
@@ -31,17 +28,19 @@ class Output:
     latex: Callable[[], str]
     passed: bool = True
     aside: str = ""  # what CSV has no room for
+    code: str = ""
 
 
 def render(output: Output, form: str) -> str:
+    if output.code:
+        print(output.aside, file=sys.stderr)
+        return output.code
     if form == "json":
         return json.dumps(_as_json(output), indent=2)
     if form == "csv":
         if output.aside:
             print(output.aside, file=sys.stderr)
-        buffer = io.StringIO()
-        csv.writer(buffer, lineterminator="\n").writerows(map(_inert, row) for row in output.rows)
-        return buffer.getvalue().rstrip("\n")
+        return csv_text(output.rows).rstrip("\n")
     return output.text() if form == "text" else output.latex()
 
 
@@ -69,7 +68,7 @@ def symbolic(result: Series | Formula, report: Report | None) -> Output:
         "terms",
         facts,
         lambda: str(result),
-        lambda: f"{result.latex()}\n{_comment(result.status)}",
+        lambda: f"{result.latex()}\n{comment(result.status)}",
         aside=result.status,
     )
     return checked(shown, report)
@@ -82,7 +81,7 @@ def checked(output: Output, report: Report | None) -> Output:
         output,
         facts={**output.facts, "verification": _as_json(verdict(report))},
         text=lambda: f"{output.text()}\n\n{report}",
-        latex=lambda: f"{output.latex()}\n%\n{_comment(str(report))}",
+        latex=lambda: f"{output.latex()}\n%\n{comment(str(report))}",
         passed=report.ok,
         aside=f"{output.aside}\n{report.summary}",
     )
@@ -130,10 +129,15 @@ def verdict(report: Report) -> Output:
         "findings",
         facts,
         lambda: str(report),
-        lambda: f"{escape(report.summary)}\n{_comment(str(report))}",
+        lambda: f"{escape(report.summary)}\n{comment(str(report))}",
         report.ok,
         report.summary,
     )
+
+
+def written(path: str, passed: bool) -> Output:
+    text = f"Wrote {path}." + ("" if passed else " A verification in it did not pass.")
+    return Output([["file"], [path]], "files", {}, lambda: text, lambda: comment(text), passed)
 
 
 def listed(measures: Mapping[str, str]) -> Output:
@@ -151,7 +155,7 @@ def _table(
         "values",
         facts,
         lambda: f"{table_text(rows)}\n{status}",
-        lambda: f"{latex()}\n{_comment(status)}",
+        lambda: f"{latex()}\n{comment(status)}",
         aside=status,
     )
 
@@ -169,11 +173,5 @@ def _tidy(measures: tuple[str, ...]) -> tuple[str, ...]:
     return tuple(" ".join(measure.split()) for measure in measures)
 
 
-def _comment(text: str) -> str:
+def comment(text: str) -> str:
     return "\n".join(f"% {line}".rstrip() for line in text.splitlines())
-
-
-def _inert(cell: str) -> str:
-    """Bracket what a spreadsheet would run as a formula. That keeps its meaning."""
-    is_number = re.fullmatch(r"-?[0-9.]+(e[-+]?[0-9]+)?", cell)
-    return f"({cell})" if cell.startswith(("=", "+", "-", "@")) and not is_number else cell

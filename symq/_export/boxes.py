@@ -1,8 +1,9 @@
 """Pieces of LaTeX mathematics that know their width, in points of 10pt Computer Modern."""
 
 import re
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from contextvars import ContextVar
+from dataclasses import dataclass, field
 
 from symq._input.tokens import GREEK
 
@@ -29,6 +30,14 @@ class Box:
         return Box(self.tex + gap + other.tex, self.width + other.width, self.tall or other.tall)
 
 
+@dataclass(frozen=True)
+class Style:
+    width: float = 322.0  # fits the article class at 10, 11 and 12pt
+    names: Mapping[str, Box] = field(default_factory=dict)  # of symbols and, in brackets, a measure
+
+
+_USUAL = Style()
+style: ContextVar[Style] = ContextVar("style", default=_USUAL)
 EMPTY = Box("", 0)
 PLUS, MINUS, SPACE, COMMA = Box(" + ", 12.3), Box(" - ", 12.3), Box(" ", 0), Box(", ", 4.5)
 NEGATIVE = Box("-", 7.8)
@@ -61,6 +70,11 @@ def script(mark: str, inner: Box) -> Box:
 def escape(text: str) -> str:
     """Make any text print as itself in text mode."""
     return "".join(_ESCAPES.get(c, c if c.isprintable() else " ") for c in text)
+
+
+def symbol(text: str, upright: bool = False) -> Box:
+    """Typeset a parameter, by the user's name for it if there is one."""
+    return style.get().names.get(text) or name(text, upright)
 
 
 def name(text: str, upright: bool = False) -> Box:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from itertools import zip_longest
 
 import sympy
 
@@ -10,6 +11,7 @@ from symq._algebra.nodes import ONE, Expr
 from symq._algebra.numbers import to_rational
 from symq._algebra.point import Axis, Point
 from symq._algebra.terms import Term, Truncation
+from symq._errors import InputError
 from symq._export import boxes
 from symq._export.boxes import COMMA, EMPTY, MINUS, NEGATIVE, PLUS, SPACE, Box, brackets, join
 from symq._export.text import formula_text
@@ -27,13 +29,13 @@ from symq._export.typeset import (
     typeset,
 )
 
-_PAGE = 322.0  # fits the article class at 10, 11 and 12pt
 _MAX_LEFT = 80.0
 _INDENT = Box(r"\quad ", 10)
 _EQUALS = Box(" = ", 13.4)
 _TIMES = Box(r"\times ", 12.3)
 _OPEN, _CLOSE = Box(r"\bigl(", 4.6), Box(r"\bigr)", 4.6)
 _DIGITS = 30  # in one piece of a number that is too long for a line
+_Scaled = tuple[Expr, Box]
 _NESTED = 14.0  # room for the brackets and exponent around a broken part
 
 
@@ -69,15 +71,71 @@ def values_latex(rows: Sequence[tuple[str, Sequence[str]]], notebook: bool = Fal
     return _environment(lines, notebook)
 
 
+def sums_latex(equations: Sequence[tuple[Sequence[_Scaled], ...]], notebook: bool) -> str:
+    """Set equations between sums, whose terms are a formula times a box."""
+    room, lines = boxes.style.get().width - 3 * PLUS.width - _INDENT.width, []
+    for sides in equations:
+        left, right = (
+            _sum([((p := as_product(c)).negative, _product(p, box, room)) for c, box in side])
+            or [_Piece(Box("0", 5))]
+            for side in sides
+        )
+        lines += _broken([*left, *_prefix(_EQUALS, right)], boxes.style.get().width)
+    return _environment([f"&{line}" for line in lines], notebook)
+
+
+def table_latex(columns: Sequence[tuple[str, Truncation]]) -> str:
+    """Set the coefficients of some series at one point side by side, for booktabs."""
+    point = columns[0][1].point
+    terms = sorted((term for _, s in columns for term in s.terms), key=Term.position)
+    rows = {(t.degree, t.powers): _row_name(point, t) for t in terms}
+    first = max(box.width for box in (Box("Term", 25), *rows.values()))
+    room = (boxes.style.get().width - first - 12) / len(columns) - 12
+    if room < 100 and any(typeset(t.coefficient).width + 5 > room for t in terms):
+        raise InputError("the coefficients are too wide for so many columns; raise width=.")
+
+    def cell(series: Truncation, key: object) -> list[str]:
+        found = [t.coefficient for t in series.terms if (t.degree, t.powers) == key]
+        if found and typeset(found[0]).width + 5 <= room:
+            return [typeset(found[0]).tex]
+        return _broken(_pieces(found[0], room - 35), room) if found else ["0"]
+
+    heads = (join(EMPTY, _subject(measure)) for measure, _ in columns)
+    lines = [" & ".join(["Term", *(f"${box.tex.strip()}$" for box in heads)]) + r" \\ \midrule"]
+    for key, name in rows.items():
+        unknown = [key[0] > s.order or key[0] in dict(s.unresolved) for _, s in columns]
+        cells = [[] if out else cell(s, key) for out, (_, s) in zip(unknown, columns, strict=True)]
+        for line in zip_longest([name.tex], *cells):
+            lines.append(
+                " & ".join(rf"$\displaystyle {x}$" if x else "" for x in line)
+                + r" \\ \addlinespace"
+            )
+    lines[-1] = lines[-1].removesuffix(r" \addlinespace")
+    opening = rf"\begin{{tabular}}{{{'l' * (len(columns) + 1)}}}"
+    return "\n".join([opening, r"\toprule", *lines, r"\bottomrule", r"\end{tabular}"])
+
+
+def _row_name(point: Point, term: Term) -> Box:
+    if term.powers is None:
+        return Box(rf"\text{{degree {term.degree}}}", 50)
+    powers = [_offset_power(axis, n) for axis, n in zip(point.axes, term.powers, strict=True) if n]
+    return join(SPACE, powers or [Box("1", 5)])
+
+
 def _left(subject: str) -> Box | None:
     """Return the left side, unless it is so wide that it needs lines of its own."""
-    box = join(EMPTY, measure_parts(subject))
-    return box if box.width <= _MAX_LEFT else None
+    box = join(EMPTY, _subject(subject))
+    return box if box.width <= min(_MAX_LEFT, boxes.style.get().width / 4) else None
+
+
+def _subject(subject: str) -> list[Box]:
+    own = boxes.style.get().names.get(f"[{subject}]")
+    return measure_parts(subject) if own is None else [own]
 
 
 def _room(subject: str) -> float:
     left = _left(subject)
-    return _PAGE - (left.width if left else 0) - _INDENT.width - 2 * PLUS.width
+    return boxes.style.get().width - (left.width if left else 0) - _INDENT.width - 2 * PLUS.width
 
 
 def _equation(subject: str, pieces: list[_Piece], notebook: bool, relation: Box = _EQUALS) -> str:
@@ -89,16 +147,20 @@ def _lines(subject: str, pieces: list[_Piece], relation: Box, margin: float) -> 
     left = _left(subject)
     pieces = _prefix(relation, pieces)
     if left is None:
-        pieces = [*map(_Piece, measure_parts(subject)), *pieces]
+        pieces = [*map(_Piece, _subject(subject)), *pieces]
+    first, *rest = _broken(pieces, boxes.style.get().width - margin)
+    return [f"{left.tex.strip() + ' ' if left else ''}&{first}", *(f"&{tex}" for tex in rest)]
+
+
+def _broken(pieces: list[_Piece], room: float) -> list[str]:
     lines, line = [], pieces[0].box
     for piece in pieces[1:]:
-        if line.width + piece.box.width + 5 <= _PAGE - margin:
+        if line.width + piece.box.width + 5 <= room:
             line += piece.box
         else:
             lines.append(line + piece.ends_line)
             line = _INDENT + piece.starts_line + piece.box
-    first, *rest = (" ".join(box.tex.split()) for box in (*lines, line))
-    return [f"{left.tex.strip() + ' ' if left else ''}&{first}", *(f"&{tex}" for tex in rest)]
+    return [" ".join(box.tex.split()) for box in (*lines, line)]
 
 
 def _environment(lines: list[str], notebook: bool) -> str:
@@ -200,7 +262,7 @@ def _number(text: str) -> list[_Piece]:
 
 
 def _offset(axis: Axis) -> Box:
-    box, at = boxes.name(axis.symbol.name), axis.at
+    box, at = boxes.symbol(axis.symbol.name), axis.at
     if axis.infinite:
         return box + exponent_box(-ONE)
     if axis.falling:
@@ -213,7 +275,7 @@ def _offset(axis: Axis) -> Box:
 
 def _offset_power(axis: Axis, exponent: Fraction) -> Box:
     if axis.infinite:
-        return boxes.name(axis.symbol.name) + exponent_box(to_rational(-exponent))
+        return boxes.symbol(axis.symbol.name) + exponent_box(to_rational(-exponent))
     base = _offset(axis) if axis.offset.is_Symbol else brackets(_offset(axis))
     return base + exponent_box(to_rational(exponent))
 

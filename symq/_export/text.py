@@ -1,5 +1,8 @@
 """Formulas as plain text, in the grammar that symq reads."""
 
+import csv
+import io
+import re
 from collections.abc import Sequence
 from decimal import Decimal
 from fractions import Fraction
@@ -72,6 +75,18 @@ def table_text(rows: Sequence[Sequence[str]]) -> str:
     widths = [min(max(map(len, column)), 40) for column in zip(*rows, strict=True)]
     padded = ("  ".join(map(str.ljust, row, widths)) for row in rows)
     return "\n".join(line.rstrip() for line in padded)
+
+
+def csv_text(rows: Sequence[Sequence[str]]) -> str:
+    buffer = io.StringIO()
+    csv.writer(buffer, lineterminator="\n").writerows(map(_inert, row) for row in rows)
+    return buffer.getvalue()
+
+
+def _inert(cell: str) -> str:
+    """Bracket what a spreadsheet would run as a formula. That keeps its meaning."""
+    is_number = re.fullmatch(r"-?[0-9.]+(e[-+]?[0-9]+)?", cell)
+    return f"({cell})" if cell.startswith(("=", "+", "-", "@")) and not is_number else cell
 
 
 def _offset(axis: Axis) -> str:

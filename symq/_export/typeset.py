@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import sympy
 
+from symq._algebra.conditions import Condition
 from symq._algebra.nodes import ONE, Expr
 from symq._export import boxes
 from symq._export.boxes import COMMA, EMPTY, MINUS, NEGATIVE, PLUS, SPACE, Box, brackets, join
@@ -12,6 +13,7 @@ from symq._export.text import digits_of, formula_text
 from symq._input.grammar import CONNECTIVES, FUNCTIONS
 from symq._input.tokens import Token, tokenise
 
+_CONDITIONS = 12
 _THIN, _DOT = Box(r"\,", 1.7), Box(r" \cdot ", 7.3)
 _SIGNS = {"+": PLUS, "-": MINUS, "*": _THIN, ",": COMMA, "/": Box("/", 5)} | {
     sign: Box(f" {tex} ", 13.4)
@@ -67,6 +69,16 @@ def typeset(expr: Expr) -> Box:
     return join(EMPTY, parts)
 
 
+def conditions_latex(conditions: Sequence[Condition]) -> str:
+    """List conditions for running text. One too long for a line is left to `conditions`."""
+    set_ones = [
+        typeset(c.larger) + _SIGNS[c.sign] + typeset(c.smaller) for c in conditions[:_CONDITIONS]
+    ]
+    texts = [f"${box.tex}$" for box in set_ones if box.width < 250]
+    more = len(conditions) - len(texts)
+    return ", ".join(texts + [f"{more} further conditions"] * bool(more))
+
+
 def decimal(text: str) -> Box:
     mantissa, _, exponent = text.partition("e")
     box = Box(mantissa, 5.0 * len(mantissa) + 3)
@@ -97,7 +109,7 @@ def factor_box(expr: Expr) -> Box:
     if expr.is_Float and expr >= 0:
         return decimal(formula_text(expr))
     if expr.is_Symbol:
-        return boxes.name(expr.name)
+        return boxes.symbol(expr.name)
     if expr in (sympy.pi, sympy.E):
         return Box(r"\pi" if expr == sympy.pi else r"\mathrm{e}", 6.1)
     if expr.is_Pow and expr.exp == sympy.S.Half:
@@ -183,6 +195,6 @@ def _next_box(tokens: list[Token], inside: bool) -> Box:
     if text in CONNECTIVES:
         return Box(rf"\text{{ {text} }}", 7.0 * len(text) + 4)
     called = bool(tokens) and tokens[0].text in "(["
-    box = boxes.name(text, upright=called or (not inside and len(text.rstrip("0123456789")) > 1))
+    box = boxes.symbol(text, upright=called or (not inside and len(text.rstrip("0123456789")) > 1))
     runs_on = box.tex[-1].isalpha() and tokens and tokens[0].kind == "name"
     return Box(box.tex + " ", box.width) if runs_on else box

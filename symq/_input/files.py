@@ -12,17 +12,24 @@ from symq import _limits
 from symq._errors import InputError, LimitError, quote
 
 
-def read_table(path: Path) -> dict[str, Any]:
-    """Return the table in a file, with decimals kept exact."""
+def read_text(path: Path) -> str:
     try:
         with path.open("rb") as file:
             data = file.read(_limits.FILE_BYTES + 1)
+            saved = re.match(rb'\{\s*"result"', data)
+            most = _limits.RESULT_BYTES if saved else _limits.FILE_BYTES
+            data += file.read(most + 1 - len(data))
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", None) or error
         raise InputError(f"cannot read the file ({reason}); check the path.") from None
-    if len(data) > _limits.FILE_BYTES:
-        raise LimitError(f"a model file may have {_limits.FILE_BYTES:,} bytes at most.")
-    text = re.sub(r"\r\n?", "\n", _decode(data)).replace("\N{NO-BREAK SPACE}", " ")
+    if len(data) > most:
+        raise LimitError(f"such a file may have {most:,} bytes at most.")
+    return re.sub(r"\r\n?", "\n", _decode(data)).replace("\N{NO-BREAK SPACE}", " ")
+
+
+def read_table(path: Path) -> dict[str, Any]:
+    """Return the table in a file, with decimals kept exact."""
+    text = read_text(path)
     is_json = path.suffix.lower() == ".json" or text.lstrip().startswith("{")
     try:
         if is_json:

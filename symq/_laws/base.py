@@ -13,12 +13,13 @@ from symq._algebra.nodes import ONE, Expr, parameters_in, substitute
 from symq._errors import InputError, concerning, quote
 from symq._export.text import formula_text
 from symq._input.parameters import Reader
+from symq._record import Recorded
 
 Z = sympy.Symbol("z")
 SIZE = sympy.Symbol("n")
 
 
-class Process(ABC):
+class Process(Recorded, ABC):
     """A law, or an arrival process built of laws. It never changes."""
 
     _arguments: tuple[Expr, ...] = ()

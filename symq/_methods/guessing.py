@@ -15,7 +15,7 @@ from symq._errors import ConvergenceError, InputError, concerning, quote
 from symq._input.parameters import Reader, whole_number
 from symq._models.names import read_name
 from symq._progress import steps
-from symq._results.formula import Formula
+from symq._results.formula import Conjecture, Formula
 from symq._results.report import Finding, Report
 from symq._results.symbolic import Symbolic
 
@@ -113,14 +113,6 @@ class _Sequence:
         return Report._of("the general term", findings, ["Route: the function itself, exactly."])
 
 
-@dataclass(frozen=True, repr=False, eq=False)
-class _Conjecture(Formula):
-    _evidence: str
-
-    def _nature(self) -> str:
-        return f"Conjectured: {self._evidence}"
-
-
 def _conjecture(sequence: _Sequence, term: Expr, first: int, fitted: int, end: int) -> Formula:
     symbol, valid = sequence.symbol, fitted
     while valid > first and takes(term, symbol, valid - 1, sequence(valid - 1)):
@@ -135,7 +127,7 @@ def _conjecture(sequence: _Sequence, term: Expr, first: int, fitted: int, end: i
         f"fitted to {symbol} = {fitted} to {end}, and confirmed at {symbol} = {end + 1} to "
         f"{end + _CONFIRMATIONS}"
     )
-    return _Conjecture(
+    return Conjecture(
         f"f({symbol})",
         (Condition(symbol, sympy.Integer(valid), strict=False, whole=True), *nonzero),
         tuple(parameters_in([term, symbol])),

@@ -3,11 +3,12 @@
 import copy
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
+from fractions import Fraction
 from typing import Self
 
 from symq import _limits
-from symq._algebra.nodes import NIL, Expr, Positive, Zero, parameters_in
-from symq._algebra.numbers import Interval, Values, to_float
+from symq._algebra.nodes import NIL, Expr, Positive, Zero, parameters_in, substitute
+from symq._algebra.numbers import Interval, Values, to_float, to_rational
 from symq._algebra.point import Point
 from symq._errors import InputError, LimitError, concerning, listing, quote
 from symq._input.claims import Claim, read_claim
@@ -25,12 +26,13 @@ from symq._input.parameters import (
 from symq._methods import checking
 from symq._methods.curves import make_curve
 from symq._methods.probing import Probe, span_of
+from symq._record import Recorded
 from symq._results.curve import Curve
 from symq._results.report import Report
 from symq._results.series import Series
 
 
-class Model(ABC):
+class Model(Recorded, ABC):
     """A model never changes: `subs` returns another."""
 
     _vocabulary: Vocabulary
@@ -184,6 +186,18 @@ class Model(ABC):
             self._load_symbols(),
             span_of([*self._numbers(), *self._vocabulary.parameters.values(), formula]),
         )
+
+    def _value_at(self, measure: str, values: Values) -> float:
+        """Return a measure for a plot, at values of the symbols that a result has."""
+        exact = {symbol: to_rational(number) for symbol, number in values.items()}
+        expr = substitute(self._vocabulary.read(measure), exact)
+        model = self.subs(self._placed(exact))
+        require_values(model._rate_symbols(), "a solve")
+        return to_float(sum(model._enclose(expr, {}, 24), Fraction(0)) / 2)
+
+    def _placed(self, values: dict[Expr, Expr]) -> dict[Expr, Expr]:
+        """Return values for the model's symbols. A series may have one of its own, the load."""
+        return {symbol: values[symbol] for symbol in self._symbols() if symbol in values}
 
     def _numbers(self) -> list[Expr]:
         """Return formulas whose numbers set the scales of the model."""

@@ -351,6 +351,13 @@ class BatchService(Model):
     def _enclose(self, measure: Expr, values: Values, bits: int) -> Interval:
         return enclose_at(self._design, measure, values, bits)
 
+    def _placed(self, values: dict[Expr, Expr]) -> dict[Expr, Expr]:
+        if LOAD in values and LOAD not in self._symbols():
+            values = {
+                s: substitute(place, values) for s, place in scaling(self._design).items()
+            } | values
+        return super()._placed(values)
+
     def _regimes(self) -> list[Point]:
         return [expanding.light_point(self._design)] if self._design.arrival_symbols() else []
 

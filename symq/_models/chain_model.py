@@ -7,6 +7,7 @@ from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
 from functools import partial
+from typing import Any
 
 import numpy as np
 import sympy
@@ -23,7 +24,7 @@ from symq._chain.rules import Rules
 from symq._chain.space import Space
 from symq._chain.symmetry import AsymmetricError
 from symq._chain.system import Limits, System
-from symq._errors import InputError, concerning, unknown
+from symq._errors import InputError, LimitError, concerning, unknown
 from symq._input.parameters import (
     Reader,
     read_number,
@@ -58,12 +59,9 @@ class ChainModel(Model):
     def __init__(self, lump: object, max_states: object) -> None:
         self._lump, self._limits = switch("lump", lump), Limits()
         if max_states is not None:
-            self._set_limit(max_states)
+            most = whole_number("max_states", max_states, 1, 2**31 - 2)
+            self._limits = Limits(most, most, most, most, most, raised=True)
         self._forget()
-
-    def _set_limit(self, max_states: object) -> None:
-        most = whole_number("max_states", max_states, 1, 2**31 - 2)
-        self._limits = Limits(most, most, most, most, most, raised=True)
 
     def _forget(self) -> None:
         self._known_system: System | None = None
@@ -182,6 +180,16 @@ class ChainModel(Model):
             self._numeric_measure,
             self._shown_now(),
         )
+
+    def plot_states(self, *, ax: Any = None) -> Any:
+        """Draw the state diagram of a chain of up to 40 states. Return the Matplotlib axes."""
+        from symq._plots.diagram import MAX_STATES, plot_diagram
+
+        try:
+            graph = self._system("a diagram").unlumped().graph(MAX_STATES)
+        except LimitError:
+            raise LimitError(f"a diagram shows {MAX_STATES} states; shrink the model.") from None
+        return plot_diagram(graph, ax)
 
     def _symbols(self) -> list[Expr]:
         names = [*self._vocabulary.variables.values(), *self._vocabulary.named.values()]

@@ -18,16 +18,31 @@ _FORMAT = 1
 
 
 def load(path: str | os.PathLike[str]) -> Any:
-    """Read a model from a TOML or JSON file, or an example such as ``"example:kitting"``.
+    """Read a model file, an example such as ``"example:kitting"``, or a saved result.
 
-    The file holds a model's name, as in ``model = "Chain"``, and that constructor's arguments. A
-    law is a table of its own: ``arrivals = {law = "Poisson", mean = "lambda"}``.
+    A model file is TOML or JSON. It holds a model's name, as in ``model = "Chain"``, and that
+    constructor's arguments. A law is a table of its own:
+    ``arrivals = {law = "Poisson", mean = "lambda"}``.
     """
+    return _load(path, None, results=True)
+
+
+def load_model(path: str, max_states: object) -> Any:
+    return _load(path, max_states, results=False)
+
+
+def _load(path: object, max_states: object, results: bool) -> Any:
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"expected the path of a model file, not {quote(path)}.")
     file = locate(path) if isinstance(path, str) else Path(path)
     with concerning(" ".join(os.fspath(path).split())):
         table = read_table(file)
+        if "result" in table and "model" not in table:
+            from symq._storage.documents import read
+
+            if not results:
+                raise InputError("this is a saved result, not a model; use `symq show`.")
+            return read(table)
         header = {key.strip().lower(): entry for key, entry in table.items()}
         version = header.get("format", _FORMAT)
         if version != _FORMAT or isinstance(version, bool):
@@ -35,6 +50,10 @@ def load(path: str | os.PathLike[str]) -> Any:
         model = _model(header.get("model"))
         signature = inspect.signature(model).parameters
         arguments = known_keys(table, ["model", "format", *signature])
+        if max_states is not None:
+            if "max_states" not in signature:
+                raise InputError(f"{model.__name__} takes no --max-states; leave it out.")
+            arguments["max_states"] = max_states
         required = [name for name, slot in signature.items() if slot.default is slot.empty]
         if missing := [name for name in required if name not in arguments]:
             raise InputError(f"{model.__name__} needs {listing(missing)}; add it to the file.")

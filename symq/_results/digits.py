@@ -20,6 +20,9 @@ class Digits(mpmath.mpf):  # type: ignore[misc]
         bits = math.ceil((digits + 3) * math.log2(10))
         return _make(libmp.from_rational(number.numerator, number.denominator, bits, "n"), digits)
 
+    def exactly(self) -> Fraction:
+        return Fraction(*map(int, libmp.to_rational(self._mpf_)))
+
     def __str__(self) -> str:
         return str(libmp.to_str(self._mpf_, self._digits))
 
@@ -35,6 +38,26 @@ def _make(parts: tuple[int, ...], digits: int) -> Digits:
     sign, mantissa, exponent, size = parts
     number._mpf_, number._digits = (sign, libmp.MPZ(mantissa), exponent, size), digits
     return number
+
+
+class ComplexDigits(mpmath.mpc):  # type: ignore[misc]
+    _parts: tuple[Digits, Digits]
+
+    @staticmethod
+    def of(real: Digits, imaginary: Digits) -> "ComplexDigits":
+        number = object.__new__(ComplexDigits)
+        number._mpc_, number._parts = (real._mpf_, imaginary._mpf_), (real, imaginary)
+        return number
+
+    def __str__(self) -> str:
+        real, imaginary = map(str, self._parts)
+        return f"({real} {'-' if imaginary[0] == '-' else '+'} {imaginary.lstrip('-')}j)"
+
+    def __repr__(self) -> str:
+        return "mpc(real='{}', imag='{}')".format(*self._parts)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return ComplexDigits.of, self._parts
 
 
 def power_of_ten(size: Fraction) -> str:

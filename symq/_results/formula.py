@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
+from typing import Any
 
 from symq._algebra.conditions import require
 from symq._algebra.nodes import Expr, parameters_in
@@ -51,6 +52,30 @@ class Formula(Symbolic):
         distances = (abs(pole - centre) for pole in self.poles(values, **keywords))
         return min((d for d in distances if d > 1e-15 * abs(centre)), default=math.inf)
 
+    def plot(
+        self,
+        values: object = None,
+        /,
+        *,
+        range: object = None,
+        ax: Any = None,
+        **keywords: object,
+    ) -> Any:
+        """Draw the formula beside solves, along the one symbol left. Return the Matplotlib axes."""
+        from symq._plots.curves import plot_formula
+
+        return plot_formula(self, self._values(values, keywords), range, ax)
+
+    def plot_poles(
+        self, values: object = None, /, *, at: object = 0, ax: Any = None, **keywords: object
+    ) -> Any:
+        """Draw the `poles`, and the circle in which the series at a point converges."""
+        from symq._plots.plane import plot_points
+
+        poles, radius = self.poles(values, **keywords), self.radius(values, at=at, **keywords)
+        circle = ("convergence", to_float(read_number(at)), radius)
+        return plot_points([("poles", "x", poles)], circle, ax)
+
     def _expr(self) -> Expr:
         return self._formula
 
@@ -70,3 +95,11 @@ class Formula(Symbolic):
 
     def _evaluate(self, points: list[Values]) -> list[Fraction]:
         return [value(self._formula, values) for values in points]
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Conjecture(Formula):
+    _evidence: str
+
+    def _nature(self) -> str:
+        return f"Conjectured: {self._evidence}"

@@ -7,6 +7,7 @@ from typing import Literal, Self
 
 from symq._algebra.nodes import Expr
 from symq._export.text import formula_text, table_text
+from symq._results.saving import Savable
 
 Verdict = Literal["agrees", "differs", "unresolved"]
 
@@ -36,7 +37,7 @@ class Finding:
 
 
 @dataclass(frozen=True, repr=False)
-class Report:
+class Report(Savable):
     """What `verify` or `check` found. A report is true exactly when it is `ok`.
 
     Attributes

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from fractions import Fraction
-from typing import Protocol
+from typing import Any, Protocol
 
 import sympy
 
@@ -17,8 +17,9 @@ from symq._algebra.numbers import Values, log2, to_fraction, to_rational, value
 from symq._algebra.point import Point
 from symq._algebra.terms import Truncation
 from symq._errors import InputError, SymqError, concerning, listing, quote, warn
-from symq._export.latex import series_latex
-from symq._export.text import series_text
+from symq._export.latex import series_latex, table_latex
+from symq._export.style import styled
+from symq._export.text import remainder_text, series_text
 from symq._input.parameters import Reader, by_symbol, is_list, switch, whole_number
 from symq._results.approximant import Approximant, make_approximant
 from symq._results.report import Report
@@ -169,6 +170,39 @@ class Series(Symbolic):
         lump = None if lump is None else switch("lump", lump)
         given = self._values(values, keywords)
         return self._source.verify(self._series, self.measure, given, lump)
+
+    def table(self, *others: "Series", names: object = None, width: object = None) -> str:
+        """Return the coefficients as a LaTeX ``tabular`` for booktabs, a column to each series.
+
+        The others must be at the same point. Options are as in `latex`.
+        """
+        if not all(isinstance(o, Series) and o._series.point == self._series.point for o in others):
+            raise InputError("a table takes series in the same parameters, at the same point.")
+        symbols = parameters_in([s for series in (self, *others) for s in series._symbols])
+        with styled(names, width, symbols, self.measure):
+            return table_latex([(series.measure, series._series) for series in (self, *others)])
+
+    def plot(
+        self,
+        values: object = None,
+        /,
+        *,
+        range: object = None,
+        orders: object = None,
+        ax: Any = None,
+        **keywords: object,
+    ) -> Any:
+        """Draw truncations against solves, with the radius marked. Return the Matplotlib axes.
+
+        Values are as in `radius`, and the plot runs along the first small parameter.
+        """
+        from symq._plots.curves import plot_series
+
+        return plot_series(self, self._values(values, keywords), range, orders, ax)
+
+    def _caveats(self) -> list[str]:
+        remainder = remainder_text(self._series)
+        return [f"It omits {remainder}, and does not test the radius of convergence."]
 
     def _expr(self) -> Expr:
         return self._series.as_expr()

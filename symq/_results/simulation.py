@@ -17,6 +17,8 @@ from symq._chain.grid import Grid
 from symq._errors import ConvergenceError, InputError, concerning, quote, warn
 from symq._export.latex import values_latex
 from symq._export.text import table_text
+from symq._record import Recorded
+from symq._results.saving import Indexed
 
 _FEW_BATCHES = 10
 
@@ -33,7 +35,7 @@ class Estimate(NamedTuple):
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Simulation:
+class Simulation(Indexed, Recorded):
     """One long run. ``run["E[X1]"]`` gives an estimate with ``value``, ``low`` and ``high``."""
 
     seed: int

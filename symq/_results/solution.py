@@ -11,7 +11,9 @@ from symq._algebra.numbers import Interval, log2, to_float
 from symq._errors import ConvergenceError, concerning, quote, warn
 from symq._export.latex import values_latex
 from symq._export.text import table_text
+from symq._record import Recorded
 from symq._results.digits import Digits, power_of_ten
+from symq._results.saving import Indexed
 
 _UNDERFLOW = Fraction(1, 2**1022)
 _SMALL_CHAIN = 10_000  # states, up to which every bit of a float is worth its cost
@@ -39,7 +41,7 @@ def bits_for(digits: int | None) -> int:
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Solution:
+class Solution(Indexed, Recorded):
     """The stationary law of a model. ``solution["E[X1]"]`` gives the value of any measure.
 
     Values are floats, or mpmath numbers if `digits` was given. The law is refined as far as each
@@ -97,6 +99,12 @@ class Solution:
         if self.digits is not None:
             return Digits.of(error, 2)
         return max(to_float(error), float(_UNDERFLOW)) if size else 0.0
+
+    def plot_tail(self, variable: str, highest: int | None = None, *, ax: Any = None) -> Any:
+        """Draw P[variable > n] on a log scale, by default down to 1e-6. Return the axes."""
+        from symq._plots.tails import plot_tail
+
+        return plot_tail(self, variable, highest, ax)
 
     def _enclose(self, measure: str) -> Interval:
         expr = self._read(measure)

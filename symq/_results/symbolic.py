@@ -4,21 +4,28 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any
+from itertools import islice
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import sympy
 
-from symq._algebra.conditions import Condition, require
+from symq._algebra.conditions import Condition, candidate_values, require
 from symq._algebra.nodes import Expr, parameters_in
 from symq._algebra.numbers import Values, to_float
-from symq._errors import InputError, concerning, listing
+from symq._errors import InputError, concerning, listing, warn
 from symq._export.boxes import escape
+from symq._export.style import styled
 from symq._input.parameters import by_symbol, is_list, read_number
+from symq._record import Recorded
+from symq._results.saving import Savable
+
+if TYPE_CHECKING:
+    from symq._results.explanation import Explanation
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Symbolic(ABC):
+class Symbolic(Savable, Recorded, ABC):
     measure: str
     _conditions: tuple[Condition, ...]
     _symbols: tuple[Expr, ...]  # of the model, which may be more than the result shows
@@ -57,9 +64,51 @@ class Symbolic(ABC):
         """Return the result as a SymPy expression, without any remainder."""
         return self._give_back(self._expr())
 
-    def latex(self) -> str:
-        """Return an ``align*`` environment, broken into lines. It needs the amsmath package."""
-        return self._latex(notebook=False)
+    def latex(self, *, names: object = None, width: object = None) -> str:
+        r"""Return an ``align*`` environment, broken into lines. It needs the amsmath package.
+
+        Parameters
+        ----------
+        names
+            Your own names for symbols or the measure, as in ``{"mu": r"\hat{\mu}", "E[X1]": "L"}``.
+        width
+            Of a line at 10pt: a number of points, or a length such as ``"8.5cm"``.
+        """
+        with styled(names, width, self._symbols, self.measure):
+            return self._latex(notebook=False)
+
+    def code(self, language: str, name: str = "f") -> str:
+        """Return the source of a function in NumPy, C, Julia, MATLAB or Mathematica.
+
+        Its arguments are the symbols, sorted by name. Outside the conditions it gives NaN.
+        """
+        from symq._export.code import source_code
+        from symq._export.floats import worst_error
+
+        sides = [side for c in self._conditions for side in (c.larger, c.smaller)]
+        symbols, formula = parameters_in([*self._needed(), *sides]), self._expr()
+        comment = [self.measure, self.status, *self._caveats()]
+        text = source_code(language, name, formula, symbols, self._conditions, comment)
+        if language.strip().lower() != "mathematica":
+            drawn = islice(candidate_values(symbols, {}), 0, 600, 5)
+            valid = (v for v in drawn if all(c.holds(v) for c in self._conditions))
+            error, values = worst_error(formula, islice(valid, 20))
+            if error > 1e-9:
+                place = listing(f"{symbol} = {float(x):.3g}" for symbol, x in values.items())
+                warn(
+                    f"in floating point this code has a relative error of {error:.0e} at {place}; "
+                    "calling the result itself is exact."
+                )
+        return text
+
+    def explain(self) -> "Explanation":
+        """Show the steps of the derivation as mathematics."""
+        from symq._explain import explain
+
+        return explain(self)
+
+    def _caveats(self) -> list[str]:
+        return []
 
     def __call__(self, values: object = None, /, **keywords: object) -> Any:
         """Evaluate at values given by mapping or keyword, or at one plain value.

@@ -9,6 +9,7 @@ from dataclasses import replace
 
 import pytest
 
+from symq._cli import arguments
 from symq._cli.main import main
 from symq._methods import planning
 
@@ -152,8 +153,9 @@ def test_a_bad_file_shows_no_traceback(fault, tmp_path):
     assert done.stderr.startswith("symq: error: ")
 
 
-@pytest.mark.parametrize("command", sorted({line.split()[0] for line in COMMANDS} | {"examples"}))
+@pytest.mark.parametrize("command", arguments.COMMANDS)
 def test_the_example_in_each_help_text_runs(run, command):
+    assert run("exact example:mm1k loss --save mean.json")[0] == 0
     example = run(f"{command} --help")[1].splitlines()[-1].strip()
     assert example.startswith(f"symq {command}")
     assert run(example.removeprefix("symq"))[0] == 0

@@ -1,24 +1,13 @@
 import re
-import shutil
-import subprocess
 
 import pytest
 import sympy
 from models import birth_death, kitting, mm1
+from tex import compile_latex, needs_tex
 
 import symq
 
-needs_tex = pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
 UNEQUAL = kitting(2, 3, abandonment=["alpha_1", "alpha_2"])
-
-
-def compile_latex(body, folder, size=10):
-    preamble = rf"\documentclass[{size}pt]{{article}}\usepackage{{amsmath}}"
-    (folder / "page.tex").write_text(f"{preamble}\\begin{{document}}\n{body}\n\\end{{document}}\n")
-    command = ["pdflatex", "-interaction=nonstopmode", "-no-shell-escape", "page.tex"]
-    run = subprocess.run(command, cwd=folder, capture_output=True, text=True, errors="replace")
-    assert run.returncode == 0, run.stdout[-2000:]
-    return (folder / "page.log").read_text(errors="replace")
 
 
 def read_back(latex, values):

@@ -1,0 +1,62 @@
+"""``symq sweep``: its grid, and its Dask cluster."""
+
+from argparse import Namespace
+from collections.abc import Iterator
+from concurrent.futures import Executor
+from contextlib import contextmanager
+from fractions import Fraction
+from typing import Any
+
+from symq import _limits
+from symq._cli.calling import pairs
+from symq._cli.output import Output
+from symq._errors import InputError, concerning, quote
+from symq._input.parameters import read_number, whole_number
+from symq._sweep.running import sweep
+
+_PATIENCE = 10  # seconds, to reach a scheduler
+
+
+def run_sweep(model: Any, options: Namespace) -> Output:
+    grid = {}
+    for name, text in pairs("--grid", options.grid).items():
+        with concerning(f"--grid {name}"):
+            grid[name] = _values(text)
+    solving = {"digits": options.digits, "method": options.method}
+    with _executor(options.cluster) as executor:
+        table = sweep(
+            model, options.measures, grid, output=options.output, executor=executor, **solving
+        )
+    return Output(
+        table._cells(), "rows", {}, lambda: str(table), table._latex, passed=not table.failures
+    )
+
+
+def _values(text: str) -> list[str] | list[Fraction]:
+    if ":" not in text:
+        return text.split(",")
+    if text.count(":") != 2 or "," in text:
+        raise InputError(f"expected FIRST:LAST:COUNT, such as 0.5:2:4, not {quote(text)}.")
+    *ends, points = text.split(":")
+    first, last = map(read_number, ends)
+    count = whole_number("the count", points, 2, _limits.SWEEP)
+    return [first + (last - first) * k / (count - 1) for k in range(count)]
+
+
+@contextmanager
+def _executor(address: str | None) -> Iterator[Executor | None]:
+    if address is None:
+        yield None
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError('--cluster needs Dask; install the extra "symq[dask]".') from None
+    try:
+        client = Client(address, timeout=_PATIENCE, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"no Dask scheduler answers at {quote(address)} ({quote(error)}); check the address."
+        ) from None
+    with client:
+        yield client.get_executor(pure=False)

@@ -1,0 +1,36 @@
+"""Derivations written out. Each kind of source has a module that gives its steps."""
+
+from symq._errors import InputError
+from symq._explain import chains
+from symq._export.boxes import escape
+from symq._export.typeset import conditions_latex
+from symq._methods.capacity import Family
+from symq._methods.derivation import Derivation
+from symq._results.explanation import Explanation, Step
+from symq._results.series import Series
+from symq._results.symbolic import Symbolic
+
+
+def explain(result: Symbolic) -> Explanation:
+    origin = vars(result).get("_origin")
+    source = result if origin is None else origin.again
+
+    def write() -> list[Step]:
+        last = [f"{escape(result._nature())}.", result._latex]
+        return [*_steps(source), Step("Result", [*last, *_conditions(result)])]  # type: ignore[list-item]
+
+    write()  # so that a result without steps is refused here
+    return Explanation(write, result._symbols, result.measure)
+
+
+def _steps(result: Symbolic) -> list[Step]:
+    if isinstance(result, Series) and isinstance(result._source, Derivation):
+        return chains.series_steps(result._source, result.order)
+    if isinstance(result, Series) and isinstance(result._source, Family):
+        return chains.family_steps(result._source, result.order)
+    raise InputError("explain() covers series and generating functions; see this result's status.")
+
+
+def _conditions(result: Symbolic) -> list[str]:
+    conditions = conditions_latex(result._conditions)
+    return [f"It holds for {conditions}."] if conditions else []

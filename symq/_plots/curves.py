@@ -1,0 +1,190 @@
+"""A series or a formula against a parameter, beside solves of its model."""
+
+import math
+import warnings
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from symq._algebra.nodes import Expr
+from symq._algebra.numbers import Values, to_float, value
+from symq._algebra.terms import Truncation
+from symq._errors import InputError, SymqError, SymqWarning, concerning, listing, quote, warn
+from symq._input.parameters import is_list, read_number, whole_number
+from symq._plots.axes import axes, label
+from symq._progress import steps
+from symq._results.curve import Curve
+from symq._results.formula import Formula
+from symq._results.saving import making
+from symq._results.series import Series
+from symq._results.symbolic import Symbolic
+
+_POINTS, _SOLVES = 241, 25
+_MEASURED = ("light_traffic", "heavy_traffic", "series", "exact", "curve")
+
+
+@dataclass(frozen=True)
+class _Line:
+    """One parameter runs from `low` to `high`, and `place` gives all values."""
+
+    symbol: Expr
+    low: float
+    high: float
+    place: Callable[[Fraction], Values]
+    logarithmic: bool = False
+
+    def grid(self, count: int) -> list[Fraction]:
+        spaced = (np.geomspace if self.logarithmic else np.linspace)(self.low, self.high, count)
+        digits = 6 + max(round(math.log10(abs(self.high) / (self.high - self.low) + 1)), 0)
+        return [Fraction(f"{x:.{digits}g}") for x in spaced]
+
+
+def plot_series(series: Series, given: Values, ends: object, orders: object, ax: Any) -> Any:
+    point = series._series.point
+    direction, axis = series._direction(dict(given)), point.axes[0]
+    unit = point.offsets(direction)[0]
+    if not unit:
+        raise InputError(f"the plot runs along {axis.symbol}; give it a value off the point.")
+    try:
+        radius = series._radius(direction) * abs(float(unit))
+    except SymqError:
+        radius = math.inf
+
+    def place(x: Fraction) -> Values:
+        return point.scaled(direction, value(axis.offset, {**direction, axis.symbol: x}) / unit)
+
+    def allowed(x: float) -> bool:
+        return all(condition.holds(place(Fraction(x))) for condition in series._conditions)
+
+    reach = 1.0 if radius == math.inf else radius
+    centre = 0.0 if axis.infinite else to_float(value(axis.at, direction))
+    if axis.infinite:
+        edges, natural = [1 / radius], (0.5 / reach, 6 / reach)
+    else:
+        edges = [centre - radius, centre + radius]
+        sides = [side * allowed(centre + side * reach / 1000) for side in (-1, 1)]
+        natural = (centre + 1.4 * reach * sides[0], centre + 1.4 * reach * (sides[1] or 0))
+    line = _Line(axis.symbol, *_ends(ends, natural), place)
+    kept = _orders(series._series, orders)
+    ax, solved = axes(ax), _solves(series, line)
+    if solved:
+        ax.plot(*zip(*solved, strict=True), "k.-", linewidth=2, label="solved", zorder=1)
+    # Near a pole, a few solves would flatten all the rest.
+    heights = [y for x, y in solved if all(abs(x - edge) > reach / 20 for edge in edges)]
+    heights = heights if len(solved) < _SOLVES - 1 else [y for _, y in solved]
+    for order in kept:
+        terms = tuple(term for term in series._series.terms if term.degree <= order)
+        drawn = _sample(series, replace(series._series, terms=terms).as_expr(), line)
+        ax.plot(*zip(*drawn, strict=True), linewidth=1.2, label=f"order {order}")
+        heights = heights or [y for x, y in drawn if abs(x - centre) < reach or axis.infinite]
+    shown = [x for x in edges if line.low < x < line.high and allowed(x)]
+    for k, x in enumerate(shown):
+        ax.axvline(x, color="grey", linestyle=":", label=None if k else "estimated radius")
+    return _finish(ax, series, line, heights)
+
+
+def plot_formula(formula: Formula, given: Values, ends: object, ax: Any) -> Any:
+    free = [symbol for symbol in formula._needed() if symbol not in given]
+    if len(free) != 1:
+        raise InputError(f"a plot needs one symbol without a value, and has {listing(free)}.")
+    (symbol,) = free
+    natural, logarithmic = (0.0, 5.0), False
+    if isinstance(formula, Curve):
+        low, high = map(float, formula.range)
+        natural = (low or 0.01, max(100.0, 100 * low)) if high == math.inf else (low, high)
+        logarithmic = ends is None and 0 < 100 * natural[0] <= natural[1]
+    line = _Line(symbol, *_ends(ends, natural), lambda x: {**given, symbol: x}, logarithmic)
+    drawn = _sample(formula, formula._formula, line)
+    if ends is None:  # keep to where the formula holds
+        valid = [x for x, y in drawn if not math.isnan(y)]
+        line = replace(line, low=valid[0], high=valid[-1]) if len(valid) > 2 else line
+        drawn = _sample(formula, formula._formula, line)
+    ax, solved = axes(ax), _solves(formula, line)
+    ax.plot(
+        *zip(*drawn, strict=True), label="approximation" if formula._approximation else "formula"
+    )
+    if solved:
+        ax.plot(*zip(*solved, strict=True), "k.", label="solved")
+    if logarithmic:
+        ax.set_xscale("log")
+    return _finish(ax, formula, line, [y for _, y in solved])
+
+
+def _ends(given: object, natural: tuple[float, float]) -> tuple[float, float]:
+    if given is None:
+        return natural if natural[0] < natural[1] else (natural[0], natural[0] + 1)
+    with concerning("range"):
+        ends = [to_float(read_number(end)) for end in given] if is_list(given) else []
+    if len(ends) != 2 or ends[0] >= ends[1]:
+        raise InputError(f"the range is a rising pair (low, high), not {quote(given)}.")
+    return ends[0], ends[1]
+
+
+def _orders(series: Truncation, given: object) -> list[int]:
+    if given is not None:
+        listed = given if is_list(given) or isinstance(given, range) else [given]
+        orders = [whole_number("an order", n, -1000, 10**6) for n in listed]
+        if not orders or max(orders) > series.order:
+            raise InputError(f"orders lists some up to {series.order}, where the series stops.")
+        return orders
+    own = sorted({math.ceil(term.degree) for term in series.terms}) or [series.order]
+    own = own[1:] if own[0] == 0 and len(own) > 2 else own
+    return sorted({own[(len(own) - 1) * k // 4] for k in (0, 1, 2, 4)})
+
+
+def _sample(result: Symbolic, expr: Expr, line: _Line) -> list[tuple[float, float]]:
+    drawn = []
+    for x in line.grid(_POINTS):
+        height = math.nan
+        with suppress(SymqError, ZeroDivisionError):
+            values = line.place(x)
+            if all(condition.holds(values) for condition in result._conditions):
+                height = to_float(value(expr, values))
+        drawn.append((float(x), height))
+    if all(math.isnan(y) for _, y in drawn):
+        raise InputError(
+            f"the result holds nowhere in that range, only {listing(result._conditions)}."
+        )
+    return drawn
+
+
+def _solves(result: Symbolic, line: _Line) -> list[tuple[float, float]]:
+    """Solve the model that the result came from, where it can be solved."""
+    solved, failure, model = [], None, None
+    try:
+        call = making(result)
+        call = making(call.target) if call and call.method == "pade" else call
+        model = call.target if call and call.method in _MEASURED else None
+    except SymqError as error:
+        failure = error
+    with steps("solving", _SOLVES) as tick, warnings.catch_warnings():
+        warnings.simplefilter("ignore", SymqWarning)
+        for x in line.grid(_SOLVES) if model else ():
+            try:
+                values = line.place(x)
+                if all(condition.holds(values) for condition in result._conditions):
+                    solved.append((float(x), model._value_at(result.measure, values)))  # type: ignore[union-attr]
+            except ZeroDivisionError:
+                continue
+            except SymqError as error:
+                failure = failure or error
+                if len(solved) > 2:  # past stability, where each failure is slow
+                    break
+            tick()
+    if failure and not solved:
+        warn(f"the plot shows no solves: {failure}")
+    return solved
+
+
+def _finish(ax: Any, result: Symbolic, line: _Line, heights: Sequence[float]) -> Any:
+    finite = [y for y in heights if math.isfinite(y)]
+    if finite and max(finite) > min(finite):  # a diverging series must not set the scale
+        margin = (max(finite) - min(finite)) / 6
+        ax.set_ylim(min(finite) - margin, max(finite) + margin)
+    ax.set(xlabel=label(line.symbol.name), ylabel=label(result.measure))
+    ax.legend(frameon=False)
+    return ax

@@ -1,0 +1,42 @@
+"""Files that appear whole or not at all."""
+
+import os
+import secrets
+import shutil
+from contextlib import suppress
+from pathlib import Path
+
+from symq._errors import InputError, quote
+
+
+def as_path(given: object) -> Path:
+    if not isinstance(given, str | os.PathLike) or not Path(given).name:
+        raise InputError(f"expected the path of a file, not {quote(given)}.")
+    return Path(given)
+
+
+def require_folder(path: object) -> None:
+    if not os.path.isdir(as_path(path).parent):
+        raise InputError(f"the folder of {quote(str(path))} does not exist; create it first.")
+
+
+def write_whole(path: object, content: str | bytes) -> None:
+    """Write beside the target and then rename, so that a failure leaves any old file intact."""
+    target = Path(os.path.realpath(as_path(path)))
+    draft = target.with_name(f".symq-{secrets.token_hex(8)}.part")
+    try:
+        if target.exists() and not target.is_file():
+            raise OSError("it is not a regular file")
+        with draft.open("xb") as file:
+            file.write(content.encode() if isinstance(content, str) else content)
+            file.flush()
+            os.fsync(file.fileno())
+        with suppress(OSError):
+            shutil.copymode(target, draft)
+        draft.replace(target)
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", None) or error
+        raise InputError(f"cannot write {quote(str(path))} ({reason}); check the path.") from None
+    finally:
+        with suppress(OSError, ValueError):
+            draft.unlink()

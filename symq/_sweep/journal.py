@@ -1,0 +1,85 @@
+"""The points that an unfinished sweep has done, one to a line in a file beside its output."""
+
+import hashlib
+import json
+from contextlib import suppress
+from pathlib import Path
+from typing import IO, Any, Self
+
+from symq._errors import InputError, quote
+from symq._record import Call, Recorded
+from symq._storage.values import UnsavableError, write_value
+from symq._storage.writing import write_whole
+from symq._sweep.table import Outcome
+
+_FORMAT = 1
+
+
+def fingerprint(model: Recorded, request: object) -> str:
+    return hashlib.sha256(json.dumps([_outline(model), _outline(request)]).encode()).hexdigest()
+
+
+def _outline(given: Any) -> Any:
+    """Describe a model. A user's function is known by its code and the values that it captures."""
+    with suppress(UnsavableError):
+        return write_value(given)
+    if isinstance(given, Recorded) and given._made_by:
+        return _outline(given._made_by)
+    if isinstance(given, Call):
+        return _outline([given.target, given.method, given.arguments, given.keywords])
+    if isinstance(given, dict | list | tuple):
+        return [_outline(entry) for entry in (given.items() if isinstance(given, dict) else given)]
+    if hasattr(given, "__code__"):
+        code, cells = given.__code__, [cell.cell_contents for cell in given.__closure__ or ()]
+        named = [given.__globals__.get(name) for name in code.co_names]
+        plain = [entry for entry in (*cells, *named) if not callable(entry)]
+        constants = [getattr(c, "co_code", c) for c in code.co_consts]
+        return [code.co_code.hex(), code.co_names, repr([constants, given.__defaults__, plain])]
+    return repr(given)
+
+
+class Journal:
+    def __init__(self, output: Path | None, key: str) -> None:
+        self.done: dict[int, Outcome] = {}
+        self._header, self._settled = json.dumps({"format": _FORMAT, "sweep": key}), True
+        self._path = None if output is None else output.with_name(f"{output.name}.journal")
+        self._file: IO[str] | None = None
+        if output is not None and output.is_dir():
+            raise InputError(f"{quote(str(output))} is a folder; name a file for the output.")
+
+    def __enter__(self) -> Self:
+        if self._path is not None:
+            lines = self._read(self._path) if self._path.is_file() else []
+            write_whole(self._path, "".join(f"{line}\n" for line in (self._header, *lines)))
+            self._file = self._path.open("a", encoding="ascii")
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._file is not None:
+            self._file.close()
+
+    def add(self, point: int, outcome: Outcome, final: bool) -> None:
+        self.done[point] = outcome
+        self._settled &= final
+        if final and self._file is not None:
+            print(json.dumps([point, *outcome]), file=self._file, flush=True)
+
+    def finish(self) -> None:
+        if self._path is not None and self._settled:
+            self.__exit__()
+            self._path.unlink()
+
+    def _read(self, path: Path) -> list[str]:
+        header, *lines = path.read_text("ascii", "replace").splitlines() or [self._header]
+        if header != self._header:
+            raise InputError(
+                f"{quote(str(path))} holds an unfinished sweep of another model or grid; finish "
+                "that one, delete the file, or choose another output."
+            )
+        whole = []
+        for line in lines:
+            with suppress(ValueError, TypeError):  # a crash may have cut the last line short
+                point, numbers, status, error = json.loads(line)
+                self.done[point] = Outcome(tuple(numbers), status, error)
+                whole.append(line)
+        return whole

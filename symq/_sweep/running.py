@@ -1,0 +1,177 @@
+"""Solving at each point, here or on an executor, with a journal for resuming."""
+
+import math
+import os
+import sys
+from collections import deque
+from collections.abc import Generator, Iterable, Mapping, Sequence
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
+from contextlib import closing
+from itertools import islice, product
+from typing import Any
+
+from symq import _limits, _progress
+from symq._algebra.nodes import Expr, parameters_in
+from symq._errors import InputError, LimitError, SymqError, concerning, quote, warn
+from symq._export.text import formula_text
+from symq._input.parameters import Reader, by_symbol, is_list, require_values, whole_number
+from symq._models.base import Model, tidy
+from symq._storage.writing import as_path, write_whole
+from symq._sweep.journal import Journal, fingerprint
+from symq._sweep.table import Outcome, Sweep
+
+_IN_FLIGHT = 1000  # points handed to an executor at a time
+
+
+def sweep(
+    model: Model,
+    measures: str | Sequence[str],
+    grid: Mapping[Any, Iterable[object]],
+    *,
+    output: str | os.PathLike[str] | None = None,
+    executor: Executor | None = None,
+    digits: int | None = None,
+    method: str | None = None,
+    progress: bool | None = None,
+) -> Sweep:
+    """Solve a model at every combination of some parameter values.
+
+    A point that fails gets its error in the table, and the rest go on.
+
+    Parameters
+    ----------
+    grid
+        The values of each parameter. The last varies fastest.
+    output
+        A CSV file, written whole at the end. Until then each point goes into a journal beside it,
+        from which the same call resumes.
+    executor
+        Any `concurrent.futures` executor, such as ``dask_client.get_executor()``.
+    digits, method
+        As in ``solve``.
+    progress
+        Whether to show a bar. By default, in a terminal or a notebook.
+    """
+    if not isinstance(model, Model):
+        raise InputError(f"expected a model, not {quote(model)}; symq.load() reads a file.")
+    if executor is not None and not isinstance(executor, Executor):
+        raise InputError("executor is no concurrent.futures one; for Dask, use get_executor().")
+    names, axes = _read_measures(model, measures), _read_grid(model, grid)
+    formulas = [model._vocabulary.read(name) for name in names]
+    require_values(
+        [s for s in parameters_in([*model._symbols(), *formulas]) if s not in axes], "a sweep"
+    )
+    options: dict[str, Any] = {} if method is None else {"method": method}
+    if digits is not None:
+        options["digits"] = whole_number("digits", digits, 1, _limits.DIGITS)
+    parameters = [symbol.name for symbol in axes]
+    points = [dict(zip(parameters, point, strict=True)) for point in product(*axes.values())]
+    path = None if output is None else as_path(output)
+    key = fingerprint(model, [names, parameters, list(axes.values()), options]) if path else ""
+    with Journal(path, key) as journal, _bar(progress, len(points), len(journal.done)) as bar:
+        jobs = {
+            k: (model, names, p, options) for k, p in enumerate(points) if k not in journal.done
+        }
+        with closing(_here(jobs) if executor is None else _elsewhere(jobs, executor)) as outcomes:
+            for k, outcome, final in outcomes:
+                journal.add(k, outcome, final)
+                bar.update()
+        outcomes_in_order = tuple(journal.done[k] for k in range(len(points)))
+        table = Sweep(tuple(parameters), tuple(names), tuple(points), outcomes_in_order, digits)
+        if path:
+            write_whole(path, table._csv())
+        journal.finish()
+    if table.failures:
+        first = next(outcome.error for outcome in outcomes_in_order if outcome.error)
+        warn(f"{table.failures:,} of {len(points):,} points failed, the first with: {first}")
+    return table
+
+
+def solve_point(
+    model: Any, measures: Sequence[str], values: Mapping[str, str], options: Mapping[str, Any]
+) -> Outcome:
+    """Return text alone, which any executor can send back."""
+    numbers, errors = [""] * len(measures), []
+    token = _progress.listener.set(None)
+    try:
+        solution = model.subs(values).solve(**options)
+        for k, measure in enumerate(measures):
+            try:
+                numbers[k] = str(solution[measure])
+            except SymqError as error:
+                errors.append(str(error))
+        return Outcome(tuple(numbers), solution.status, " ".join(errors))
+    except Exception as error:  # a user's own function may raise anything
+        return _failure(error, len(measures))
+    finally:
+        _progress.listener.reset(token)
+
+
+def _failure(error: BaseException, count: int) -> Outcome:
+    kind = "" if isinstance(error, SymqError) else f"{type(error).__name__}: "
+    return Outcome(("",) * count, "", " ".join(f"{kind}{error}".split()))
+
+
+_Jobs = Mapping[int, tuple[Any, ...]]
+_Outcomes = Generator[tuple[int, Outcome, bool], None, None]
+
+
+def _here(jobs: _Jobs) -> _Outcomes:
+    for k, job in jobs.items():
+        yield k, solve_point(*job), True
+
+
+def _elsewhere(jobs: _Jobs, executor: Executor) -> _Outcomes:
+    """A failure of the executor itself is not final: resuming tries that point again."""
+    waiting, running = deque(jobs), dict[Future[Outcome], int]()
+    try:
+        while waiting or running:
+            while waiting and len(running) < _IN_FLIGHT:
+                k = waiting.popleft()
+                try:
+                    running[executor.submit(solve_point, *jobs[k])] = k
+                except BrokenExecutor as error:
+                    yield k, _failure(error, len(jobs[k][1])), False
+            for future in wait(running, 0.2, FIRST_COMPLETED).done:
+                k = running.pop(future)
+                try:
+                    outcome, final = future.result(), True
+                except Exception as error:
+                    outcome, final = _failure(error, len(jobs[k][1])), False
+                yield k, outcome, final
+    finally:
+        for future in running:
+            future.cancel()
+
+
+def _read_measures(model: Model, given: object) -> list[str]:
+    names = list(given) if is_list(given) else [given]
+    for name in names:
+        model._vocabulary.read(name)
+    if not names:
+        raise InputError('name at least one measure, such as "E[X1]".')
+    return list(dict.fromkeys(tidy(str(name)) for name in names))
+
+
+def _read_grid(model: Model, grid: object) -> dict[Expr, list[str]]:
+    axes = {}
+    for symbol, given in by_symbol(grid, {}, model._symbols()).items():
+        listed = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+        with concerning(symbol.name):
+            values = [Reader().read(entry) for entry in islice(listed, _limits.SWEEP + 1)]
+            if not values or any(entry.free_symbols for entry in values):
+                raise InputError("expected some numbers, such as [0.5, 1, 2].")
+        axes[symbol] = [formula_text(entry).replace("oo", "inf") for entry in values]
+        if math.prod(map(len, axes.values())) > _limits.SWEEP:
+            raise LimitError(f"a sweep may have {_limits.SWEEP:,} points; thin the grid.")
+    if not axes:
+        raise InputError('the grid is empty; give values, as in {"mu": [1, 2]}.')
+    return axes
+
+
+def _bar(wanted: bool | None, total: int, done: int) -> Any:
+    from tqdm import tqdm
+
+    shown = sys.stderr.isatty() or "ipykernel" in sys.modules if wanted is None else wanted
+    options = {"unit": " points", "leave": False, "delay": 0 if wanted else 1}
+    return tqdm(desc="sweeping", total=total, initial=done, disable=not shown, **options)  # type: ignore[call-overload]

@@ -1,0 +1,99 @@
+"""Generated code, run against the formula."""
+
+import math
+import runpy
+import shutil
+import subprocess
+
+import numpy as np
+import pytest
+import sympy
+from models import birth_death, kitting, mm1
+from sympy.parsing.mathematica import parse_mathematica
+
+import symq
+
+PAIR = kitting(2, 6, arrival=1, abandonment=0)
+AWKWARD = birth_death(2, up="int + double*gamma", down="numpy + pow + f + ж")
+CASES = {
+    "series": lambda: (kitting(3, 6).light_traffic("E[X1]", 8), [0.5, 0.01, 2]),
+    "halves": lambda: (mm1().light_traffic("Std[X]", 3), [1, 30]),
+    "exact": lambda: (kitting(2, 14, arrival=1, abandonment=0).exact("E[X1]"), [2]),
+    "curve": lambda: (PAIR.curve("blocking1", "mu", (0, "inf")), [3]),
+    "fluid": lambda: (kitting(2, "C").fluid_limit("E[X1]", time="t"), [99, 1, 9, 2, 0.5]),
+    "general": lambda: (symq.closed_form(lambda k: sympy.S(2) ** k / math.factorial(k)), [25]),
+    "names": lambda: (AWKWARD.exact("E[X]"), [1, 2, 3, 4, 5, 6, 7]),
+}
+
+
+def run_numpy(result, arguments, folder):
+    (folder / "made.py").write_text(result.code("numpy"))
+    return runpy.run_path(str(folder / "made.py"))["f"](*arguments)
+
+
+def run_c(result, arguments, folder):
+    if not shutil.which("cc"):
+        pytest.skip("no C compiler is installed")
+    call = f'printf("%.17g", f({", ".join(map(str, arguments))}));'
+    (folder / "made.c").write_text(f"{result.code('C')}#include <stdio.h>\nint main() {{{call}}}\n")
+    subprocess.run(
+        ["cc", "-Wall", "-Werror", "made.c", "-o", "made", "-lm"], cwd=folder, check=True
+    )
+    return float(subprocess.run([folder / "made"], capture_output=True, check=True).stdout)
+
+
+@pytest.mark.parametrize("run", [run_numpy, run_c])
+@pytest.mark.parametrize("name", CASES)
+def test_code_gives_the_formula(name, run, tmp_path):
+    result, arguments = CASES[name]()
+    symbols = sorted(sympy.Tuple(result.as_expr(), *result.conditions).free_symbols, key=str)
+    expected = result(dict(zip(symbols, arguments, strict=True)))
+    assert run(result, arguments, tmp_path) == pytest.approx(expected, rel=1e-12, abs=0)
+
+
+@pytest.mark.parametrize("run", [run_numpy, run_c])
+def test_outside_the_conditions_it_gives_nan(run, tmp_path):
+    series = kitting(2, "C", abandonment=0).heavy_traffic("E[X1]", 2)
+    assert run(series, [4, 10, 1], tmp_path) == 3.89
+    assert math.isnan(run(series, [1, 10, 1], tmp_path))
+    assert math.isnan(run(series, [4.5, 10, 1], tmp_path))
+
+
+def test_numpy_code_takes_arrays_of_integers(tmp_path):
+    formula = PAIR.exact("E[X1]")
+    rates = np.array([1, 1000])
+    assert run_numpy(formula, [rates], tmp_path) == pytest.approx(formula(rates), rel=1e-13)
+
+
+def test_mathematica_code_reads_back_exactly():
+    series = kitting(2, 4).light_traffic("E[X1]", 4)
+    body = series.code("mathematica").partition("ConditionalExpression[")[2].partition(",")[0]
+    found = parse_mathematica(body).subs("lambda0", sympy.Symbol("lambda"))
+    assert sympy.cancel(found - series.as_expr()) == 0
+
+
+@pytest.mark.parametrize("language", ["julia", "matlab"])
+def test_julia_and_matlab_code_reads_back(language):
+    formula = birth_death(3, down="end/3").exact("E[X]")
+    lines = formula.code(language, "mean").splitlines()
+    assert any(line.startswith("function") and "mean(end_, lambda_)" in line for line in lines)
+    body = next(line for line in lines if line.startswith(("    return", "    value")))
+    body = body.replace("return", "").replace("value =", "").replace(".", "").strip("; ")
+    found = sympy.sympify(body).subs({"end_": 2, "lambda_": 5})
+    assert found == formula.as_expr().subs({"end": 2, "lambda": 5})
+
+
+def test_a_users_text_stays_in_the_comment(tmp_path):
+    rate = sympy.Symbol("x'''\\\nimport os #*)")
+    formula = birth_death(1, down=rate).exact("E[X]")
+    assert run_numpy(formula, [1, 3], tmp_path) == 0.25
+    assert formula.code("mathematica").count("*)") == 2
+    with pytest.raises(symq.InputError, match="cannot name"):
+        formula.code("c", "f(); g")
+
+
+def test_cancellation_in_floats_is_reported():
+    with pytest.warns(symq.SymqWarning, match="floating point"):
+        birth_death(1, "1", "t").exact("E[X]*(sqrt(t + 1e30) - 1e15)").code("c")
+    with pytest.raises(symq.LimitError, match="beyond floating point"):
+        birth_death(1, down="1e-200").series("E[X]", "lambda", 2).code("c")

@@ -1,0 +1,142 @@
+"""Sweeps, against M/M/1/K by hand."""
+
+import csv
+import math
+import os
+import signal
+import threading
+import time
+from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
+from multiprocessing import get_context
+
+import pytest
+from models import birth_death
+
+import symq
+from symq._cli.main import main
+from symq._sweep import running
+
+MODEL = birth_death("K", down=1)
+GRID = {"K": [1, 3], "lambda": ["1/2", 1, 2.5]}
+
+
+def loss(top, load):
+    return load**top / sum(load**n for n in range(top + 1))
+
+
+def assert_right(rows, count=6, measure="P[X = K]"):
+    assert len(rows) == count
+    for row in rows:
+        truth = loss(int(row.get("K", 5)), float(row["lambda"]))
+        assert float(row[measure]) == pytest.approx(truth, rel=1e-14)
+
+
+def read(path):
+    return list(csv.DictReader(path.read_text().splitlines()))
+
+
+def test_rows_file_and_frame_agree(tmp_path):
+    table = symq.sweep(MODEL, "P[X = K]", GRID, output=tmp_path / "loss.csv")
+    for rows in (table.rows, read(tmp_path / "loss.csv"), table.to_frame().to_dict("records")):
+        assert_right(rows)
+    assert [row["K"] for row in table.rows] == [1, 1, 1, 3, 3, 3]
+    assert os.listdir(tmp_path) == ["loss.csv"]
+
+
+def test_digits_are_kept():
+    (row,) = symq.sweep(MODEL, "E[X]", {"K": 1, "lambda": 2}, digits=30).rows
+    assert str(row["E[X]"]) == "0." + "6" * 29 + "7"
+
+
+def test_a_failing_point_or_measure_loses_nothing_else():
+    with pytest.warns(symq.SymqWarning, match="2 of 3 points"):
+        table = symq.sweep(MODEL, ["E[X]", "E[X | X > 1]"], {"lambda": 1, "K": [-1, 1, 2]})
+    first, second, third = table.rows
+    assert "no values" in first["error"]
+    assert second["E[X]"] == 0.5
+    assert math.isnan(second["E[X | X > 1]"])
+    assert (third["E[X | X > 1]"], third["error"]) == (2, "")
+
+
+def test_an_interrupted_sweep_resumes(tmp_path, monkeypatch):
+    solve, calls, path = running.solve_point, [], tmp_path / "loss.csv"
+
+    def interrupted_once(*job):
+        calls.append(job[2])
+        if len(calls) == 5:
+            raise KeyboardInterrupt
+        return solve(*job)
+
+    monkeypatch.setattr(running, "solve_point", interrupted_once)
+    with pytest.raises(KeyboardInterrupt):
+        symq.sweep(MODEL, "P[X = K]", GRID, output=path)
+    assert not path.exists()
+    with (tmp_path / "loss.csv.journal").open("a") as journal:
+        journal.write('[4, ["0.2')  # as a crash would leave it
+    with pytest.raises(symq.InputError, match="another model"):
+        symq.sweep(birth_death("K", down=2), "P[X = K]", GRID, output=path)
+    symq.sweep(birth_death("K", down=1), "P[X = K]", GRID, output=path)
+    assert calls[5:] == [calls[4], {"K": "3", "lambda": "5/2"}]
+    assert_right(read(path))
+
+
+def test_threads():
+    with ThreadPoolExecutor(3) as pool:
+        assert_right(symq.sweep(MODEL, "P[X = K]", GRID, executor=pool).rows)
+
+
+def test_processes():
+    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+        assert_right(symq.sweep(MODEL, "P[X = K]", GRID, executor=pool).rows)
+
+
+def test_points_that_an_executor_lost_are_tried_again(tmp_path):
+    class Broken(Executor):
+        def submit(self, *_):
+            raise BrokenProcessPool("a worker died")
+
+    with pytest.warns(symq.SymqWarning, match="a worker died"):
+        symq.sweep(MODEL, "P[X = K]", GRID, executor=Broken(), output=tmp_path / "loss.csv")
+    assert_right(symq.sweep(MODEL, "P[X = K]", GRID, output=tmp_path / "loss.csv").rows)
+
+
+@pytest.mark.parametrize(
+    ("grid", "message"),
+    [
+        ({"K": [1]}, "lambda has no value"),
+        ({"K": [], "lambda": 1}, "some numbers"),
+        ({"k": 1}, "unknown parameter"),
+        ({"K": range(2000), "lambda": range(2000)}, "1,000,000"),
+    ],
+)
+def test_a_bad_grid(grid, message):
+    with pytest.raises(symq.SymqError, match=message):
+        symq.sweep(MODEL, "E[X]", grid)
+
+
+@pytest.mark.slow
+def test_a_dask_cluster_that_loses_a_worker(tmp_path):
+    from distributed import Client, LocalCluster
+
+    path, journal, lost = tmp_path / "loss.csv", tmp_path / "loss.csv.journal", []
+    layout = {"n_workers": 2, "threads_per_worker": 1, "local_directory": str(tmp_path)}
+    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "scheduler_port": 0}
+    with LocalCluster(**layout, **local) as cluster, Client(cluster) as client:
+        victim = next(iter(client.run(os.getpid).values()))
+
+        def kill_midway():
+            while not path.exists():
+                if journal.exists() and (done := journal.read_text().count("\n")) > 20:
+                    os.kill(victim, signal.SIGKILL)
+                    return lost.append(done)
+                time.sleep(0.01)
+
+        threading.Thread(target=kill_midway, daemon=True).start()
+        grid = ["--grid", "lambda=0.02:4:200", "--set", "mu=1", "--output", str(path)]
+        status = main(
+            ["sweep", "example:mm1k", "loss", *grid, "--cluster", cluster.scheduler_address]
+        )
+    assert status == 0
+    assert lost[0] < 180
+    assert_right(read(path), 200, "loss")
