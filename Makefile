@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-slow lint bench derivations
+.PHONY: demo test test-slow lint bench derivations book
 
 demo: $(VENV)/.has-symq
 	$(BIN)/symq light-traffic examples/kitting.toml "E[X1]" --order 7 --verify
@@ -30,6 +30,16 @@ derivations: $(VENV)/.has-symq
 	for script in derivations/*.py; do \
 		$(BIN)/python $$script > $(VENV)/new.tex && mv $(VENV)/new.tex $${script%.py}.tex || exit 1; \
 	done
+
+# The second pass fills in the contents.
+book: derivations
+	mkdir -p build/book
+	cd derivations && for pass in 1 2; do \
+		pdflatex -interaction=nonstopmode -halt-on-error -no-shell-escape \
+			-output-directory=../build/book book.tex > /dev/null \
+			|| { echo "pdflatex failed: is it installed? See build/book/book.log" >&2; exit 1; }; \
+	done
+	@echo "The formula book is build/book/book.pdf"
 
 $(VENV)/.has-symq: pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("symq needs Python 3.11 or later: try make PYTHON=python3.11")'

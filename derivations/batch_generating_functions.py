@@ -62,6 +62,18 @@ PRINTED = {
     / COMPLETIONS,
     ("Q_idle", "2.23"): sum(d[n] * z**n for n in range(L)) / sum(d[:L]),
 }
+TITLES = {
+    "U": "For $c = 3$ and $l = 2$. The system content",
+    "Q": "The queue content",
+    "U_completion": "The system content after a service",
+    "S": "The server content",
+    "batch": "The size of a served batch",
+    "Q_idle": "The queue of an idle server",
+    "V": "The queue, the server and the remaining service $R$ together",
+    "T": "The service time that a customer gets",
+    "completion_rate": "The probability $F$ that a service ends in a slot",
+    "p_busy": "The probability $P$ that the server works",
+}
 
 server = symq.BatchService(
     capacity=C,
@@ -76,6 +88,23 @@ for (name, equation), printed in PRINTED.items():
     if not (report := pgf.verify()):
         sys.exit(str(report))
     gap = sympy.together((pgf.as_expr() - printed).xreplace({lam: rate}))
-    same = sympy.expand(sympy.fraction(gap)[0]) == 0
+    if sympy.expand(sympy.fraction(gap)[0]) != 0:
+        sys.exit(f"not ({equation}): {pgf}")
+    print(f"{TITLES[name]}, equal to ({equation}):")
     print(pgf.latex())
-    print(f"% The print, ({equation}):", "the same." if same else "DIFFERENT.")
+for name in ("V", "T"):
+    pgf = server.pgf(name)
+    if not (report := pgf.verify()):
+        sys.exit(str(report))
+    print(f"{TITLES[name]}:")
+    print(pgf.latex())
+for name, letter, equation, printed in (
+    ("completion_rate", "F", "2.19", COMPLETIONS),
+    ("p_busy", "P", "2.22", 1 - (1 - beta) * sum(d[:L])),
+):
+    formula = server.exact(name, boundary=True)
+    gap = sympy.cancel((formula.as_expr() - printed).xreplace({lam: rate}))
+    if not formula.verify() or gap != 0:
+        sys.exit(f"not confirmed, or not ({equation}): {formula}")
+    print(f"{TITLES[name]}, equal to ({equation}) with $d_0$ taken from (2.15):")
+    print(formula.latex(names={name: letter}))

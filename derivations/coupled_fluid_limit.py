@@ -19,5 +19,11 @@ model = symq.CoupledQueues(
 limit = model.fluid_limit("E[X1]", time="t", start=["x_1", "x_2"])
 if not limit.verify() or sympy.expand(limit.as_expr() - printed) != 0:
     sys.exit(f"the fluid limit differs from the print or from the drift:\n{limit}")
+print("For two queues that start at $x_1$ and $x_2$, the content at time $t$ is that of (3.19):")
 print(limit.latex())
-print("%", limit.status)
+steady = model.fluid_limit("E[X1]")
+if not (report := steady.verify()):
+    sys.exit(str(report))
+print("In the long run:")
+print(steady.latex())
+print("The conditions are", ", ".join(f"${sympy.latex(c)}$" for c in steady.conditions) + ".")

@@ -1,6 +1,6 @@
 """The light-traffic moments of K like coupled queues, conjectured for every K.
 
-The first two are compared with Evdokimova's thesis, eqs. (3.7) and (3.8). The last is new.
+The first two are compared with Evdokimova's thesis, eqs. (3.7) and (3.8). The others are new.
 """
 
 import sys
@@ -19,6 +19,7 @@ def series(queues, measure, order):
     return model.light_traffic(measure, order)
 
 
+print("Each is a conjecture: fitted to exact values for small $K$, and confirmed on others.\n")
 last = K * (mu - alpha) * lam**K / (mu * alpha**K)
 for title, function, printed in (
     (r"$\mathrm{E}[X_1]$ to order $K$", lambda k: series(k, "E[X1]", k), lam / alpha - last),
@@ -32,9 +33,11 @@ for title, function, printed in (
         lambda k: series(k, "E[X1]", k + 1).coefficient(k + 1),
         None,
     ),
+    ("The throughput to order $K$", lambda k: series(k, "throughput", k), None),
 ):
     term = symq.closed_form(function, K, start=2)
     if not term.verify().ok or (printed and sympy.simplify(term.as_expr() - printed) != 0):
         sys.exit(f"not confirmed: {term}")
-    print(f"{title}, conjectured:")
+    origin = "as printed" if printed else "which is new"
+    print(f"{title}, {origin}:")
     print(term.latex())

@@ -22,3 +22,4 @@ for queues in range(2, 6):
         if not report.ok:
             sys.exit(str(report))
         print(model.light_traffic(measure, queues).latex())
+print("All agree with (3.7) and (3.8).")

@@ -5,6 +5,8 @@ Compared with Evdokimova's thesis, section 3.3.2, whose second moment lacks a fa
 
 import sys
 
+import sympy
+
 import symq
 
 PRINTED = {
@@ -18,6 +20,12 @@ for measure, formula in PRINTED.items():
     series = family.heavy_traffic(measure, 2)
     if not (report := series.verify()):
         sys.exit(str(report))
-    print(f"For $C \\geq {series.conditions[0].rhs}$:")
+    print(f"For $K = 3$ and $C \\geq {series.conditions[0].rhs}$:")
     print(series.latex())
-    print("% The print:", family.check(measure, f"{formula} + O((α + μ)^3)").summary)
+    report = family.check(measure, f"{formula} + O((α + μ)^3)")
+    if report.ok:
+        print("This agrees with the print.\n")
+    for finding in report.findings:
+        if finding.verdict != "agrees":
+            term, claimed = sympy.latex(finding.term), sympy.latex(finding.claimed)
+            print(f"The print {finding.verdict} at ${term}$, where it has ${claimed}$.")
