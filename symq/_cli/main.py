@@ -2,6 +2,7 @@
 
 import os
 import re
+import signal
 import sys
 import warnings
 from collections.abc import Iterator, Sequence
@@ -15,6 +16,8 @@ _BAR_DELAY = 0.5  # seconds, so that quick work shows no bar
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    if arguments is None and signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+        signal.signal(signal.SIGINT, signal.SIG_DFL)  # Python's handler waits for compiled code
     words = sys.argv[1:] if arguments is None else arguments
     # A space keeps a formula that starts with a minus from being taken for an option.
     words = [f" {word}" if re.match(r"-(?!-|h$)", word) else word for word in words]

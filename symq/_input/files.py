@@ -4,12 +4,16 @@ import codecs
 import json
 import re
 import tomllib
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
 from symq import _limits
 from symq._errors import InputError, LimitError, quote
+
+_COMMON = "µ²³×·–\N{NO-BREAK SPACE}"
 
 
 def read_text(path: Path) -> str:
@@ -58,13 +62,38 @@ def _decode(data: bytes) -> str:
     try:
         return data.decode(encoding)
     except UnicodeDecodeError:
-        text = data.decode(encoding, "replace")
+        if encoding != "utf-8-sig":
+            raise InputError(
+                f"the file is not valid {encoding.upper()}; save it as UTF-8."
+            ) from None
+    lines = data.removeprefix(codecs.BOM_UTF8).splitlines()
+    return "\n".join(_decode_line(line, number) for number, line in enumerate(lines, 1))
+
+
+def _decode_line(line: bytes, number: int) -> str:
+    with suppress(UnicodeDecodeError):
+        return line.decode()
     # The bytes do not name their code page, and a guess could misread a formula. In a comment
-    # they do no harm.
-    for number, line in enumerate(text.splitlines(), 1):
-        if "\ufffd" in line.partition("#")[0]:
-            raise InputError(f"line {number} is not valid Unicode; save the file as UTF-8.")
+    # they do no harm, and the Windows pages agree on a few signs.
+    text = line.decode("cp1252", "replace")
+    if any(not (c.isascii() or c in _COMMON) for c in text.partition("#")[0]):
+        raise InputError(f"line {number} is in an unknown code page; save the file as UTF-8.")
     return text
+
+
+@contextmanager
+def locating(path: Path) -> Iterator[None]:
+    """Add the line to an error that quotes text from a file."""
+    try:
+        yield
+    except InputError as error:
+        quoted = re.search("'(.+?)'", str(error))
+        lines = [line.partition("#")[0] for line in read_text(path).split("\n")] if quoted else []
+        texts = [f"{mark}{quoted[1]}{mark}" for mark in "\"'" if quoted]
+        found = [k for k, line in enumerate(lines, 1) if any(text in line for text in texts)]
+        if not found:
+            raise
+        raise type(error)(f"line {found[0]}: {error}") from None
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

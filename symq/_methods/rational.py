@@ -71,12 +71,12 @@ def _means(field: Field, graph: Graph, weights: list[list[Expr]], raised: bool) 
     symbols = parameters_in(graph.rates)
     if len(symbols) <= 2 and (found := linear_means(field, graph, symbols, weights)) is not None:
         return found
+    rates, size = [{0: field.convert(rate)} for rate in graph.rates], len(graph.states)
     if not raised and _work(graph, symbols) > _MAX_WORK:
         raise LimitError(
             f"{len(graph.states):,} states are too many for an exact formula in "
             f"{', '.join(map(str, symbols))}; give some symbols values, {_ELSEWHERE}."
         )
-    rates, size = [{0: field.convert(rate)} for rate in graph.rates], len(graph.states)
     (law,) = stationary_series(field, graph, rates, [0] * size, 0, size)
     return [field.dot(zip(map(field.convert, weight), law, strict=True)) for weight in weights]
 

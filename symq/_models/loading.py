@@ -8,7 +8,7 @@ from typing import Any
 import symq
 from symq._errors import InputError, concerning, listing, quote, unknown
 from symq._input.examples import locate
-from symq._input.files import read_table
+from symq._input.files import locating, read_table
 from symq._models.names import known_keys
 
 _MODELS = [
@@ -57,7 +57,8 @@ def _load(path: object, max_states: object, results: bool) -> Any:
         required = [name for name, slot in signature.items() if slot.default is slot.empty]
         if missing := [name for name in required if name not in arguments]:
             raise InputError(f"{model.__name__} needs {listing(missing)}; add it to the file.")
-        return model(**{key: entry for key, entry in arguments.items() if key in signature})
+        with locating(file):
+            return model(**{key: entry for key, entry in arguments.items() if key in signature})
 
 
 def _model(name: object) -> Any:

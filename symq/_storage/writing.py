@@ -3,7 +3,10 @@
 import os
 import secrets
 import shutil
-from contextlib import suppress
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from symq._errors import InputError, quote
@@ -20,6 +23,21 @@ def require_folder(path: object) -> None:
         raise InputError(f"the folder of {quote(str(path))} does not exist; create it first.")
 
 
+@contextmanager
+def _catching_interrupts() -> Iterator[None]:
+    """Where Ctrl-C would end the process outright, let it raise instead."""
+    outright = signal.getsignal(signal.SIGINT) is signal.SIG_DFL
+    swapped = outright and threading.current_thread() is threading.main_thread()
+    if swapped:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        if swapped:
+            signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+
+@_catching_interrupts()
 def write_whole(path: object, content: str | bytes) -> None:
     """Write beside the target and then rename, so that a failure leaves any old file intact."""
     target = Path(os.path.realpath(as_path(path)))

@@ -96,4 +96,4 @@ def test_cancellation_in_floats_is_reported():
     with pytest.warns(symq.SymqWarning, match="floating point"):
         birth_death(1, "1", "t").exact("E[X]*(sqrt(t + 1e30) - 1e15)").code("c")
     with pytest.raises(symq.LimitError, match="beyond floating point"):
-        birth_death(1, down="1e-200").series("E[X]", "lambda", 2).code("c")
+        birth_death(1, down="1e-200").series("E[X]", "lambda", 3).code("c")

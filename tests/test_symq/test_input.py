@@ -153,6 +153,7 @@ class TestFiles:
             TEXT.encode("utf-8-sig"),
             TEXT.encode("utf-16"),
             TEXT.replace("\n", "\r\n").replace("service", " Service ").encode(),
+            TEXT.replace('"λ"', '"lambda × µ² / mu^2"').encode("cp1252"),
             b"# caf\xe9\nformat = 1\n" + TEXT.encode(),
             b'{"model": "CoupledQueues", "capacity": [2, "inf"],'
             b' "arrival": "lambda", "service": 0.1}',
@@ -169,6 +170,8 @@ class TestFiles:
             (TEXT + "abandonmnet = 1", "Did you mean 'abandonment'"),
             (TEXT + "Service = 1", "twice"),
             (TEXT + "abandonment = 1/3", "line 5"),
+            (TEXT + "abandonment = 0,5", "line 5.*decimals with a point"),
+            (TEXT + 'abandonment = "0,5"', "line 5.*decimals with a point"),
             (TEXT + "format = 2", "upgrade symq"),
             (TEXT.replace("Coupled", "Couple"), "Did you mean 'CoupledQueues'"),
             (TEXT.partition("service")[0], "needs service"),
@@ -178,4 +181,9 @@ class TestFiles:
     def test_faults(self, text, message, tmp_path):
         (tmp_path / "model.toml").write_text(text, "utf-8")
         with pytest.raises(symq.InputError, match=message):
+            symq.load(tmp_path / "model.toml")
+
+    def test_a_letter_in_an_unknown_code_page_is_not_guessed(self, tmp_path):
+        (tmp_path / "model.toml").write_bytes(self.TEXT.encode("cp1253"))
+        with pytest.raises(symq.InputError, match=r"line 3.*UTF-8"):
             symq.load(tmp_path / "model.toml")
