@@ -1,0 +1,120 @@
+"""Quasi-birth-death processes, finite and infinite (van Vuuren 2007, 2.3).
+
+The blocks `up`, `local` and `down` hold the rates to the level above, within a level (with the
+diagonal) and to the level below. G solves down + local G + up G^2 = 0, and R solves
+up + R local + R^2 down = 0.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from numeric._phases import stationary
+from numeric._types import Floats, NotConvergedError
+
+_DOUBLINGS = 64
+
+
+class Geometric(NamedTuple):
+    """A stationary law: the first `levels`, after which each is the one before times `ratio`."""
+
+    levels: list[Floats]
+    ratio: Floats
+
+    def beyond(self) -> Floats:
+        """Return the sum of the last given level and all that follow."""
+        return np.linalg.solve(np.eye(len(self.ratio)) - self.ratio.T, self.levels[-1])
+
+
+def drift(up: Floats, local: Floats, down: Floats) -> tuple[float, float]:
+    """Return the mean rates up and down, far from the boundary."""
+    shares = stationary(up + local + down)
+    return float(shares @ up.sum(axis=1)), float(shares @ down.sum(axis=1))
+
+
+def first_passage(up: Floats, local: Floats, down: Floats) -> Floats:
+    """Return G by cyclic reduction.
+
+    The root 1 is shifted away first (He, Meini and Rhee 2001), which keeps the convergence
+    quadratic and the result accurate at zero drift.
+    """
+    size, shares = len(local), stationary(up + local + down)
+    recurrent = shares @ (up - down).sum(axis=1) <= 0
+    if recurrent:
+        rising, falling = up, down - down.sum(axis=1)[:, None] / size
+        middle = local + up.sum(axis=1)[:, None] / size
+    else:
+        rising, middle, falling = up - shares @ up, local + shares @ down, down
+    shifted, folded = falling, middle.copy()
+    scale = np.abs(local.diagonal())[:, None]
+    for _ in range(_DOUBLINGS):
+        steps = np.linalg.solve(middle, np.hstack([rising, falling]))
+        above, below = rising @ steps, falling @ steps
+        folded -= above[:, size:]
+        middle = middle - above[:, size:] - below[:, :size]
+        rising, falling = -above[:, :size], -below[:, size:]
+        if (
+            np.abs(rising / scale).sum(axis=1).max() * np.abs(falling / scale).sum(axis=1).max()
+            < 1e-18
+        ):
+            break
+    passage = np.maximum(-np.linalg.solve(folded, shifted) + recurrent / size, 0)
+    passage[:, ~down.any(axis=0)] = 0
+    imbalance = np.abs((down + (local + up @ passage) @ passage) / scale).max()
+    if not imbalance < 1e-11:
+        raise NotConvergedError(f"cyclic reduction left an imbalance of {imbalance:.1e}")
+    return np.asarray(passage)
+
+
+def rate_matrix(up: Floats, local: Floats, down: Floats) -> Floats:
+    """Return R."""
+    returning = local + up @ first_passage(up, local, down)
+    return np.maximum(np.linalg.solve(-returning.T, up.T).T, 0)
+
+
+def finite(
+    ups: Sequence[Floats], locals_: Sequence[Floats], downs: Sequence[Floats]
+) -> list[Floats]:
+    """Return the stationary law of each level, by eliminating one level after another.
+
+    ``ups[k]`` leads from level k to k + 1, and ``downs[k]`` back. Levels may differ in size, and
+    level 0 must be reachable from every state. The diagonals of `locals_` are not read: they
+    are rebuilt from sums, so that no drift causes cancellation.
+    """
+    ratios, censored = [], locals_[-1]
+    for k in reversed(range(len(ups))):
+        negated = np.diag(censored.diagonal()) - censored
+        np.fill_diagonal(negated, downs[k].sum(axis=1) - negated.sum(axis=1))
+        ratios.append(np.maximum(np.linalg.solve(negated.T, ups[k].T).T, 0))
+        censored = locals_[k] + ratios[-1] @ downs[k]
+    levels, logs = [stationary(censored)], [0.0]
+    for ratio in reversed(ratios):
+        level = levels[-1] @ ratio
+        total = level.sum()
+        levels.append(level / total if total else level)
+        logs.append(logs[-1] + np.log(total) if total else -np.inf)
+    weights = np.exp(np.array(logs) - max(logs))
+    return [level * weight for level, weight in zip(levels, weights / weights.sum(), strict=True)]
+
+
+def infinite(
+    ups: Sequence[Floats],
+    locals_: Sequence[Floats],
+    downs: Sequence[Floats],
+    repeating: tuple[Floats, Floats, Floats],
+    ratio: Floats | None = None,
+) -> Geometric:
+    """Solve a process whose boundary levels are given as in `finite`.
+
+    `ups` and `downs` are as long as `locals_`: their last blocks link to the first level with
+    the `repeating` blocks (up, local, down). Give R as `ratio` if it is known.
+    """
+    up, local, down = repeating
+    rising, falling = drift(*repeating)
+    if not rising < falling:
+        raise NotConvergedError(f"the drift up, {rising:g}, is not below that down, {falling:g}")
+    ratio = rate_matrix(up, local, down) if ratio is None else ratio
+    law = Geometric(finite(ups, [*locals_, local + ratio @ down], downs), ratio)
+    total = sum(level.sum() for level in law.levels[:-1]) + law.beyond().sum()
+    return Geometric([level / total for level in law.levels], ratio)

@@ -1,0 +1,82 @@
+"""Times and streams as arguments: laws, or tables such as ``{law = "Erlang", phases = 2, ...}``."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from typing import Any, TypeVar
+
+from symq._errors import InputError, concerning, listing, quote, unknown
+from symq._input.parameters import is_list
+from symq._laws.base import Process
+from symq._laws.counts import Deterministic
+from symq._models.names import known_keys
+from symq._times import laws
+from symq._times.base import Stream, Time
+from symq._times.streams import MAP
+
+_Read = TypeVar("_Read", bound=Stream)
+_KINDS: dict[str, Any] = {
+    kind.__name__: kind
+    for kind in (
+        *(Deterministic, laws.Exponential, laws.Erlang, laws.Coxian, laws.Hyperexponential),
+        *(laws.PhaseType, laws.TwoMoment, MAP),
+    )
+}
+
+
+def read_stream(given: object) -> Stream:
+    """Accept a MAP, or the law of the times between arrivals."""
+    if isinstance(given, Mapping):
+        given = _from_table(given)
+    if isinstance(given, Deterministic):
+        return laws.Constant(given)
+    if isinstance(given, Stream):
+        return given
+    kind = " counts or slots" if isinstance(given, Process) else ""
+    raise InputError(
+        "expected a law of times, such as symq.Exponential(rate=2) or in a file "
+        f'{{law = "TwoMoment", mean = 1, scv = 0.5}}, not{kind and " one of" + kind + ","} '
+        f"{quote(given)}."
+    )
+
+
+def read_time(given: object) -> Time:
+    law = read_stream(given)
+    if not isinstance(law, Time):
+        raise InputError("a MAP describes arrivals; give this time a law, such as PhaseType.")
+    return law
+
+
+def read_each(name: str, given: object, read: Callable[[object], _Read]) -> tuple[_Read, ...]:
+    """Read a list of laws; a lone law is a list of one."""
+    if not is_list(given):
+        with concerning(name):
+            return (read(given),)
+    if not len(given):
+        raise InputError(f"{name} is empty; give at least one law.")
+    found = []
+    for place, entry in enumerate(given, 1):
+        with concerning(f"{name} {place}"):
+            found.append(read(entry))
+    return tuple(found)
+
+
+def _from_table(table: Mapping[Any, Any]) -> object:
+    header = {str(key).strip().lower(): entry for key, entry in table.items()}
+    if "law" not in header:
+        raise InputError(f'the table names no law; add law = "..." with {listing(_KINDS)}.')
+    name = str(header["law"]).strip().lower()
+    kind = {known.lower(): kind for known, kind in _KINDS.items()}.get(name)
+    if kind is None:
+        raise unknown("law of times", str(header["law"]), _KINDS)
+    slots = inspect.signature(kind).parameters
+    # A constant time reads better by its mean than by the k of a count.
+    arguments = known_keys(table, ["law", *slots, *["mean"] * (kind is Deterministic)])
+    del arguments["law"]
+    if kind is Deterministic and "mean" in arguments:
+        if "k" in arguments:
+            raise InputError("Deterministic takes either k or mean; remove one.")
+        return kind(arguments["mean"])
+    for key, slot in slots.items():
+        if slot.default is slot.empty and key not in arguments:
+            raise InputError(f"{kind.__name__} needs {key}; add it.")
+    return kind(**arguments)
