@@ -49,6 +49,42 @@ def list_states(
     return rows
 
 
+def join_states(pieces: Sequence[Integers], groups: Sequence[Group]) -> Integers:
+    """List the ways to put a row of each piece side by side, with like blocks in rising order.
+
+    The columns of a block must rise, so that a beginning out of order is hopeless.
+    """
+    kind = np.min_scalar_type(-max(int(piece.max()) for piece in pieces) - 2)
+    rows: Integers = np.zeros((1, 0), kind)
+    for piece in pieces:
+        width, candidates = rows.shape[1] + piece.shape[1], len(rows) * len(piece)
+        known = [
+            (a[: sum(column < width for column in b)], [column for column in b if column < width])
+            for group in groups
+            for a, b in pairwise(group)
+        ]
+        kept = []
+        for start in range(0, candidates, _CHUNK):
+            parent, own = np.divmod(np.arange(start, min(start + _CHUNK, candidates)), len(piece))
+            chunk = np.column_stack([rows[parent], piece[own].astype(kind)])
+            for first, second in known:
+                chunk = chunk[_in_order(chunk, first, second)]
+            kept.append(chunk)
+        rows = np.concatenate(kept)
+    return rows
+
+
+def compositions(total: int, columns: int) -> Integers:
+    """List the rows of counts that add up to `total` or less, in lexicographic order."""
+    kind = np.min_scalar_type(-total - 2)
+    rows, left = np.zeros((1, 0), kind), np.array([total])
+    for _ in range(columns):
+        parent = np.repeat(np.arange(len(rows)), left + 1)
+        counts = np.arange(len(parent)) - (np.cumsum(left + 1) - left - 1)[parent]
+        rows, left = np.column_stack([rows[parent], counts.astype(kind)]), left[parent] - counts
+    return rows
+
+
 def _in_order(rows: Integers, first: Sequence[int], second: Sequence[int]) -> Mask:
     ordered = np.ones(len(rows), bool)
     for a, b in zip(reversed(first), reversed(second), strict=True):

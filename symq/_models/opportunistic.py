@@ -1,0 +1,203 @@
+"""Opportunistic scheduling, after Evdokimova, De Turck, Wittevrongel and Fiems (2018)."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+
+import sympy
+
+from symq._algebra.nodes import NIL, Expr, substitute
+from symq._algebra.point import Point
+from symq._chain.space import Group
+from symq._chain.system import Attractor, System
+from symq._errors import InputError, concerning, listing, quote, warn
+from symq._input.parameters import Reader, is_list
+from symq._models.chain_model import ChainModel
+from symq._results.solution import Solution
+from symq._times import matrices
+from symq._wireless.channel import Channel, read_channel
+from symq._wireless.downlink import Downlink
+from symq._wireless.fading import DIGITS
+from symq._wireless.measures import downlink_measures
+from symq._wireless.schedulers import Own, read_scheduler
+from symq._wireless.traffic import Source, fill, make_traffic, read_source
+
+_User = tuple[Expr, Source, Source]  # capacity, arrival, service
+
+
+class OpportunisticScheduling(ChainModel):
+    """An access point with a finite queue for each user, and a channel that keeps changing.
+
+    The scheduler gives user k a factor r_k, from the gains and the queue lengths. Its packets are
+    then sent at r_k times the rate `service`.
+
+    Parameters
+    ----------
+    capacity
+        The room in each queue, the packet being sent included.
+    arrival
+        The rate of each user's Poisson arrivals, or a `MAP`, or a law of the times between them.
+    service
+        The rate at which packets are sent at r_k = 1, or a phase-type law of the time that takes.
+    channel
+        A `Channel`, or a list of independent ones. The channel of a single user is copied for all.
+    scheduler
+        ``"maxrate"``, ``"maxrate_nonempty"``, ``"maxweight"``, ``"lcq"``, ``"dps"``, ``"gps"``,
+        ``"dps_thesis"``, ``"gps_thesis"``, or a function ``(gains, queues)`` that returns each r_k.
+    users
+        How many there are. It may be left out if the channel or a list says so.
+    lump
+        Whether to merge states that differ only by an exchange of like users.
+    max_states
+        Replaces the limits on the number of states.
+
+    Examples
+    --------
+    >>> fading = Channel([[-1, 1], [2, -2]], ["1/2", 1])
+    >>> model = OpportunisticScheduling(
+    ...     users=2, capacity=2, arrival="lambda", service=1, channel=fading, scheduler="maxweight"
+    ... )
+    >>> model.light_traffic("E[N]", order=2).coefficient(1)
+    46/15
+    """
+
+    _space: Downlink
+
+    def __init__(
+        self,
+        *,
+        capacity: object,
+        arrival: object,
+        service: object,
+        channel: object,
+        scheduler: object,
+        users: object = None,
+        lump: bool = True,
+        max_states: int | None = None,
+    ) -> None:
+        super().__init__(lump, max_states)
+        given = {"capacity": capacity, "arrival": arrival, "service": service}
+        lengths = {name: len(entry) for name, entry in given.items() if is_list(entry)}
+        if 0 in lengths.values():
+            raise InputError("a list is empty; give one entry for each user.")
+        with concerning("channel"):
+            members = list(map(read_channel, channel if is_list(channel) else [channel]))
+        count = max(lengths.values(), default=None) if users is None else users
+        joint = Channel.independent(members, users=count)
+        if set(lengths.values()) - {joint.users}:
+            counts = listing(f"{name} gives {length}" for name, length in lengths.items())
+            raise InputError(f"there are {joint.users} users, but {counts}; make them equal.")
+        reader = Reader(joint._originals)
+        readers: tuple[Callable[[object], Expr], ...] = (
+            reader.read,
+            partial(read_source, reader, time=False),
+            partial(read_source, reader, time=True),
+        )
+        columns = [
+            _each(name, entry, read, joint.users)
+            for (name, entry), read in zip(given.items(), readers, strict=True)
+        ]
+        self._scheduler, self._originals = read_scheduler(scheduler), reader.originals
+        self._build(tuple(zip(*columns, strict=True)), joint)
+
+    def solve(
+        self,
+        digits: int | None = None,
+        method: str | None = None,
+        *,
+        omega: object = None,
+        transient: bool = False,
+    ) -> Solution:
+        solution = super().solve(digits, method, omega=omega, transient=transient)
+        if self._channel._rounded and (solution.digits or 0) > DIGITS:
+            warn(
+                f"a fading channel's rates and gains are rounded to {DIGITS} digits, so further "
+                "digits belong to the rounded channel; pass its generator and gains to mean that."
+            )
+        return solution
+
+    solve.__doc__ = ChainModel.solve.__doc__
+
+    def __repr__(self) -> str:
+        users = len(self._users)
+        return (
+            f"<OpportunisticScheduling of {users} user{'s' * (users > 1)} by {self._scheduler.name}"
+            f", with capacities {listing(capacity for capacity, _, _ in self._users)}>"
+        )
+
+    def _build(self, users: tuple[_User, ...], channel: Channel) -> None:
+        self._forget()
+        self._users, self._channel = users, channel
+        known = {user: make_traffic(*user) for user in dict.fromkeys(users)}
+        traffic = tuple(known[user] for user in users)
+        self._space = space = Downlink(traffic, channel._parts, self._scheduler)
+        self._arrival = tuple(rate for user in traffic for rate in user.intensities)
+        self._departure = tuple(rate for user in traffic for rate in user.speeds)
+        self._vocabulary = downlink_measures(space)
+        own = isinstance(self._scheduler, Own)
+        firsts = range(len(users)) if own else [team[0] for team in space.alike()]
+        names = (f"{a}{k + 1}{b}" for a, b in (("E[X", "]"), ("blocking", "")) for k in firsts[:8])
+        self._shown = (*names, "E[N]", "throughput")
+
+    def _substitute(self, values: Mapping[Expr, Expr]) -> None:
+        names = self._vocabulary.parameters_after(values)
+        users = tuple(
+            (substitute(capacity, values), fill(arrival, values), fill(service, values))
+            for capacity, arrival, service in self._users
+        )
+        self._build(users, self._channel._substitute(values))
+        self._vocabulary = replace(self._vocabulary, parameters=names)
+
+    def _describe(self) -> System:
+        space = self._space
+        groups = space.groups(self._limits.states) if self._lump else ()
+        return System(space, groups, self._limits, _attractors(space, groups))
+
+    def _light_point(self) -> Point:
+        return _vanishing(super()._light_point(), self._arrival, "arrival")
+
+    def _heavy_point(self) -> Point:
+        return _vanishing(super()._heavy_point(), self._departure, "service")
+
+
+def _each(name: str, given: object, read: Callable[[object], Expr], count: int) -> list[Expr]:
+    with concerning(name):
+        return list(map(read, given)) if is_list(given) else [read(given)] * count
+
+
+def _vanishing(point: Point, rates: Sequence[Expr], name: str) -> Point:
+    """Refuse a law that is given by its mean, as its series at 0 is the opposite regime."""
+    for rate in rates:
+        if rate.xreplace(dict.fromkeys(point.symbols, NIL)).has(sympy.zoo, sympy.nan):
+            raise InputError(
+                f"the {name} rate {quote(rate)} does not vanish at {point}; give {name} by a "
+                'rate, as in mean="1/mu", or use series().'
+            )
+    return point
+
+
+def _attractors(space: Downlink, groups: Sequence[Group]) -> tuple[Attractor, ...]:
+    fading = [rate for part in space.parts for _, _, rate in part.moves]
+    found = []
+    if all(user.arriving and user.service_phases == 1 for user in space.users):
+        arrivals = (rate for user in space.users for rate in user.arrival_rates())
+        found.append(Attractor(space.corner(groups, full=True), _distinct(*arrivals, *fading)))
+    tops = [next((g for g in space.gains_of(seat) if g != 0), NIL) for seat in space.seats]
+    # Every named scheduler drains any queue that has some gain, but maxrate only a best user's.
+    fair = space.scheduler.name != "maxrate" or len(space.alike()) == 1
+    quiet = all(
+        len(matrices.reachable(u.arrival_phases, [(j, i) for i, j, _ in u.silent], [0]))
+        == u.arrival_phases
+        for u in space.users
+    )
+    if fair and quiet and not isinstance(space.scheduler, Own):
+        draining = [x for u in space.users for x in (*u.service_rates(), *u.speeds)]
+        draining += [rate for user in space.users for _, _, rate in user.silent]
+        gains = [gain for gain in space.gains if gain != 0]
+        positive = _distinct(*tops, *gains, *draining, *fading)
+        found.append(Attractor(space.corner(groups, full=False), positive))
+    return tuple(found)
+
+
+def _distinct(*rates: Expr) -> tuple[Expr, ...]:
+    return tuple(dict.fromkeys(rates))

@@ -1,0 +1,1 @@
+"""Channels, schedulers and the chains of the wireless models."""

@@ -1,0 +1,373 @@
+"""The background chain of a wireless system, and the gain that it gives each user."""
+
+import copy
+import inspect
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from fractions import Fraction
+from functools import reduce
+from itertools import product
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+import sympy
+from scipy.linalg import block_diag
+
+from numeric._stationary import Stationary
+from numeric._structure import Pattern
+from numeric._types import Floats
+from symq import _limits
+from symq._algebra.nodes import Expr, parameters_in, substitute
+from symq._algebra.numbers import to_float, value
+from symq._errors import InputError, LimitError, concerning, quote, unknown
+from symq._input.parameters import Reader, is_list, require_values, whole_number
+from symq._models.names import known_keys
+from symq._wireless import copulas, fading
+from symq._wireless.fading import DIGITS, WIDE, Fading
+from symq._wireless.parts import MAX_STATES, Part, read_part
+
+_KINDS = ("rayleigh", "rician", "nakagami", "independent", "clayton", "gaussian_vine")
+
+
+class Level(NamedTuple):
+    """One level of a fading channel. Each SNR is linear."""
+
+    low: float
+    high: float
+    probability: float
+    mean_snr: float
+    crossing_rate: float  # of the upper end, in each direction; 0 for the top level
+
+
+class Channel:
+    """A Markov chain in continuous time, whose state sets the gain of each user.
+
+    Parameters
+    ----------
+    generator
+        A square matrix of rates, whose rows sum to zero. Every state must lead to every other.
+    gains
+        A row for each state, with the gain of each user. For one user, a plain list will do.
+
+    Examples
+    --------
+    >>> one = Channel([[-1, 1], [2, -2]], ["1/2", 1])
+    >>> Channel.independent(one, users=2).gains.tolist()
+    [[1/2, 1/2], [1/2, 1], [1, 1/2], [1, 1]]
+    """
+
+    _parts: tuple[Part, ...]  # independent of each other
+    _originals: dict[Expr, Expr]
+
+    def __init__(self, generator: object, gains: object) -> None:
+        reader = Reader()
+        self._parts, self._originals = (read_part(reader, generator, gains),), reader.originals
+
+    @classmethod
+    def rayleigh(
+        cls,
+        *,
+        thresholds: object,
+        unit: str,
+        mean_snr: object,
+        doppler: object,
+        lowest: object = None,
+        highest: object = None,
+        best_snr: object = None,
+        gains: object = None,
+    ) -> Self:
+        """Cut the signal-to-noise ratio (SNR) of one user under Rayleigh fading into levels.
+
+        Parameters
+        ----------
+        thresholds
+            The rising values of the SNR between one level and the next.
+        unit
+            ``"dB"`` or ``"linear"``, for every SNR given.
+        doppler
+            The Doppler frequency, in the model's unit of time. It may be a formula.
+        lowest, highest
+            The outer ends of the levels; by default 0 and infinity, on the linear scale.
+        best_snr
+            A level of mean SNR x has the gain log(1 + x)/log(1 + best_snr). By default, the best
+            level among all the users has gain 1.
+        gains
+            The gain of each level, in place of that formula.
+        """
+        levels = thresholds, unit, mean_snr, doppler, lowest, highest, best_snr, gains
+        return cls._fading(fading.rice_shape(WIDE.zero), *levels)
+
+    @classmethod
+    def rician(
+        cls,
+        *,
+        k_factor: object,
+        thresholds: object,
+        unit: str,
+        mean_snr: object,
+        doppler: object,
+        lowest: object = None,
+        highest: object = None,
+        best_snr: object = None,
+        gains: object = None,
+    ) -> Self:
+        """As `rayleigh`, with a line of sight. `k_factor` is its power over the rest, never dB."""
+        shape = fading.rice_shape(fading.read_shape("k_factor", k_factor, Fraction(0)))
+        return cls._fading(
+            shape, thresholds, unit, mean_snr, doppler, lowest, highest, best_snr, gains
+        )
+
+    @classmethod
+    def nakagami(
+        cls,
+        *,
+        m: object,
+        thresholds: object,
+        unit: str,
+        mean_snr: object,
+        doppler: object,
+        lowest: object = None,
+        highest: object = None,
+        best_snr: object = None,
+        gains: object = None,
+    ) -> Self:
+        """As `rayleigh`, with an SNR that has a gamma law of shape `m`, from 1/2."""
+        shape = fading.gamma_shape(fading.read_shape("m", m, Fraction(1, 2)))
+        return cls._fading(
+            shape, thresholds, unit, mean_snr, doppler, lowest, highest, best_snr, gains
+        )
+
+    @classmethod
+    def independent(cls, channels: object, *, users: object = None) -> Self:
+        """Join a list of channels, or copies of one for so many `users`, by the Kronecker sum."""
+        members = _members(channels, users)
+        return cls._of([part for member in members for part in member._parts], members)
+
+    @classmethod
+    def clayton(
+        cls, channels: object, *, theta: object, users: object = None, construction: str = "split"
+    ) -> Self:
+        """Correlate fading channels by a Clayton copula.
+
+        Parameters
+        ----------
+        channels, users
+            As in `independent`.
+        theta
+            From -1/(K - 1) for K users. At 0 they are independent.
+        construction
+            ``"split"`` keeps each channel's crossing rates. ``"printed"`` multiplies them, as
+            Evdokimova et al. (2018) do.
+        """
+        members, fadings, way = _marginals(channels, users, construction)
+        cells = copulas.clayton_cells(fadings, theta)
+        return cls._of([copulas.joint_part(fadings, cells, way)], members)
+
+    @classmethod
+    def gaussian_vine(
+        cls, channels: object, *, rho: object, users: object = None, construction: str = "split"
+    ) -> Self:
+        """As `clayton`, by a D-vine of Gaussian copulas, for two to four users.
+
+        `rho` lists the partial correlations tree by tree: for three, [rho12, rho23, rho13|2].
+        """
+        members, fadings, way = _marginals(channels, users, construction)
+        if len(fadings) > copulas.MAX_VINE:
+            raise LimitError(f"a vine joins {copulas.MAX_VINE} channels at most; use clayton.")
+        cells = copulas.vine_cells(fadings, rho)
+        return cls._of([copulas.joint_part(fadings, cells, way)], members)
+
+    @property
+    def users(self) -> int:
+        """The number of users."""
+        return sum(part.users for part in self._parts)
+
+    @property
+    def generator(self) -> sympy.ImmutableMatrix:
+        """The generator, as a SymPy matrix. The state of the last user changes fastest."""
+        size = stride = self._size()
+        cells: dict[tuple[int, int], Expr] = {}
+        for part in self._parts:
+            block, stride = stride, stride // len(part.rows)
+            others = [a + b for a in range(0, size, block) for b in range(stride)]
+            for (i, j, rate), rest in product(part.moves, others):
+                here = rest + i * stride
+                cells[here, rest + j * stride] = rate
+                cells[here, here] = cells.get((here, here), 0) - rate
+        shown = {cell: self._shown(rate) for cell, rate in cells.items()}
+        return sympy.ImmutableMatrix(sympy.SparseMatrix(size, size, shown))
+
+    @property
+    def gains(self) -> sympy.ImmutableMatrix:
+        """The gains, as a SymPy matrix with a row for each state and a column for each user."""
+        self._size()
+        tables = [
+            [[self._shown(own[j]) for own, j in zip(p.gains, row, strict=False)] for row in p.rows]
+            for p in self._parts
+        ]
+        return sympy.ImmutableMatrix(
+            [[g for row in rows for g in row] for rows in product(*tables)]
+        )
+
+    @property
+    def probabilities(self) -> Floats:
+        """The stationary probability of each state."""
+        self._size()
+        return reduce(lambda a, b: np.outer(a, b).ravel(), map(_stationary, self._parts))
+
+    @property
+    def correlation(self) -> Floats:
+        """Pearson's correlation between the users: of the levels' mean SNR, or else of the gains.
+
+        A user whose channel never changes has nan.
+        """
+        covariance = block_diag(*map(_covariance, self._parts))
+        spread = np.sqrt(np.diag(covariance))
+        with np.errstate(invalid="ignore"):
+            return np.asarray(covariance / np.outer(spread, spread))
+
+    def levels(self, user: int = 1) -> list[Level]:
+        """Describe the levels of a user's fading channel, before any copula."""
+        owns = [own for part in self._parts for own in part.fadings or [None] * part.users]
+        own = owns[whole_number("user", user, 1, len(owns)) - 1]
+        if own is None:
+            raise InputError("only a fading channel has levels; use gains and probabilities.")
+        require_values(parameters_in([own.doppler]), "a crossing rate")
+        rates = [rate * fading.wide(value(own.doppler, {})) for rate in (*own.crossings, 0)]
+        columns = own.edges, own.edges[1:], own.chances, own.means, rates
+        return [Level(*map(float, numbers)) for numbers in zip(*columns, strict=False)]
+
+    def __repr__(self) -> str:
+        size = math.prod(len(part.rows) for part in self._parts)
+        return f"<Channel of {self.users} user{'s' * (self.users > 1)}, with {size:,} states>"
+
+    @classmethod
+    def _fading(cls, shape: fading.Shape, *levels: object) -> Self:
+        reader = Reader()
+        own = fading.read_fading(reader, shape, *levels)
+        cells: copulas.Cells = {(level,): chance for level, chance in enumerate(own.chances)}
+        channel = cls._of([copulas.joint_part([own], cells)], [])
+        channel._originals = reader.originals
+        return channel
+
+    @classmethod
+    def _of(cls, parts: Sequence[Part], members: Sequence["Channel"]) -> Self:
+        # Gains are compared between users, so the default scale must be the same for all.
+        owns = [own for part in parts for own in part.fadings if not own.gains]
+        if len({own.best is None for own in owns}) > 1:
+            raise InputError("give best_snr for every user or for none, so that gains compare.")
+        best = max((own.means[-1] for own in owns), default=1)
+        channel = cls.__new__(cls)
+        channel._parts = tuple(
+            replace(p, gains=tuple(own.level_gains(best) for own in p.fadings)) if p.fadings else p
+            for p in parts
+        )
+        channel._originals = {key: x for other in members for key, x in other._originals.items()}
+        return channel
+
+    @property
+    def _rounded(self) -> bool:
+        return any(part.fadings for part in self._parts)
+
+    def _substitute(self, values: Mapping[Expr, Expr]) -> Self:
+        other = copy.copy(self)
+        other._parts = tuple(part.substitute(values) for part in self._parts)
+        return other
+
+    def _size(self) -> int:
+        size = math.prod(len(part.rows) for part in self._parts)
+        if size > MAX_STATES:
+            raise LimitError(f"{size:,} states are too many to list; ask each channel by itself.")
+        return size
+
+    def _shown(self, expr: Expr) -> Expr:
+        return (expr.evalf(DIGITS) if self._rounded else expr).xreplace(self._originals)
+
+
+def read_channel(given: object) -> Channel:
+    """Accept a channel, or a table with the `kind` of its builder and that builder's arguments."""
+    if isinstance(given, Channel):
+        return given
+    if not isinstance(given, Mapping):
+        raise InputError(
+            "expected a Channel, or in a file a table with generator and gains or with "
+            f'kind = "rayleigh", not {quote(given)}.'
+        )
+    kinds = [entry for key, entry in given.items() if str(key).strip().lower() == "kind"]
+    kind = "_".join(str(kinds[0]).lower().replace("-", " ").split()) if kinds else None
+    if kind is not None and kind not in _KINDS:
+        raise unknown("kind of channel", str(kinds[0]), _KINDS)
+    builder: Any = getattr(Channel, kind) if kind else Channel
+    slots = inspect.signature(builder).parameters
+    arguments = known_keys(given, ["kind", *slots])
+    arguments.pop("kind", None)
+    for name, slot in slots.items():
+        if slot.default is slot.empty and name not in arguments:
+            raise InputError(f"{kind or 'a channel without a kind'} needs {name}; add it.")
+    channel: Channel = builder(**arguments)
+    return channel
+
+
+def _members(channels: object, users: object) -> list[Channel]:
+    with concerning("channels"):
+        members = list(map(read_channel, channels if is_list(channels) else [channels]))
+    if not members:
+        raise InputError("channels is empty; give a channel for each user.")
+    total = sum(member.users for member in members)
+    wanted = total if users is None else whole_number("users", users, 1, _limits.VARIABLES)
+    if total == 1:
+        return members * wanted
+    if total != wanted:
+        raise InputError(f"the channel has {total} users, not {wanted}; make them equal.")
+    if total > _limits.VARIABLES:
+        raise LimitError(f"{total:,} users are past the limit of {_limits.VARIABLES}.")
+    return members
+
+
+def _marginals(
+    channels: object, users: object, construction: object
+) -> tuple[list[Channel], list[Fading], str]:
+    if (way := str(construction).strip().lower()) not in copulas.CONSTRUCTIONS:
+        raise unknown("construction", str(construction), copulas.CONSTRUCTIONS)
+    members = _members(channels, users)
+    parts = [part for member in members for part in member._parts]
+    if any(len(part.fadings) != 1 for part in parts):
+        raise InputError("a copula joins single channels from rayleigh, rician or nakagami.")
+    if len(parts) < 2:
+        raise InputError("a copula joins two channels or more; give a list, or users=2.")
+    if math.prod(len(part.rows) for part in parts) > MAX_STATES:
+        raise LimitError(f"a copula may have {MAX_STATES:,} states at most; use fewer levels.")
+    return members, [part.fadings[0] for part in parts], way
+
+
+def _stationary(part: Part) -> Floats:
+    if not part.moves:
+        return np.ones(1)
+    source, target, rates = zip(*part.moves, strict=True)
+    symbols = parameters_in(rates)
+    # The law of a fading channel does not depend on how fast it moves.
+    if not part.fadings:
+        require_values(symbols, "the stationary law")
+    numbers = [value(substitute(rate, dict.fromkeys(symbols, sympy.S.One)), {}) for rate in rates]
+    size = len(part.rows)
+    pattern = Pattern(size, np.array(source), np.array(target), np.arange(len(rates)))
+    law, chances = Stationary(pattern, numbers, bits=128), []
+    for state in np.eye(size, dtype=np.int64):
+        while (found := law.mean(state))[1] * 2**55 > found[0]:
+            law.refine()
+        chances.append(float(found[0]))
+    return np.array(chances)
+
+
+def _covariance(part: Part) -> Floats:
+    if not part.fadings:
+        require_values(parameters_in(part.formulas()), "the correlation")
+    heights = [[float(mean) for mean in own.means] for own in part.fadings] or [
+        [to_float(value(gain, {})) for gain in own] for own in part.gains
+    ]
+    table = np.array([np.array(own)[part.table[:, k]] for k, own in enumerate(heights)])
+    chances = _stationary(part)
+    table -= table[:, [np.argmax(chances)]]  # so that a constant gives exactly 0
+    table -= (table @ chances)[:, None]
+    return np.asarray((table * chances) @ table.T)
