@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import sympy
 
-from numeric._rows import RowIndex
+from numeric._rows import RowIndex, unique_rows
 from numeric._structure import closed_classes
 from numeric._types import Indices, Integers, Mask
 from symq._algebra.nodes import Expr
@@ -83,6 +83,12 @@ class Graph:
             fixed &= (self.states[:, list(first)] == self.states[:, list(last)]).all(axis=1)
         if not fixed.any():
             raise AsymmetricError
+
+    @cached_property
+    def clusters(self) -> Indices | None:
+        """Number the sets of states that the chain is slow to leave, if the space knows any."""
+        slow = self.space.slow_part(self.states)
+        return None if slow is None else unique_rows(slow)[1].astype(np.int32)
 
     @cached_property
     def spare_probabilities(self) -> list[Expr]:

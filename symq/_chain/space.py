@@ -71,9 +71,9 @@ class Space(ABC):
     def moves(self, states: Integers, table: RateTable) -> Iterator[Moves]:
         """Yield the moves of non-zero rate, those back to the same state included."""
 
-    def assumptions(self) -> list[Expr]:
-        """Return the formulas that were taken to be positive in choosing the moves."""
-        return []
+    def slow_part(self, states: Integers) -> Integers | None:
+        """Return the functions of each state that tend to change slowly. It is only a hint."""
+        return None
 
     def name(self, row: Integers) -> str:
         return name_state(self.variables, row)

@@ -1,18 +1,25 @@
 """Opportunistic scheduling, after Evdokimova, De Turck, Wittevrongel and Fiems (2018)."""
 
+import copy
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
 import sympy
 
+from symq._algebra.conditions import Condition, evidently_negative, sign_conditions
 from symq._algebra.nodes import NIL, Expr, substitute
+from symq._algebra.numbers import Interval, Values, to_rational
 from symq._algebra.point import Point
 from symq._chain.space import Group
 from symq._chain.system import Attractor, System
-from symq._errors import InputError, concerning, listing, quote, warn
+from symq._errors import InputError, StructureError, concerning, listing, quote, warn
 from symq._input.parameters import Reader, is_list
+from symq._methods.derivation import Derivation
 from symq._models.chain_model import ChainModel
+from symq._results.formula import Formula
+from symq._results.series import Series
 from symq._results.solution import Solution
 from symq._times import matrices
 from symq._wireless.channel import Channel, read_channel
@@ -118,6 +125,15 @@ class OpportunisticScheduling(ChainModel):
 
     solve.__doc__ = ChainModel.solve.__doc__
 
+    def exact(self, measure: str) -> Formula:
+        formula = super().exact(measure)
+        rounding = f"exact{self._rounding}" if self._rounding else ""
+        return replace(
+            formula, _conditions=self._with(formula._conditions), _approximation=rounding
+        )
+
+    exact.__doc__ = ChainModel.exact.__doc__
+
     def __repr__(self) -> str:
         users = len(self._users)
         return (
@@ -152,6 +168,55 @@ class OpportunisticScheduling(ChainModel):
         space = self._space
         groups = space.groups(self._limits.states) if self._lump else ()
         return System(space, groups, self._limits, _attractors(space, groups))
+
+    def _series(
+        self,
+        measure: str,
+        point: Point,
+        order: int,
+        regime: str,
+        method: object = None,
+        omega: object = None,
+    ) -> Series:
+        self._require_near(point)
+        if method is None and self._rounding and len(self._rate_symbols()) == 1:
+            # Exact arithmetic on rounded numbers is slow, and its long fractions say no more.
+            with suppress(StructureError):
+                return self._series(measure, point, order, regime, "float", omega)
+        series = super()._series(measure, point, order, regime, method, omega)
+        source = series._source
+        assert isinstance(source, Derivation)
+        conditions = self._with(source.conditions)
+        source = replace(source, conditions=conditions, nature=source.nature + self._rounding)
+        return replace(series, _conditions=conditions, _source=source)
+
+    def _enclose(self, measure: Expr, values: Values, bits: int) -> Interval:
+        if all(condition.holds(values) for condition in self._with(())):
+            return super()._enclose(measure, values, bits)
+        # The scheduler may choose otherwise here, so let it choose again.
+        numbers = {symbol: to_rational(number) for symbol, number in values.items()}
+        model = copy.copy(self)
+        model._substitute(numbers)
+        return model._enclose(substitute(measure, numbers), {}, bits)
+
+    @property
+    def _rounding(self) -> str:
+        return f" for the channel rounded to {DIGITS} digits" if self._channel._rounded else ""
+
+    def _with(self, conditions: Sequence[Condition]) -> tuple[Condition, ...]:
+        """Add what the scheduler assumed of symbolic gains."""
+        own = sign_conditions(self._space.assumptions(), [])
+        weaker = {replace(condition, strict=False) for condition in own}
+        return tuple(dict.fromkeys([*(c for c in conditions if c not in weaker), *own]))
+
+    def _require_near(self, point: Point) -> None:
+        centre = dict(zip(point.symbols, point.at, strict=True))
+        for condition in self._with(()):
+            if evidently_negative(condition.larger.xreplace(centre)):
+                raise InputError(
+                    f"the scheduler's choices assume {condition}, which fails at {point}; expand "
+                    "elsewhere, or give the gains values."
+                )
 
     def _light_point(self) -> Point:
         return _vanishing(super()._light_point(), self._arrival, "arrival")

@@ -89,13 +89,18 @@ class Downlink(Computed):
         return [user.capacity for user in self.users]
 
     def assumptions(self) -> list[Expr]:
-        return list(map(self._fill, dict.fromkeys(self.scheduler.assumptions(self.gains))))
+        """Return the formulas that the scheduler's choices take to be positive."""
+        return list(dict.fromkeys(self.scheduler.assumptions(self.gains)))
 
     def name(self, row: Integers) -> str:
         queues = ", ".join(str(row[seat.queue]) for seat in self.seats)
         phases = [row[seat.service] + 1 for seat in self.seats if seat.service is not None]
         ending = f" with packets in phases ({', '.join(map(str, phases))})" if phases else ""
         return quote(sympy.Symbol(f"queues ({queues}){ending}"))
+
+    def slow_part(self, states: Integers) -> Integers | None:
+        fading = any(part.moves for part in self.parts)
+        return states[:, : self.seats[0].level] if fading else None
 
     def count(self, groups: Sequence[Group]) -> int:
         owner = {seat.queue: k for k, seat in enumerate(self.seats)}
@@ -157,7 +162,9 @@ class Downlink(Computed):
         for seat, user in zip(self.seats, self.users, strict=True):
             state[seat.queue] = int(user.capacity) * full
         for p, (part, columns) in enumerate(zip(self.parts, self._part_columns, strict=True)):
-            state[columns] = part.rows[part.level_states(self._places(teams, p))[0]]
+            # A series loses digits if it is anchored at a very unlikely state.
+            rows = (part.rows[i] for i in part.level_states(self._places(teams, p)))
+            state[columns] = max(rows, key=part.rough_chance)
         return tuple(map(sympy.Integer, state))
 
     def _places(self, teams: Sequence[Sequence[int]], part: int) -> list[list[int]]:

@@ -1,5 +1,6 @@
 """A background chain that some users share, and that is independent of all others."""
 
+import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -84,6 +85,10 @@ class Part:
         image = [places.get(tuple(row[k] for k in order)) for row in self.rows]
         moved = {(image[i], image[j], rate) for i, j, rate in self.moves}
         return None not in image and moved == set(self.moves)
+
+    def rough_chance(self, row: Sequence[int]) -> float:
+        """Return the chance of a state if the users' fading were independent, or else 1."""
+        return math.prod(float(own.chances[j]) for own, j in zip(self.fadings, row, strict=False))
 
     def level_states(self, groups: Sequence[Sequence[int]]) -> list[int]:
         """Return the states in which the users of each group share one level."""

@@ -62,6 +62,10 @@ class Road(Computed):
         held = [f"{x} = {count}" for x, count in zip(self.variables, row, strict=True) if count]
         return quote(sympy.Symbol(", ".join(held) or "the empty road"))
 
+    def slow_part(self, states: Integers) -> Integers | None:
+        by_zone = states.reshape(len(states), len(self.service), -1)
+        return np.asarray(by_zone.sum(axis=2)) if self.depth else None
+
     def count(self, groups: Sequence[Group]) -> int:
         if self.depth != self.capacity:
             raise LimitError(
