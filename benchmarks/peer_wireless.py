@@ -1,4 +1,4 @@
-"""The full chain of like users under MaxWeight, built with NumPy and solved by SciPy's `bicgstab`."""
+"""The full chain of like users under MaxWeight, built with NumPy and solved by SciPy."""
 
 from functools import reduce
 
