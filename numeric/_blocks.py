@@ -12,9 +12,16 @@ from numeric._sweeps import Rows
 from numeric._types import Floats, Indices, NotConvergedError
 
 _MAX_ENTRIES = 80_000_000
-_MAX_WORK = 3e10  # updates in the factorisation
+_MAX_WIDTH = 400  # of a band on average, beyond which iteration or a sparse LU costs less
 # For each state: where its band begins and ends, and where entry 0 of its row would lie.
 Bands = tuple[Indices, Indices, Indices]
+
+
+def has_small_blocks(balance: Balance) -> bool:
+    assert balance.pinned is not None
+    _, low, high = _extents(balance.rows, balance.pinned)
+    widths = (high - low).astype(float)
+    return bool(widths.sum() <= _MAX_ENTRIES and widths.mean() <= _MAX_WIDTH)
 
 
 class Blocks:
@@ -25,8 +32,6 @@ class Blocks:
         self.anchor, self._rows = balance.pinned, balance.rows
         self._first, low, high = _extents(self._rows, self.anchor)
         widths = high - low
-        if widths.sum() > _MAX_ENTRIES or np.square(widths, dtype=float).sum() / 4 > _MAX_WORK:
-            raise NotConvergedError("the blocks are too large")
         self._bands = low, high, np.cumsum(widths) - high
         self._entries = np.zeros(int(widths.sum()))
         if not _factorise(self._rows, self.anchor, self._first, self._bands, self._entries):
