@@ -36,8 +36,17 @@ def make_solver(
     """Call `tick` once for each pass over the transitions."""
     if method == "direct":
         return Direct(balance)
+    if method == "blocks":
+        from numeric._blocks import Blocks
+
+        return Blocks(balance)
     from numeric._iterative import Krylov, Relaxation
 
+    clusters = balance.pattern.clusters
+    if method == "iterative" and clusters is not None and balance.pinned is None:
+        from numeric._aggregation import Aggregated
+
+        return Aggregated(balance, tick, clusters)
     if method == "iterative":
         return Krylov(balance, tick)
     return Relaxation(balance, tick, omega or RELAXATIONS[method], jacobi=method == "jacobi")

@@ -67,6 +67,9 @@ class Pattern:
     transitions add up. There are no self-loops.
     """
 
+    # Labels from 0 for sets of states that the chain is slow to leave, which speed up iteration.
+    clusters: Indices | None = None
+
     def __init__(self, size: int, source: Indices, target: Indices, kind: Indices) -> None:
         if len(source) >= 2**31:
             raise MemoryError

@@ -106,7 +106,7 @@ class _Chain:
 
         balance, triangular = self._balance()
         if method is None:
-            method = "direct" if not triangular and balance.pattern.suits_direct() else "iterative"
+            method = _choose(balance, triangular)
         recursion = Recursion(
             self._pattern(self._rates.astype(bool).sum(axis=0) > 0),
             self._rates,
@@ -116,7 +116,7 @@ class _Chain:
         )
         keys, rewards = self._rewards(measure)
         size, distance = len(self._place), self._distance(warm)
-        iterating = method != "direct" and not (triangular and method == "iterative")
+        iterating = method not in ("direct", "blocks") and not (triangular and method == "iterative")
         reusable = iterating and balance.pinned is None  # so the states keep their order
         start = warm.terms if reusable and distance is not None else []
         keep = reusable and size * (self._depth + 1) <= _MAX_KEPT
@@ -134,7 +134,8 @@ class _Chain:
                 pairs = zip(column, scales, strict=True)
                 sums[mean][factor] = [rationals.number(Fraction(x) * scale) for x, scale in pairs]
             runs.append(sums)
-        how = f"{means.sweeps:,} {method} sweeps" if iterating else "direct solves"
+        direct = "block recursion" if method == "blocks" else "direct solves"
+        how = f"{means.sweeps:,} {method} sweeps" if iterating else direct
         growth = [(Fraction(n), scale) for n, scale in enumerate(scales)]
         return runs, growth, f"{how} on {size:,} states"
 
@@ -154,6 +155,7 @@ class _Chain:
         used = active[graph.kind]
         labels = components(len(graph.states), graph.source[used], graph.target[used])[1]
         if 2 * np.count_nonzero(labels == labels[self._home]) > len(labels):
+            pattern.clusters = graph.clusters
             return Balance(pattern, self._rates[0]), False
         # SciPy numbers the components against the flow. Any other order would only be slower.
         self._place = np.argsort(np.argsort(-labels, kind="stable")).astype(np.int32)
@@ -180,6 +182,16 @@ class _Chain:
                 rewards.append(np.empty(len(index)))
                 rewards[-1][self._place] = numbers[index]
         return keys, rewards
+
+
+def _choose(balance: Balance, triangular: bool) -> str:
+    from numeric._blocks import has_small_blocks
+
+    if triangular:
+        return "iterative"
+    if balance.pinned is not None and has_small_blocks(balance):
+        return "blocks"
+    return "direct" if balance.pattern.suits_direct() else "iterative"
 
 
 def _tables(graph: Graph, point: Point, depth: int) -> Floats:

@@ -179,13 +179,18 @@ class Law:
         graph, members = self.graph, np.append(self.members, False)
         intact = active.all() and self.members.all() and graph.target.min(initial=0) >= 0
         if intact and (graph.source != graph.target).all():
-            return Pattern(len(graph.states), graph.source, graph.target, graph.kind)
+            pattern = Pattern(len(graph.states), graph.source, graph.target, graph.kind)
+            pattern.clusters = graph.clusters
+            return pattern
         used = active[graph.kind] & members[graph.source] & members[graph.target]
         used &= graph.source != graph.target
         number = (np.cumsum(members) - 1).astype(np.int32)
         kind = (np.cumsum(active) - 1).astype(np.int32)[graph.kind[used]]
         size = int(members.sum())
-        return Pattern(size, number[graph.source[used]], number[graph.target[used]], kind)
+        pattern = Pattern(size, number[graph.source[used]], number[graph.target[used]], kind)
+        if graph.clusters is not None:
+            pattern.clusters = np.unique(graph.clusters[self.members], return_inverse=True)[1]
+        return pattern
 
     def _reward(self, mean: Expr) -> tuple[Integers, Fraction, bool]:
         """Return a function of the state as integers times a unit, and whether it was rounded."""
