@@ -24,6 +24,7 @@ from numeric._types import Floats, NotConvergedError
 _TOLERANCE = 1e-13
 _TINY = 2.0**-960  # entries below it may have lost bits to underflow
 Scaled = tuple[Floats, int]  # a vector, times 2 to a power
+Past = Sequence[tuple[Floats, Floats, int]]  # the terms of both runs, the latest first
 
 
 @dataclass
@@ -62,10 +63,7 @@ class Recursion:
         depth = len(self._tables[0]) - 1
         past: deque[tuple[Floats, Floats, int]] = deque(maxlen=max(depth, 1))
         with np.errstate(all="ignore"):
-            base = self._solver.flows / self._balance.outflow
-            base /= base.sum()
-            shadow = base + self._solve(self._imbalance(self._tables[1][0], base), 1e-3)
-            laws, underflow = (base, shadow / shadow.sum()), False
+            laws, underflow = self._laws(), False
             for n in range(order + 1):
                 first, second, exponent = self._next(past, laws, guess(n)) if n else (*laws, 0)
                 if not (np.isfinite(first.sum()) and np.isfinite(second.sum())):
@@ -79,29 +77,46 @@ class Recursion:
                 tick()
         return self._means
 
+    def _laws(self) -> tuple[Floats, Floats]:
+        base = self._solver.flows / self._balance.outflow
+        base /= base.sum()
+        shadow = base + self._solve(self._imbalance(self._tables[1][0], base), 1e-3)
+        return base, shadow / shadow.sum()
+
     def _next(
         self,
-        past: Sequence[tuple[Floats, Floats, int]],
+        past: Past,
         laws: tuple[Floats, Floats],
         start: Scaled | None,
     ) -> tuple[Floats, Floats, int]:
         exponent = max(term[2] for term in past)
-        sides = [np.zeros(self._pattern.size) for _ in laws]
-        for k, (*vectors, own) in zip(range(1, len(self._tables[0])), past, strict=False):
-            for table, vector, side in zip(self._tables, vectors, sides, strict=True):
-                self._imbalance(np.ldexp(table[k], own - exponent), vector, side)
-        first = self._warm_solve(
-            sides[0], None if start is None else np.ldexp(start[0], start[1] - exponent)
-        )
-        first -= first.sum() * laws[0]
-        second = first + self._solve(self._imbalance(self._tables[1][0], first, sides[1]), 1e-3)
-        second -= second.sum() * laws[1]
+        first, second = self._terms(past, exponent, laws, start)
         shift = math.frexp(float(np.abs(first).max()))[1]
         return (
             np.ldexp(first, -shift, out=first),
             np.ldexp(second, -shift, out=second),
             exponent + shift,
         )
+
+    def _terms(
+        self, past: Past, exponent: int, laws: tuple[Floats, Floats], start: Scaled | None
+    ) -> tuple[Floats, Floats]:
+        sides = self._sides(past, exponent, 1)
+        first = self._warm_solve(
+            sides[0], None if start is None else np.ldexp(start[0], start[1] - exponent)
+        )
+        first -= first.sum() * laws[0]
+        second = first + self._solve(self._imbalance(self._tables[1][0], first, sides[1]), 1e-3)
+        second -= second.sum() * laws[1]
+        return first, second
+
+    def _sides(self, past: Past, exponent: int, lag: int) -> list[Floats]:
+        """Return for each run the latest term times Q_lag, plus the one before times the next..."""
+        sides = [np.zeros(self._pattern.size) for _ in self._tables]
+        for k, (*vectors, own) in zip(range(lag, len(self._tables[0])), past, strict=False):
+            for table, vector, side in zip(self._tables, vectors, sides, strict=True):
+                self._imbalance(np.ldexp(table[k], own - exponent), vector, side)
+        return sides
 
     def _warm_solve(self, rhs: Floats, start: Floats | None) -> Floats:
         if start is not None:

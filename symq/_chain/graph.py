@@ -47,6 +47,18 @@ class Graph:
 
         A class with a way out of the states listed is not closed.
         """
+        # A curve solves one graph at many values, and asks the same each time.
+        if (key := active.tobytes()) not in self._last_classes:
+            found = self._classes(active)
+            self._last_classes.clear()
+            self._last_classes[key] = found
+        return self._last_classes[key]
+
+    @cached_property
+    def _last_classes(self) -> dict[bytes, tuple[Indices, Indices]]:
+        return {}
+
+    def _classes(self, active: Mask) -> tuple[Indices, Indices]:
         size, source, target = len(self.states), self.source, self.target
         if not active.all():
             used = active[self.kind]

@@ -1,9 +1,10 @@
-"""The closed class of a chain at an expansion point. A regular series needs exactly one."""
+"""The closed classes of a chain at an expansion point. A regular series needs exactly one."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
+from numeric._structure import closed_classes
 from numeric._types import Integers
 from symq._algebra.nodes import Expr
 from symq._algebra.point import Point
@@ -26,6 +27,11 @@ class Anchor:
     positive: list[Expr]
     non_negative: list[Expr]
     assumption: str = ""
+    others: tuple[Integers, ...] = ()  # at a singular point, a state of each further class
+
+    @property
+    def states(self) -> Integers:
+        return np.array([self.state, *self.others])
 
 
 def find_anchor(system: System, point: Point) -> Anchor:
@@ -55,6 +61,25 @@ def find_anchor(system: System, point: Point) -> Anchor:
     reach = f"at {point} every state leads to {space.name(found.state)}"
     assumption = f"{reach}, and {stable}" if stable else reach
     return Anchor(found.state, found.positive, found.non_negative, assumption)
+
+
+def separate_classes(system: System, point: Point) -> Anchor | None:
+    """Anchor every closed class, if the rates of first order out of them join them up."""
+    graph, orders = system.graph(), Orders(point, 1)
+    order = orders.of(graph.rates)
+    labels, firsts = graph.closed_classes(order == 0)
+    recurrent = np.isin(labels, labels[firsts])
+    used = order[graph.kind] <= recurrent[graph.source]
+    joined, closed = closed_classes(len(graph.states), graph.source[used], graph.target[used])
+    if len(closed) > 1:
+        return None
+    if len(firsts) > (limit := system.limits.rational_block):
+        raise LimitError(
+            f"{len(firsts):,} classes are past the limit of {limit:,}; use fewer phases, or "
+            "raise max_states (--max-states)."
+        )
+    first, *others = graph.states[firsts[np.argsort(joined[firsts] != joined[closed[0]])]]
+    return Anchor(first, orders.surviving(graph.rates), list(graph.rates), "", tuple(others))
 
 
 def _corners(system: System, space: Rules) -> list[Graph]:

@@ -116,7 +116,7 @@ class Derivation:
                 raise
         anchor, depth = self.reach[0], self.reach[1] + 1 - spared
         orders, limit = Orders(self.point, depth), limit or system.limits.states
-        graph, _ = explore(system, orders, anchor.state, depth, limit)
+        graph, _ = explore(system, orders, anchor.states, depth, limit)
         return graph, f"the {kind} chain as far as order {depth} ({len(graph.states):,} states)"
 
     def _pick_values(self, series: Truncation, given: Values) -> dict[Expr, Fraction]:

@@ -30,18 +30,19 @@ class Expansion:
 
     def __init__(self, system: System, point: Point, anchor: Anchor, depth: int) -> None:
         self.system, self.point, self.anchor, self.depth = system, point, anchor, depth
-        self._orders, limits = Orders(point, depth), system.limits
+        reach = depth + bool(anchor.others)  # the next order decides the weight of each class
+        self._orders, limits = Orders(point, reach), system.limits
         self.graph, self.distance = explore(
-            system, self._orders, anchor.state, depth, limits.series_states
+            system, self._orders, anchor.states, reach, limits.series_states
         )
         self._non_negative = [*self.graph.rates, *self.graph.spare_probabilities]
         self.field = point.field(self.graph.rates)
-        self.rates = expand_rates(self.field, point, self.graph.rates, depth)
+        self.rates = expand_rates(self.field, point, self.graph.rates, reach)
         largest = limits.symbolic_block if self.field.symbolic else limits.rational_block
         if self.field.symbolic and self._jumps_are_numeric():
             largest = max(largest, limits.rational_block // 2)
         self.pi = stationary_series(
-            self.field, self.graph, self.rates, self.distance, depth, largest
+            self.field, self.graph, self.rates, self.distance, depth, largest, len(anchor.states)
         )
 
     def _jumps_are_numeric(self) -> bool:

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import partial
 
@@ -89,34 +89,34 @@ def float_series(
 class _Chain:
     def __init__(self, system: System, point: Point, anchor: Anchor, depth: int) -> None:
         self._point, self._depth = point, depth
+        reach = depth + bool(anchor.others)
         try:
             self.graph = system.graph()
         except LimitError:
             limit = system.limits.states
-            self.graph = explore(system, Orders(point, depth), anchor.state, depth, limit)[0]
+            self.graph = explore(system, Orders(point, reach), anchor.states, reach, limit)[0]
         graph = self.graph
-        self._rates = _tables(graph, point, depth)
-        self._home = int(RowIndex(graph.states).find(anchor.state[None, :])[0])
+        self._rates = _tables(graph, point, reach)
+        self._anchors = RowIndex(graph.states).find(anchor.states)
         self._place: Indices = np.arange(len(graph.states), dtype=np.int32)
 
     def expand(
         self, measure: Expr, method: str | None, omega: float | None, warm: WarmStart
     ) -> tuple[list[dict[Expr, dict[Expr, list[object]]]], list[tuple[Fraction, Fraction]], str]:
+        from numeric._separated import Separated
         from numeric._series import Recursion, shifted
 
         balance, triangular = self._balance()
         if method is None:
             method = _choose(balance, triangular)
-        recursion = Recursion(
-            self._pattern(self._rates.astype(bool).sum(axis=0) > 0),
-            self._rates,
-            balance,
-            method,
-            omega,
-        )
+        pattern = self._pattern(self.graph, self._rates.astype(bool).sum(axis=0) > 0)
+        parts, anchors = (pattern, self._rates, balance, method, omega), self._place[self._anchors]
+        recursion = Separated(*parts, anchors) if len(anchors) > 1 else Recursion(*parts)
         keys, rewards = self._rewards(measure)
         size, distance = len(self._place), self._distance(warm)
-        iterating = method not in ("direct", "blocks") and not (triangular and method == "iterative")
+        iterating = method not in ("direct", "blocks") and not (
+            triangular and method == "iterative"
+        )
         reusable = iterating and balance.pinned is None  # so the states keep their order
         start = warm.terms if reusable and distance is not None else []
         keep = reusable and size * (self._depth + 1) <= _MAX_KEPT
@@ -149,21 +149,24 @@ class _Chain:
     def _balance(self) -> tuple[Balance, bool]:
         """Write out Q_0. If most states are transient, pin the anchor and sort them by flow."""
         graph, active = self.graph, self._rates[0] > 0
-        pattern = self._pattern(active)
-        if pattern.is_triangular(self._home):
-            return Balance(pattern, self._rates[0], self._home), True
+        home, *others = self._anchors.tolist()
+        if others:
+            graph = _drained(graph, home, others, int(np.argmax(active)))
+        pattern = self._pattern(graph, active)
+        if pattern.is_triangular(home):
+            return Balance(pattern, self._rates[0], home), True
         used = active[graph.kind]
         labels = components(len(graph.states), graph.source[used], graph.target[used])[1]
-        if 2 * np.count_nonzero(labels == labels[self._home]) > len(labels):
+        if 2 * np.count_nonzero(labels == labels[home]) > len(labels):
             pattern.clusters = graph.clusters
             return Balance(pattern, self._rates[0]), False
         # SciPy numbers the components against the flow. Any other order would only be slower.
         self._place = np.argsort(np.argsort(-labels, kind="stable")).astype(np.int32)
-        pattern, home = self._pattern(active), int(self._place[self._home])
+        pattern, home = self._pattern(graph, active), int(self._place[home])
         return Balance(pattern, self._rates[0], home), pattern.is_triangular(home)
 
-    def _pattern(self, active: Mask) -> Pattern:
-        graph, place = self.graph, self._place
+    def _pattern(self, graph: Graph, active: Mask) -> Pattern:
+        place = self._place
         used = active[graph.kind] & (graph.source != graph.target)
         source, target = place[graph.source[used]], place[graph.target[used]]
         return Pattern(len(place), source, target, graph.kind[used])
@@ -182,6 +185,17 @@ class _Chain:
                 rewards.append(np.empty(len(index)))
                 rewards[-1][self._place] = numbers[index]
         return keys, rewards
+
+
+def _drained(graph: Graph, home: int, others: list[int], kind: int) -> Graph:
+    """Let the first anchor absorb, and the others lead only to it."""
+    kept = ~np.isin(graph.source, [home, *others])
+    return replace(
+        graph,
+        source=np.append(graph.source[kept], others),
+        target=np.append(graph.target[kept], [home] * len(others)),
+        kind=np.append(graph.kind[kept], [kind] * len(others)),
+    )
 
 
 def _choose(balance: Balance, triangular: bool) -> str:

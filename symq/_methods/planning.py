@@ -1,5 +1,6 @@
 """Choosing the route to a series: regular or singular, exact or in floating point."""
 
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import partial
@@ -12,7 +13,7 @@ from symq._algebra.point import Point
 from symq._algebra.terms import Truncation, truncate
 from symq._chain.system import System
 from symq._errors import InputError, LimitError, StructureError, listing
-from symq._methods.anchor import Anchor, find_anchor
+from symq._methods.anchor import Anchor, find_anchor, separate_classes
 from symq._methods.derivation import Derivation
 from symq._methods.expansion import Expansion, expand_measure, series_conditions
 from symq._methods.floating import Floating, WarmStart, float_series
@@ -25,6 +26,7 @@ METHODS = ("exact", "float", *SOLVERS)
 # Where floating point can take over, exact arithmetic stops at about a minute's work.
 _EXACT_WORK = 30_000_000  # states, times the square of the order
 _EXACT_BLOCK_WORK = 1500  # states in a block, times the order
+_TINY_CHAIN = 40  # states
 
 
 @dataclass(frozen=True)
@@ -141,7 +143,13 @@ def _singular(system: System, request: Request) -> tuple[Truncation, Derivation]
     try:
         anchor = find_anchor(rescaled, point)
     except SingularError:
-        return _through_formula(system, request)
+        # The formula is quick on a tiny chain, and its poles give the radius exactly.
+        if (rescaled.space.count(()) or 0) <= _TINY_CHAIN and request.method in (None, "exact"):
+            with suppress(LimitError):
+                return _through_formula(system, request)
+        if (anchors := separate_classes(rescaled, point)) is None:
+            return _through_formula(system, request)
+        anchor = anchors
     series, inner = _regular(rescaled, anchor, replace(request, measure=measure), Memory())
     signed = {c.larger for c in positive if c.larger.is_Symbol and c.strict}
     further = [

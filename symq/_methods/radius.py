@@ -137,6 +137,8 @@ def _bound(system: System, point: Point, anchor: Anchor, measure: Expr) -> float
     (t,) = point.symbols
     if system.space.count(()) is None:
         raise InputError("the bound needs a finite chain; use radius() for an estimate.")
+    if anchor.others:
+        raise InputError("there is no bound at this singular point; use radius() for an estimate.")
     graph = system.graph()
     means = list(measure.atoms(Mean))
     for formula in (*graph.rates, *(mean.args[0] for mean in means), measure):

@@ -22,15 +22,15 @@ _MAX_FREE_STEPS = 1000  # in an infinite chain, at no cost in order
 
 
 def explore(
-    system: System, orders: Orders, anchor: Integers, depth: int, limit: int
+    system: System, orders: Orders, anchors: Integers, depth: int, limit: int
 ) -> tuple[Graph, list[int]]:
-    """Return the chain within a distance of the anchor, which is state 0, and each distance."""
+    """Return the chain within a distance of the anchors, which come first, and each distance."""
     space, table = system.space, RateTable()
     infinite = space.count(()) is None
-    numbers = {_keys(anchor[None, :])[0]: 0}
+    numbers = {key: k for k, key in enumerate(_keys(anchors))}
     rows = list(numbers)
     distance: dict[int, int] = {}
-    waiting: dict[int, set[int]] = defaultdict(set, {0: {0}})
+    waiting: dict[int, set[int]] = defaultdict(set, {0: set(range(len(rows)))})
     edges: list[tuple[Indices, ...]] = [(np.zeros(0, np.int64),) * 3]
     costs: Indices = np.zeros(0, np.int64)
     for level in range(depth + 1):

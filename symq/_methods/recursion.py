@@ -6,6 +6,9 @@ With Q = Q_0 + t Q_1 + ... and pi = pi_0 + t pi_1 + ..., the balance equations r
 
 as in Evdokimova, Wittevrongel and Fiems (2017), eqs. (3) to (6). Without the anchor, Q_0 is
 non-singular and block triangular, so each order takes one pass over the blocks.
+
+If Q_0 has several closed classes, each has an anchor, and that pass leaves their weights open. They
+follow from the balance of each class at the next order, a small system with the same matrix always.
 """
 
 from collections import Counter, defaultdict
@@ -22,6 +25,7 @@ from symq._methods.blocks import BlockSolver, block_solver
 from symq._progress import steps
 
 Powers = Mapping[int, Element]  # the non-zero coefficients of a rate
+_Terms = list[list[Element]]
 _Column = list[tuple[int, int, Element]]  # each (k, i, Q_k[i, j]) for one state j
 
 
@@ -32,32 +36,54 @@ def stationary_series(
     distance: Sequence[int],
     depth: int,
     largest_block: int,
+    anchors: int = 1,
 ) -> list[list[Element]]:
-    """Return pi_0 to pi_depth. State 0 lies in the one closed class of Q_0."""
-    blocks = _blocks(graph, rates, largest_block, field.symbolic)
+    """Return pi_0 to pi_depth. The first states are the anchors, one in each closed class."""
+    blocks = _blocks(graph, rates, largest_block, field.symbolic, anchors)
     columns = _columns(field, graph, rates)
     plan = [(block, *_prepare(field, block, columns)) for block in blocks]
-    pi: list[list[Element]] = []
+    nothing = [field.zero] * anchors
+
+    def following(pi: _Terms, pinned: Sequence[Element]) -> _Terms:
+        """Add the next term, given its entries at the anchors."""
+        n, x = len(pi), [*pinned, *[field.zero] * (len(distance) - anchors)]
+        pi = [*pi, x]
+        for block, inflows, solve in plan:
+            if distance[block[0]] > n:
+                continue
+            products = (
+                [(rate, pi[n - k][i]) for k, i, rate in inflow if k <= n] for inflow in inflows
+            )
+            for state, entry in zip(block, solve(products), strict=True):
+                x[state] = entry
+        return pi
+
+    def imbalance(pi: _Terms) -> list[Element]:
+        """Return what the next order leaves unbalanced in each class but the first."""
+        n, pi = len(pi), following(pi, nothing)
+        own = columns[1:anchors]
+        return [field.dot((rate, pi[n - k][i]) for k, i, rate in c if k <= n) for c in own]
+
+    if anchors > 1:
+        units = ([*nothing[:c], field.one, *nothing[c + 1 :]] for c in range(1, anchors))
+        slow = zip(*(imbalance(following([], unit)) for unit in units), strict=True)
+        weigh = block_solver(field, [{c: -x for c, x in enumerate(row) if x} for row in slow])
+    pi: _Terms = []
     with steps("deriving", depth + 1) as tick:
         for n in range(depth + 1):
-            x = [field.zero] * len(distance)
-            x[0] = field.zero if n else field.one
-            pi.append(x)
-            for block, inflows, solve in plan:
-                if distance[block[0]] > n:
-                    continue
-                products = (
-                    [(rate, pi[n - k][i]) for k, i, rate in inflow if k <= n] for inflow in inflows
-                )
-                for state, entry in zip(block, solve(products), strict=True):
-                    x[state] = entry
-            _normalise(field, x, pi[0])
+            pinned = [field.zero if n else field.one, *nothing[1:]]
+            if anchors > 1:
+                pinned[1:] = weigh([(field.one, x)] for x in imbalance(following(pi, pinned)))
+            pi = following(pi, pinned)
+            _normalise(field, pi[n], pi[0])
             tick()
     return pi
 
 
-def _blocks(graph: Graph, rates: Sequence[Powers], largest: int, symbolic: bool) -> list[list[int]]:
-    free = np.array([0 in rate for rate in rates], bool)[graph.kind] & (graph.target != 0)
+def _blocks(
+    graph: Graph, rates: Sequence[Powers], largest: int, symbolic: bool, anchors: int
+) -> list[list[int]]:
+    free = np.array([0 in rate for rate in rates], bool)[graph.kind] & (graph.target >= anchors)
     blocks = blocks_in_flow_order(len(graph.states), graph.source[free], graph.target[free])
     size = max(map(len, blocks))
     if size > largest:
@@ -67,7 +93,7 @@ def _blocks(graph: Graph, rates: Sequence[Powers], largest: int, symbolic: bool)
             + ("" if symbolic else "arithmetic; use solve()")
             + ", or raise max_states (--max-states)."
         )
-    return [block for block in blocks if block != [0]]
+    return [block for block in blocks if block[0] >= anchors]
 
 
 def _columns(field: Field, graph: Graph, rates: Sequence[Powers]) -> list[_Column]:

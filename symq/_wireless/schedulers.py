@@ -11,6 +11,7 @@ from functools import lru_cache
 from itertools import combinations
 from typing import Any
 
+import flint
 import numpy as np
 import sympy
 
@@ -117,7 +118,8 @@ class Sharing(Scheduler):
         # A claim is a weight and a gain in one integer. Their order does not change the total.
         claims = np.where(weights > 0, weights * len(gains) + codes, 0)
         sets, total = unique_rows(np.sort(claims, axis=1))
-        numbers = [to_fraction(g) for g in gains] if all(g.is_Rational for g in gains) else gains
+        rational = all(gain.is_Rational for gain in gains)
+        numbers: Sequence[Any] = [flint.fmpq(g.p, g.q) for g in gains] if rational else gains
         keys, index = unique_rows(np.column_stack([claims.ravel(), total.repeat(codes.shape[1])]))
         worth = {c: c // len(gains) * numbers[c % len(gains)] for c in np.unique(sets).tolist()}
         totals = [sum(worth[claim] for claim in row) for row in sets.tolist()]
@@ -126,8 +128,9 @@ class Sharing(Scheduler):
         for claim, row in keys.tolist():
             share = worth[claim] / totals[row] if worth[claim] else worth[claim]
             share = share * numbers[claim % len(gains)] if self.times_gain else share
-            positions.append(places.setdefault(share, len(places)))
-        table = [sympy.sympify(share, strict=True) for share in places]
+            key = (int(share.p), int(share.q)) if rational else share
+            positions.append(places.setdefault(key, len(places)))
+        table = [sympy.Rational(*key) if rational else key for key in places]
         return table, np.array(positions)[index].reshape(codes.shape)
 
     def assumptions(self, gains: Sequence[Expr]) -> list[Expr]:

@@ -215,9 +215,10 @@ def test_one_steady_user_follows_pollaczek_and_khinchine():
     assert not model.check("E[N]", mean + rate**3, parameter="lambda", order=5).ok
 
 
-def test_overload_with_phases_is_singular_and_right():
+@pytest.mark.parametrize("method", ["exact", "float", "iterative"])
+def test_overload_with_phases_is_singular_and_right(method):
     model = pair(capacity=2, arrival=1, service=symq.Erlang(2, rate="mu"))
-    series = model.heavy_traffic("E[X1]", 6)
+    series = model.heavy_traffic("E[X1]", 6, method=method)
     erlang = [1, 0], [[F(-1, 100), F(1, 100)], [0, F(-1, 100)]]
     wanted = oracle.Downlink([2, 2], [F(1)] * 2, [erlang] * 2, *PAIR, "maxweight").measures()
     assert "singular" in series.status
