@@ -115,7 +115,13 @@ class OpportunisticScheduling(ChainModel):
         omega: object = None,
         transient: bool = False,
     ) -> Solution:
-        solution = super().solve(digits, method, omega=omega, transient=transient)
+        try:
+            solution = super().solve(digits, method, omega=omega, transient=transient)
+        except StructureError as error:
+            system = self._system("solve")
+            if starved := self._space.never_served(system.groups):
+                raise StructureError(f"user {starved[0] + 1} is never served, so {error}") from None
+            raise
         if self._channel._rounded and (solution.digits or 0) > DIGITS:
             warn(
                 f"a fading channel's rates and gains are rounded to {DIGITS} digits, so further "

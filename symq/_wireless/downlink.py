@@ -103,9 +103,8 @@ class Downlink(Computed):
         return states[:, : self.seats[0].level] if fading else None
 
     def count(self, groups: Sequence[Group]) -> int:
-        owner = {seat.queue: k for k, seat in enumerate(self.seats)}
-        teams = [[owner[block[0]] for block in group] for group in groups]
-        teams += [[k] for k in set(owner.values()).difference(*teams)]
+        teams = self._teams(groups)
+        teams += [[k] for k in set(range(len(self.users))).difference(*teams)]
         sizes = [(1 + int(u.capacity) * u.service_phases) * u.arrival_phases for u in self.users]
         total = 1
         for p, part in enumerate(self.parts):
@@ -156,9 +155,7 @@ class Downlink(Computed):
 
     def corner(self, groups: Sequence[Group], *, full: bool) -> tuple[Expr, ...]:
         """Return a symmetric state with all queues empty, or all full."""
-        owner = {seat.queue: k for k, seat in enumerate(self.seats)}
-        teams = [[owner[block[0]] for block in group] for group in groups]
-        state = [0] * len(self.variables)
+        teams, state = self._teams(groups), [0] * len(self.variables)
         for seat, user in zip(self.seats, self.users, strict=True):
             state[seat.queue] = int(user.capacity) * full
         for p, (part, columns) in enumerate(zip(self.parts, self._part_columns, strict=True)):
@@ -166,6 +163,17 @@ class Downlink(Computed):
             rows = (part.rows[i] for i in part.level_states(self._places(teams, p)))
             state[columns] = max(rows, key=part.rough_chance)
         return tuple(map(sympy.Integer, state))
+
+    def never_served(self, groups: Sequence[Group]) -> list[int]:
+        shares, index = self._shares(self._list(groups))
+        served = np.array([share != 0 for share in shares])[index].any(axis=0)
+        for team in self._teams(groups):
+            served[team] = served[team].any()
+        return np.flatnonzero(~served).tolist()
+
+    def _teams(self, groups: Sequence[Group]) -> list[list[int]]:
+        owner = {seat.queue: k for k, seat in enumerate(self.seats)}
+        return [[owner[block[0]] for block in group] for group in groups]
 
     def _places(self, teams: Sequence[Sequence[int]], part: int) -> list[list[int]]:
         own = (team for team in teams if self.seats[team[0]].part == part)
