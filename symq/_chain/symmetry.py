@@ -31,6 +31,16 @@ def canonical(states: Integers, groups: Sequence[Group]) -> Integers:
     return states
 
 
+def shuffled(states: Integers, groups: Sequence[Group], generator: np.random.Generator) -> Integers:
+    """Put the blocks of each group in a random order, drawn anew for each state."""
+    states = states.copy()
+    for group in groups:
+        order = np.argsort(generator.random((len(states), len(group))), axis=1)
+        blocks = states[:, np.array(group)]
+        states[:, np.array(group)] = np.take_along_axis(blocks, order[:, :, None], axis=1)
+    return states
+
+
 def exchanges(groups: Sequence[Group]) -> Iterator[dict[int, int]]:
     """Yield maps of columns that generate all exchanges: a swap and a rotation in each group."""
     for group in groups:

@@ -6,7 +6,7 @@ from fractions import Fraction
 from functools import partial
 
 from numeric._linear import SOLVERS
-from symq._algebra.conditions import evidently_positive, sign_conditions
+from symq._algebra.conditions import evidently_positive, merged, sign_conditions
 from symq._algebra.laurent import expand_formula
 from symq._algebra.nodes import Expr, parameters_in
 from symq._algebra.point import Point
@@ -157,7 +157,7 @@ def _singular(system: System, request: Request) -> tuple[Truncation, Derivation]
         for c in inner.conditions
         if not (c.larger.free_symbols <= signed and evidently_positive(c.larger))
     ]
-    conditions = tuple(dict.fromkeys([*positive, *further]))
+    conditions = merged([*positive, *further])
     nature = inner.nature.replace(" coefficients", " coefficients of a singular perturbation", 1)
     return series, Derivation(system, point, request.measure, conditions, nature, inner.radii, None)
 

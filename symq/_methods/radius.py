@@ -93,6 +93,11 @@ def _estimate(system: System, anchor: Anchor, measure: Expr, order: int) -> floa
     # Exact arithmetic with roots and exponentials is slow.
     irrational = _ORIGIN.field(system.space.rates()).irrational
     count = system.space.count(system.groups) or math.inf
+    if _has_long_numbers(system.space.rates()):
+        depth = max(order, min(_FLOAT_ORDERS[1], int(_FLOAT_WORK / count)))
+        with suppress(LimitError, ConvergenceError):
+            least = 12 if count <= system.limits.states else 2
+            return float_series(system, _ORIGIN, anchor, measure, max(depth, least)).radius
     for depth, states, block in _BUDGETS[2 * irrational : 1 if count <= _FLOAT_STATES else None]:
         if depth <= order:
             break
@@ -111,6 +116,12 @@ def _estimate(system: System, anchor: Anchor, measure: Expr, order: int) -> floa
         return _from_expansion(Expansion(system, _ORIGIN, anchor, depth), measure, depth)
     except LimitError:
         return float_series(system, _ORIGIN, anchor, measure, max(order, 12)).radius
+
+
+def _has_long_numbers(rates: Sequence[Expr]) -> bool:
+    """Say whether the rates hold rounded decimals, which make exact coefficients very long."""
+    numbers = {number for rate in rates for number in rate.atoms(sympy.Rational)}
+    return any(min(abs(number.p), number.q) > 10**10 for number in numbers)
 
 
 def _from_expansion(start: Expansion, measure: Expr, order: int) -> float:

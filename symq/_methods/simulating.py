@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from functools import partial
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from numeric._types import Floats, Integers
 from symq._algebra.numbers import value
 from symq._chain.graph import write_out
 from symq._chain.rules import Rules
+from symq._chain.symmetry import shuffled
 from symq._chain.system import System
 from symq._errors import InputError, LimitError, StructureError
 from symq._methods.bytecode import compile_rules
@@ -29,8 +31,14 @@ def occupancy(system: System, seed: int, events: int) -> list[tuple[Integers, Fl
     with suppress(LimitError):
         system.lumped_if_sound(_require_one_class)
     space = system.space
-    walk = _rule_walk(space) if isinstance(space, Rules) else _table_walk(system)
     generator = np.random.default_rng(seed)
+    if isinstance(space, Rules):
+        walk = _rule_walk(space)
+    else:
+        # Without lumping the run is a more independent check, so lump only what would not fit.
+        fits = (space.count(()) or 0) <= system.limits.states
+        walked = system.unlumped() if fits else system
+        walk = walked.lumped_if_sound(partial(_table_walk, generator=generator))
     batches, stored = [], 0
     with steps("simulating", _WARM_UP + BATCHES) as tick:
         for batch in range(-_WARM_UP, BATCHES):
@@ -39,7 +47,7 @@ def occupancy(system: System, seed: int, events: int) -> list[tuple[Integers, Fl
                 visited, spent = walk(generator.random(size))
                 states, index = unique_rows(np.concatenate([states, visited]))
                 times = np.bincount(index, np.concatenate([times, spent])).astype(float)
-                if stored + len(states) > 5 * system.limits.states:
+                if stored + len(states) > 5 * max(system.limits.states, _MAX_STATES_CHECKED):
                     raise LimitError(
                         "the run visits too many different states to keep; ask for fewer events, "
                         "or raise max_states (--max-states)."
@@ -94,10 +102,10 @@ def _first_state(space: Rules) -> Integers:
     raise InputError("no state meets the condition 'where'; loosen it or widen the ranges.")
 
 
-def _table_walk(system: System) -> _Walk:
+def _table_walk(system: System, generator: np.random.Generator) -> _Walk:
     from numeric._walks import walk_table
 
-    graph = system.unlumped().graph()
+    graph = system.graph()
     members = recurrent_states(graph, np.ones(len(graph.rates), bool), transient=True)
     exits = np.bincount(graph.source, minlength=len(graph.states))
     state = int(np.argmax(members))
@@ -115,6 +123,6 @@ def _table_walk(system: System) -> _Walk:
         nonlocal state
         times = np.zeros(len(graph.states))
         state = walk_table(starts, targets, rates, state, draws, times)
-        return graph.states[times > 0], times[times > 0]
+        return shuffled(graph.states[times > 0], graph.groups, generator), times[times > 0]
 
     return walk

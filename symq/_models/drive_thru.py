@@ -186,9 +186,13 @@ class DriveThru(ChainModel):
         self._space, self._vocabulary = road, road_measures(road)
         self._arrival, self._departure = (road.arrival,), road.service
         self._shown = (
-            *("E[V]", "vehicle_blocking", "E[N]", "mean_queue"),
-            *("rejection_rate", "discard_rate", "throughput"),
-            *(() if road.arrival == 0 else ("mean_delay",)),
+            *("E[V]", "vehicle_blocking", "E[N]", "throughput"),
+            *(
+                ("mean_queue", "rejection_rate", "discard_rate")
+                if road.vehicle_arrival != 0
+                else ()
+            ),
+            *(("mean_delay",) if road.vehicle_arrival * road.arrival != 0 else ()),
         )
 
     def _substitute(self, values: Mapping[Expr, Expr]) -> None:

@@ -5,10 +5,17 @@ from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
+from itertools import filterfalse
 
 import sympy
 
-from symq._algebra.conditions import Condition, evidently_negative, sign_conditions
+from symq._algebra.conditions import (
+    Condition,
+    evidently_negative,
+    evidently_positive,
+    merged,
+    sign_conditions,
+)
 from symq._algebra.nodes import NIL, Expr, substitute
 from symq._algebra.numbers import Interval, Values, to_rational
 from symq._algebra.point import Point
@@ -29,6 +36,7 @@ from symq._wireless.measures import downlink_measures
 from symq._wireless.schedulers import Own, read_scheduler
 from symq._wireless.traffic import Source, fill, make_traffic, read_source
 
+_ROUNDED_BLOCK = 20  # states; long numbers make symbolic blocks far slower
 _User = tuple[Expr, Source, Source]  # capacity, arrival, service
 
 
@@ -173,7 +181,10 @@ class OpportunisticScheduling(ChainModel):
     def _describe(self) -> System:
         space = self._space
         groups = space.groups(self._limits.states) if self._lump else ()
-        return System(space, groups, self._limits, _attractors(space, groups))
+        limits = self._limits
+        if self._channel._rounded and not limits.raised:
+            limits = replace(limits, symbolic_block=_ROUNDED_BLOCK)
+        return System(space, groups, limits, _attractors(space, groups))
 
     def _series(
         self,
@@ -212,8 +223,13 @@ class OpportunisticScheduling(ChainModel):
     def _with(self, conditions: Sequence[Condition]) -> tuple[Condition, ...]:
         """Add what the scheduler assumed of symbolic gains."""
         own = sign_conditions(self._space.assumptions(), [])
-        weaker = {replace(condition, strict=False) for condition in own}
-        return tuple(dict.fromkeys([*(c for c in conditions if c not in weaker), *own]))
+        signed = {c.larger for c in own if c.larger.is_Symbol}
+
+        def implied(c: Condition) -> bool:
+            gap = c.larger - c.smaller
+            return gap.free_symbols <= signed and evidently_positive(gap)
+
+        return merged([*filterfalse(implied, conditions), *own])
 
     def _require_near(self, point: Point) -> None:
         centre = dict(zip(point.symbols, point.at, strict=True))

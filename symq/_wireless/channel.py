@@ -14,18 +14,17 @@ import numpy as np
 import sympy
 from scipy.linalg import block_diag
 
-from numeric._stationary import Stationary
-from numeric._structure import Pattern
 from numeric._types import Floats
 from symq import _limits
-from symq._algebra.nodes import Expr, parameters_in, substitute
-from symq._algebra.numbers import to_float, value
+from symq._algebra.nodes import Expr, parameters_in
+from symq._algebra.numbers import value
 from symq._errors import InputError, LimitError, concerning, quote, unknown
 from symq._input.parameters import Reader, is_list, require_values, whole_number
 from symq._models.names import known_keys
 from symq._wireless import copulas, fading
 from symq._wireless.fading import DIGITS, WIDE, Fading
 from symq._wireless.parts import MAX_STATES, Part, read_part
+from symq._wireless.statistics import stationary_law, user_covariance
 
 _KINDS = ("rayleigh", "rician", "nakagami", "independent", "clayton", "gaussian_vine")
 
@@ -214,7 +213,7 @@ class Channel:
     def probabilities(self) -> Floats:
         """The stationary probability of each state."""
         self._size()
-        return reduce(lambda a, b: np.outer(a, b).ravel(), map(_stationary, self._parts))
+        return reduce(lambda a, b: np.outer(a, b).ravel(), map(stationary_law, self._parts))
 
     @property
     def correlation(self) -> Floats:
@@ -222,7 +221,7 @@ class Channel:
 
         A user whose channel never changes has nan.
         """
-        covariance = block_diag(*map(_covariance, self._parts))
+        covariance = block_diag(*map(user_covariance, self._parts))
         spread = np.sqrt(np.diag(covariance))
         with np.errstate(invalid="ignore"):
             return np.asarray(covariance / np.outer(spread, spread))
@@ -339,35 +338,3 @@ def _marginals(
     if math.prod(len(part.rows) for part in parts) > MAX_STATES:
         raise LimitError(f"a copula may have {MAX_STATES:,} states at most; use fewer levels.")
     return members, [part.fadings[0] for part in parts], way
-
-
-def _stationary(part: Part) -> Floats:
-    if not part.moves:
-        return np.ones(1)
-    source, target, rates = zip(*part.moves, strict=True)
-    symbols = parameters_in(rates)
-    # The law of a fading channel does not depend on how fast it moves.
-    if not part.fadings:
-        require_values(symbols, "the stationary law")
-    numbers = [value(substitute(rate, dict.fromkeys(symbols, sympy.S.One)), {}) for rate in rates]
-    size = len(part.rows)
-    pattern = Pattern(size, np.array(source), np.array(target), np.arange(len(rates)))
-    law, chances = Stationary(pattern, numbers, bits=128), []
-    for state in np.eye(size, dtype=np.int64):
-        while (found := law.mean(state))[1] * 2**55 > found[0]:
-            law.refine()
-        chances.append(float(found[0]))
-    return np.array(chances)
-
-
-def _covariance(part: Part) -> Floats:
-    if not part.fadings:
-        require_values(parameters_in(part.formulas()), "the correlation")
-    heights = [[float(mean) for mean in own.means] for own in part.fadings] or [
-        [to_float(value(gain, {})) for gain in own] for own in part.gains
-    ]
-    table = np.array([np.array(own)[part.table[:, k]] for k, own in enumerate(heights)])
-    chances = _stationary(part)
-    table -= table[:, [np.argmax(chances)]]  # so that a constant gives exactly 0
-    table -= (table @ chances)[:, None]
-    return np.asarray((table * chances) @ table.T)

@@ -8,39 +8,24 @@ import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property, partial
-from typing import NamedTuple
+from functools import cached_property
 
 import numpy as np
 import sympy
 
 from numeric._rows import RowIndex
-from numeric._types import Indices, Integers
+from numeric._types import Integers
 from symq._algebra.nodes import Expr, Variable
-from symq._chain.computed import Computed, Event, constant
+from symq._chain.computed import Computed, Event
 from symq._chain.enumeration import join_states
 from symq._chain.space import Group
 from symq._errors import quote
+from symq._wireless.events import Seat, arrivals, fades, services
 from symq._wireless.parts import Part
 from symq._wireless.schedulers import Own, Scheduler, Shares
 from symq._wireless.traffic import Traffic
 
 _FIRST_LOOK = 2000  # states, which mostly suffice to show that a function is not symmetric
-
-
-class Seat(NamedTuple):
-    """The columns of one user, and where its channel lies."""
-
-    queue: int
-    service: int | None
-    arrival: int | None
-    level: int
-    part: int
-    place: int
-
-    @property
-    def block(self) -> tuple[int, ...]:
-        return tuple(column for column in self[:4] if column is not None)
 
 
 @dataclass(frozen=True, eq=False)
@@ -166,7 +151,7 @@ class Downlink(Computed):
 
     def never_served(self, groups: Sequence[Group]) -> list[int]:
         shares, index = self._shares(self._list(groups))
-        served = np.array([share != 0 for share in shares])[index].any(axis=0)
+        served = np.asarray(np.array([share != 0 for share in shares])[index].any(axis=0))
         for team in self._teams(groups):
             served[team] = served[team].any()
         return np.flatnonzero(~served).tolist()
@@ -229,10 +214,10 @@ class Downlink(Computed):
     def _events(self, states: Integers) -> Iterator[Event]:
         shares, index = self._shares(states)
         for k, (seat, user) in enumerate(zip(self.seats, self.users, strict=True)):
-            yield from _arrivals(states, seat, user)
-            yield from _services(states, seat, user, shares, index[:, k])
+            yield from arrivals(states, seat, user)
+            yield from services(states, seat, user, shares, index[:, k])
         for part, columns in zip(self.parts, self._part_columns, strict=True):
-            yield from _fades(states, part, columns)
+            yield from fades(states, part, columns)
 
 
 def _same(first: Part, second: Part) -> bool:
@@ -241,72 +226,3 @@ def _same(first: Part, second: Part) -> bool:
 
 def _multisets(kinds: int, count: int) -> int:
     return math.comb(kinds + count - 1, count)
-
-
-def _in_phase(states: Integers, column: int | None, phase: int) -> Indices:
-    return np.arange(len(states)) if column is None else np.flatnonzero(states[:, column] == phase)
-
-
-def _to_phase(column: int | None, phase: int) -> dict[int, int | Integers]:
-    return {} if column is None else {column: phase}
-
-
-def _arrivals(states: Integers, seat: Seat, user: Traffic) -> Iterator[Event]:
-    for i, j, rate in user.silent:
-        yield Event(_in_phase(states, seat.arrival, i), _to_phase(seat.arrival, j), constant(rate))
-    for i, j, rate in user.arriving:
-        source, changes = _in_phase(states, seat.arrival, i), _to_phase(seat.arrival, j)
-        held = states[source, seat.queue]
-        room = held < int(user.capacity)
-        if i != j:
-            yield Event(source[~room], changes, constant(rate))
-        if seat.service is not None:
-            room &= held > 0
-            for phase, chance in enumerate(user.start):
-                begun = changes | {seat.queue: 1, seat.service: phase}
-                yield Event(source[held == 0], begun, constant(rate * chance))
-        yield Event(source[room], changes | {seat.queue: held[room] + 1}, constant(rate))
-
-
-def _services(
-    states: Integers, seat: Seat, user: Traffic, shares: Sequence[Expr], index: Indices
-) -> Iterator[Event]:
-    def scaled(rate: Expr, share: int) -> Expr:
-        return shares[share] * rate
-
-    def event(source: Indices, changes: dict[int, int | Integers], rate: Expr) -> Event:
-        return Event(source, changes, partial(scaled, rate), [index[source]])
-
-    served = np.array([share != 0 for share in shares])[index]
-    for i, ending in enumerate(user.ending):
-        source = _in_phase(states, seat.service, i)
-        source = source[served[source]]
-        for _, j, rate in (move for move in user.onward if move[0] == i):
-            yield event(source, _to_phase(seat.service, j), rate)
-        if ending == 0:
-            continue
-        left = states[source, seat.queue] - 1
-        if seat.service is None:
-            yield event(source, {seat.queue: left}, ending)
-            continue
-        yield event(source[left == 0], {seat.queue: 0, seat.service: 0}, ending)
-        for j, chance in enumerate(user.start):
-            if chance != 0:
-                changes = {seat.queue: left[left > 0], seat.service: j}
-                yield event(source[left > 0], changes, ending * chance)
-
-
-def _fades(states: Integers, part: Part, columns: slice) -> Iterator[Event]:
-    """Take the first way out of each channel state, then the second, and so on."""
-    if not part.moves:
-        return
-    ends = np.array([move[:2] for move in part.moves])
-    exits = np.bincount(ends[:, 0], minlength=len(part.rows))
-    now = RowIndex(part.table).find(states[:, columns])
-    first = (np.cumsum(exits) - exits)[now]
-    for way in range(exits.max()):
-        source = np.flatnonzero(exits[now] > way)
-        move = first[source] + way
-        after = part.table[ends[move, 1]].T
-        changes = dict(zip(range(columns.start, columns.stop), after, strict=True))
-        yield Event(source, changes, lambda k: part.moves[k][2], [move])

@@ -80,6 +80,11 @@ class Fading:
     best: Real | None  # the SNR of gain 1, if given
     gains: tuple[Expr, ...] | None  # if given
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Numbers of a private context cannot be pickled, and models go to other processes.
+        tables = self.edges, self.below, self.means, self.crossings, filter(None, [self.best])
+        return _restore, ([[x._mpf_ for x in own] for own in tables], self.doppler, self.gains)
+
     @property
     def chances(self) -> list[Real]:
         return [high - low for low, high in pairwise(self.below)]
@@ -87,6 +92,11 @@ class Fading:
     def level_gains(self, default_best: Real) -> tuple[Expr, ...]:
         best = WIDE.log1p(self.best or default_best)
         return self.gains or tuple(rounded(WIDE.log1p(mean) / best) for mean in self.means)
+
+
+def _restore(tables: list[list[Any]], doppler: Expr, gains: tuple[Expr, ...] | None) -> Fading:
+    edges, below, means, crossings, best = (tuple(map(WIDE.make_mpf, own)) for own in tables)
+    return Fading(edges, below, means, crossings, doppler, best[0] if best else None, gains)
 
 
 def read_fading(

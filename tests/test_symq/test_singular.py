@@ -1,5 +1,7 @@
 """Singular perturbations, against the expansion of a formula from dense elimination."""
 
+from itertools import product
+
 import oracle
 import pytest
 import sympy
@@ -51,3 +53,31 @@ def test_the_published_example_in_light_traffic():
     model = kitting(5, 15, service=1, abandonment=0)
     series = model.light_traffic("E[X1]", 12)
     assert series(0.01) == pytest.approx(model.subs(lambda_=0.01).solve()["E[X1]"], rel=1e-9)
+
+
+@pytest.mark.parametrize("method", ["exact", "float"])
+def test_closed_classes_that_join_at_first_order(method, monkeypatch):
+    """A fast queue in a slow environment, with rates of second order too."""
+    monkeypatch.setattr("symq._methods.planning._TINY_CHAIN", 0)
+    rules = [
+        {"to": {"X": "X + 1"}, "rate": "1 + Y"},
+        {"to": {"X": "X - 1"}, "rate": "2 + t"},
+        {"to": {"Y": "Y + 1"}, "rate": "t*(1 + X)"},
+        {"to": {"Y": "0"}, "rate": "t/(1 + t)", "when": "X = 0"},
+    ]
+    model = symq.Chain(variables={"X": 2, "Y": 2}, transitions=rules)
+    t, moves = sympy.Symbol("t"), []
+    for x, y in product(range(3), repeat=2):
+        moves += [((x, y), (min(x + 1, 2), y), 1 + y), ((x, y), (max(x - 1, 0), y), 2 + t)]
+        moves += [((x, y), (x, min(y + 1, 2)), t * (1 + x))]
+        moves += [((x, y), (x, 0), t / (1 + t))] * (x == 0)
+    wanted = oracle.taylor(oracle.mean(oracle.stationary(moves), lambda s: s[0] * s[1]), t, 5)
+    series = model.series("E[X*Y]", "t", 5, method=method)
+    assert "singular" in series.status
+    for n, coefficient in enumerate(wanted):
+        assert (
+            abs(series.coefficient(n) - coefficient) <= series.error(n) < abs(coefficient) / 10**11
+        )
+    assert series.verify().ok
+    with pytest.raises(symq.InputError, match="no bound"):
+        series.radius_bound()

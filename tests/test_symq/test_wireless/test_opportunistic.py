@@ -1,5 +1,6 @@
 """Opportunistic scheduling, against a chain written out by plain loops."""
 
+import pickle
 from fractions import Fraction as F
 
 import pytest
@@ -255,6 +256,13 @@ def test_the_other_verbs():
     assert estimate.low < wanted < estimate.high < estimate.low + 0.1
 
 
+def test_a_chain_that_fits_only_lumped_can_be_simulated():
+    wanted = oracle.Downlink([2, 2], [F(1)] * 2, [F(2)] * 2, *PAIR, "maxweight").measures()
+    model = pair(arrival=1, service=2, max_states=35)
+    estimate = model.simulate(seed=1, events=20_000, confidence=0.999)["E[X1]"]
+    assert estimate.low < wanted["E[X1]"] < estimate.high < estimate.low + 0.3
+
+
 def test_a_rounded_channel_says_so():
     model = pair(channel=RAYLEIGH, service=1, capacity=1)
     assert "floating point" in model.light_traffic("E[N]", 3).status
@@ -262,6 +270,11 @@ def test_a_rounded_channel_says_so():
     assert "15 digits" in model.exact("E[N]").status
     with pytest.warns(symq.SymqWarning, match="rounded to 15 digits"):
         model.subs(lambda_=1).solve(digits=30)
+
+
+def test_a_model_can_go_to_another_process():
+    model = pair(channel=RAYLEIGH | {"best_snr": 40}, arrival=1, service=1)
+    assert pickle.loads(pickle.dumps(model)).solve()["E[N]"] == model.solve()["E[N]"]
 
 
 def test_fast_fading_averages_the_gain():
