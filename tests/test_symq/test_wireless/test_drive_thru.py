@@ -110,6 +110,9 @@ def test_a_count_of_empty_vehicles_is_no_measure_of_the_vehicles_alone():
     law = oracle.stationary(plain())
     wanted = oracle.mean(law, lambda s: sum(n < 2 and m == 1 for n, m in s))
     assert road().exact("E[X0_1 + X1_1]").as_expr() == wanted
+    for capacity in ("C", 500):
+        with pytest.raises(symq.InputError, match="unknown variable"):
+            road(capacity=capacity).exact("E[X0_1 + X1_1]")
 
 
 def test_limits_at_high_and_low_load():
