@@ -88,7 +88,8 @@ class Law:
         rates, rounded = rates_at(graph, values, bits + 2)
         self.active = active = positive(rates)
         self.members = choose(graph, active)
-        self._tick: Tick = lambda: None
+        # The solver holds this list and not the law, as a cycle would keep each solve in memory.
+        self._ticks: list[Tick] = [lambda: None]
         self._rewards: dict[Expr, tuple[Integers, Fraction, bool]] = {}
         self._start = partial(
             Stationary,
@@ -108,7 +109,8 @@ class Law:
             self.graph = replace(self.graph, source=none, target=none, kind=none)
         if self._solved is None:
             with self._solving():
-                self._solved = self._start(tick=lambda: self._tick())
+                ticks = self._ticks
+                self._solved = self._start(tick=lambda: ticks[0]())
         return self
 
     @property
@@ -167,7 +169,7 @@ class Law:
     @contextmanager
     def _solving(self) -> Iterator[None]:
         try:
-            with steps("solving") as self._tick:
+            with steps("solving") as self._ticks[0]:
                 yield
         except NotConvergedError as failure:
             raise ConvergenceError(

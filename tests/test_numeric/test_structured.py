@@ -1,5 +1,7 @@
 """The solvers for block triangular and for stiff chains, against dense algebra."""
 
+from fractions import Fraction
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -9,6 +11,7 @@ from numeric._aggregation import Aggregated
 from numeric._balance import Balance
 from numeric._blocks import Blocks
 from numeric._iterative import Krylov
+from numeric._stationary import Stationary
 from numeric._structure import Pattern
 
 
@@ -54,18 +57,20 @@ def stiff_chain():
 @pytest.mark.parametrize(
     "clusters", [np.arange(600) // 10, np.arange(600) % 7, np.zeros(600, int), np.arange(600)]
 )
-def test_no_clusters_do_worse_than_none(clusters):
+def test_any_clusters_give_a_proven_answer(clusters):
     balance = stiff_chain()
-    solver = Aggregated(balance, lambda: None, clusters)
-    flows = solver.flows
-    plain = Krylov(balance, lambda: None).flows
-    own, usual = (np.linalg.norm(balance.jumps() @ f - f) for f in (flows, plain))
-    assert own <= usual < 1e-8
-    assert_solves(solver, balance, flows, 1e-4)
+    rates, level = list(map(Fraction, balance.rates)), np.arange(600) // 10
+    wanted, margin = Stationary(balance.pattern, rates, bits=100, method="direct").mean(level)
+    balance.pattern.clusters = clusters
+    law = Stationary(balance.pattern, rates, bits=100, method="iterative")
+    law.refine()
+    found, error = law.mean(level)
+    assert abs(found - wanted) <= error + margin < 1e-6
 
 
 def test_good_clusters_save_most_sweeps():
     plain, clustered = [], []
     assert Krylov(stiff_chain(), lambda: plain.append(1)).flows.any()
-    assert Aggregated(stiff_chain(), lambda: clustered.append(1), np.arange(600) // 10).flows.any()
-    assert 3 * len(clustered) < len(plain)
+    solver = Aggregated(stiff_chain(), lambda: clustered.append(1), np.arange(600) // 10)
+    assert solver.flows.any() and 3 * len(clustered) < len(plain)
+    assert_solves(solver, stiff_chain(), solver.flows, 1e-6)
