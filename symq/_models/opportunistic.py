@@ -218,7 +218,7 @@ class OpportunisticScheduling(ChainModel):
 
     @property
     def _rounding(self) -> str:
-        return f" for the channel rounded to {DIGITS} digits" if self._channel._rounded else ""
+        return f" (with the channel rounded to {DIGITS} digits)" if self._channel._rounded else ""
 
     def _with(self, conditions: Sequence[Condition]) -> tuple[Condition, ...]:
         """Add what the scheduler assumed of symbolic gains."""

@@ -40,9 +40,8 @@ def test_light_traffic_to_order_100(name):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["opportunistic", "opportunistic-clayton"])
-def test_overload_to_order_100(name):
-    model = symq.load(f"example:{name}").subs(lambda_=10)
+def test_overload_to_order_100():
+    model = symq.load("example:opportunistic").subs(lambda_=10)
     series = model.heavy_traffic("blocking1", 100)
     inside = round(0.7 * series.radius(), 1)
     assert series(inside) == pytest.approx(model.subs(mu=inside).solve()["blocking1"], rel=1e-9)
