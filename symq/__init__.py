@@ -28,7 +28,9 @@ if TYPE_CHECKING:
     from symq._models.batch import BatchService
     from symq._models.chain import Chain
     from symq._models.coupled import CoupledQueues
+    from symq._models.drive_thru import DriveThru
     from symq._models.loading import load
+    from symq._models.opportunistic import OpportunisticScheduling
     from symq._results.curve import Curve
     from symq._results.formula import Formula
     from symq._results.report import Report
@@ -37,24 +39,36 @@ if TYPE_CHECKING:
     from symq._results.solution import Solution
     from symq._sweep.running import sweep
     from symq._sweep.table import Sweep
+    from symq._times.laws import Coxian, Erlang, Exponential, Hyperexponential, PhaseType, TwoMoment
+    from symq._times.streams import MAP
+    from symq._wireless.channel import Channel
 
 __all__ = [
     "DBMAP",
+    "MAP",
     "BatchService",
     "Chain",
+    "Channel",
     "ConditionError",
     "ConvergenceError",
     "CoupledQueues",
+    "Coxian",
     "Curve",
     "Deterministic",
+    "DriveThru",
+    "Erlang",
+    "Exponential",
     "Formula",
     "Geometric",
     "GroupTesting",
+    "Hyperexponential",
     "InputError",
     "LimitError",
     "MarkovModulated",
+    "OpportunisticScheduling",
     "Optimum",
     "Pgf",
+    "PhaseType",
     "Pmf",
     "Poisson",
     "Report",
@@ -67,6 +81,7 @@ __all__ = [
     "Sweep",
     "SymqError",
     "SymqWarning",
+    "TwoMoment",
     "Unspecified",
     "closed_form",
     "load",
@@ -77,16 +92,25 @@ __all__ = [
 _HOMES = {
     "BatchService": "_models.batch",
     "Chain": "_models.chain",
+    "Channel": "_wireless.channel",
     "CoupledQueues": "_models.coupled",
+    "Coxian": "_times.laws",
     "Curve": "_results.curve",
     "DBMAP": "_laws.modulated",
     "Deterministic": "_laws.counts",
+    "DriveThru": "_models.drive_thru",
+    "Erlang": "_times.laws",
+    "Exponential": "_times.laws",
     "Formula": "_results.formula",
     "Geometric": "_laws.counts",
     "GroupTesting": "_laws.screening",
+    "Hyperexponential": "_times.laws",
+    "MAP": "_times.streams",
     "MarkovModulated": "_laws.modulated",
+    "OpportunisticScheduling": "_models.opportunistic",
     "Optimum": "_batch.search",
     "Pgf": "_laws.counts",
+    "PhaseType": "_times.laws",
     "Pmf": "_laws.counts",
     "Poisson": "_laws.counts",
     "Report": "_results.report",
@@ -96,6 +120,7 @@ _HOMES = {
     "Simulation": "_results.simulation",
     "Solution": "_results.solution",
     "Sweep": "_sweep.table",
+    "TwoMoment": "_times.laws",
     "Unspecified": "_laws.unspecified",
     "closed_form": "_methods.guessing",
     "load": "_models.loading",

@@ -111,7 +111,7 @@ def number(expr: Expr) -> float:
     if expr is NIL:
         return 0.0
     result = to_float(value(expr, {}))
-    if result and not 1e-100 < abs(result) < 1e100 or (not result and expr.is_Rational):
+    if (result and not 1e-100 < abs(result) < 1e100) or (not result and expr.is_Rational):
         raise LimitError("times and rates must lie between 1e-100 and 1e100; change the unit.")
     return result
 

@@ -21,6 +21,7 @@ from symq._algebra.numbers import value
 from symq._errors import InputError, LimitError, concerning, quote, unknown
 from symq._input.parameters import Reader, is_list, require_values, whole_number
 from symq._models.names import known_keys
+from symq._record import Recorded
 from symq._wireless import copulas, fading
 from symq._wireless.fading import DIGITS, WIDE, Fading
 from symq._wireless.parts import MAX_STATES, Part, read_part
@@ -39,7 +40,7 @@ class Level(NamedTuple):
     crossing_rate: float  # of the upper end, in each direction; 0 for the top level
 
 
-class Channel:
+class Channel(Recorded):
     """A Markov chain in continuous time, whose state sets the gain of each user.
 
     Parameters
