@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import sympy
 
-from numeric._rows import RowIndex
+from numeric._rows import RowIndex, unique_rows
 from numeric._structure import closed_classes
 from numeric._types import Indices, Integers, Mask
 from symq._algebra.nodes import Expr
@@ -47,6 +47,18 @@ class Graph:
 
         A class with a way out of the states listed is not closed.
         """
+        # A curve solves one graph at many values, and asks the same each time.
+        if (key := active.tobytes()) not in self._last_classes:
+            found = self._classes(active)
+            self._last_classes.clear()
+            self._last_classes[key] = found
+        return self._last_classes[key]
+
+    @cached_property
+    def _last_classes(self) -> dict[bytes, tuple[Indices, Indices]]:
+        return {}
+
+    def _classes(self, active: Mask) -> tuple[Indices, Indices]:
         size, source, target = len(self.states), self.source, self.target
         if not active.all():
             used = active[self.kind]
@@ -83,6 +95,12 @@ class Graph:
             fixed &= (self.states[:, list(first)] == self.states[:, list(last)]).all(axis=1)
         if not fixed.any():
             raise AsymmetricError
+
+    @cached_property
+    def clusters(self) -> Indices | None:
+        """Number the sets of states that the chain is slow to leave, if the space knows any."""
+        slow = self.space.slow_part(self.states)
+        return None if slow is None else unique_rows(slow)[1].astype(np.int32)
 
     @cached_property
     def spare_probabilities(self) -> list[Expr]:

@@ -88,7 +88,8 @@ class Law:
         rates, rounded = rates_at(graph, values, bits + 2)
         self.active = active = positive(rates)
         self.members = choose(graph, active)
-        self._tick: Tick = lambda: None
+        # The solver holds this list and not the law, as a cycle would keep each solve in memory.
+        self._ticks: list[Tick] = [lambda: None]
         self._rewards: dict[Expr, tuple[Integers, Fraction, bool]] = {}
         self._start = partial(
             Stationary,
@@ -108,7 +109,8 @@ class Law:
             self.graph = replace(self.graph, source=none, target=none, kind=none)
         if self._solved is None:
             with self._solving():
-                self._solved = self._start(tick=lambda: self._tick())
+                ticks = self._ticks
+                self._solved = self._start(tick=lambda: ticks[0]())
         return self
 
     @property
@@ -167,7 +169,7 @@ class Law:
     @contextmanager
     def _solving(self) -> Iterator[None]:
         try:
-            with steps("solving") as self._tick:
+            with steps("solving") as self._ticks[0]:
                 yield
         except NotConvergedError as failure:
             raise ConvergenceError(
@@ -179,13 +181,18 @@ class Law:
         graph, members = self.graph, np.append(self.members, False)
         intact = active.all() and self.members.all() and graph.target.min(initial=0) >= 0
         if intact and (graph.source != graph.target).all():
-            return Pattern(len(graph.states), graph.source, graph.target, graph.kind)
+            pattern = Pattern(len(graph.states), graph.source, graph.target, graph.kind)
+            pattern.clusters = graph.clusters
+            return pattern
         used = active[graph.kind] & members[graph.source] & members[graph.target]
         used &= graph.source != graph.target
         number = (np.cumsum(members) - 1).astype(np.int32)
         kind = (np.cumsum(active) - 1).astype(np.int32)[graph.kind[used]]
         size = int(members.sum())
-        return Pattern(size, number[graph.source[used]], number[graph.target[used]], kind)
+        pattern = Pattern(size, number[graph.source[used]], number[graph.target[used]], kind)
+        if graph.clusters is not None:
+            pattern.clusters = np.unique(graph.clusters[self.members], return_inverse=True)[1]
+        return pattern
 
     def _reward(self, mean: Expr) -> tuple[Integers, Fraction, bool]:
         """Return a function of the state as integers times a unit, and whether it was rounded."""
