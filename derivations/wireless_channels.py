@@ -29,8 +29,9 @@ for source, (levels, decimals, printed) in GENERATORS.items():
         verdicts[doppler] = "agrees" if ((excess >= 0) & (excess < 1)).all() else "differs"
     if verdicts[10] != "agrees":
         sys.exit(f"the generator of the {source} is not reproduced")
+    print(f"The generator of one Rayleigh channel, with the levels of the {source}, at 10 Hz:")
     show(f"A_\\text{{{source}}}", channel.generator)
-    print(f"% The print {verdicts[100]} at the stated 100 Hz, and {verdicts[10]} at 10 Hz.")
+    print(f"The print {verdicts[10]} with this, and {verdicts[100]} at its stated 100 Hz.\n")
 
 one = Channel.rayleigh(thresholds=[20, 30], unit="dB", mean_snr=30, doppler=100)
 CORRELATED = [
@@ -38,7 +39,14 @@ CORRELATED = [
     (Channel.gaussian_vine(one, users=3, rho=[0.2, 0.1, 0.3]), [0.076, 0.238, 0.152]),
     (Channel.gaussian_vine(one, users=3, rho=[0.8, 0.7, 0.6]), [0.565, 0.650, 0.662]),
 ]
+COPULAS = [
+    r"a Clayton copula with $\theta = 1$",
+    r"a Gaussian vine with $\rho = (0.2, 0.1, 0.3)$",
+    r"a Gaussian vine with $\rho = (0.8, 0.7, 0.6)$",
+]
 for number, (channel, printed) in enumerate(CORRELATED, 1):
+    print(f"The correlation of three channels under {COPULAS[number - 1]}:")
     show(f"R_{number}", channel.correlation)
     gap = np.abs(channel.correlation[np.triu_indices(3, 1)] - printed).max()
-    print(f"% The print has {printed} above the diagonal, which is up to {gap:.3f} away.")
+    entries = ", ".join(f"{x:.3f}" for x in printed)
+    print(f"Above the diagonal the print has {entries}, which is up to {gap:.3f} away.\n")

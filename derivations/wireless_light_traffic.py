@@ -9,18 +9,21 @@ import sys
 import symq
 
 channel = symq.Channel([["-a", "a"], ["a", "-a"]], ["1/2", 1])
+print("For $K = 2$ and $C = 2$, where each gain switches between $1/2$ and $1$ at rate $a$.\n")
 terms = {}
-for scheduler in ("maxrate", "maxrate_nonempty", "maxweight"):
+for scheduler in ("maxrate", "maxrate_nonempty", "maxweight", "lcq", "dps", "gps"):
     model = symq.OpportunisticScheduling(
         users=2, capacity=2, arrival="λ", service="μ", channel=channel, scheduler=scheduler
     )
-    print(f"Under \\verb|{scheduler}|:")
+    print(f"Under \\verb|{scheduler}|, in light traffic and in overload:")
     for series in (model.light_traffic("E[X1]", 1), model.heavy_traffic("E[X1]", 1)):
         if not (report := series.verify()):
             sys.exit(str(report))
         print(series.latex())
     further = model.subs(a=1, μ=1).light_traffic("E[X1]", 3)
     terms[scheduler] = [further.coefficient(n) for n in range(4)]
+print(r"The paper says that MaxRate beats MaxWeight in light traffic. At $a = \mu = 1$, the first")
+print("term that differs decides.")
 for scheduler in ("maxrate", "maxrate_nonempty"):
     verdict = "holds" if terms[scheduler] < terms["maxweight"] else "fails"
-    print(f"% At a = mu = 1, by the first term that differs, the claim {verdict} for {scheduler}.")
+    print(f"The claim {verdict} for \\verb|{scheduler}|.")
