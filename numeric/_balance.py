@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from numeric._structure import Pattern
-from numeric._types import Floats
+from numeric._types import Floats, Mask
 
 if TYPE_CHECKING:
     from numeric._sweeps import Rows
@@ -23,6 +23,7 @@ class Balance:
         self.outflow = pattern.outflow(rates)
         if pinned is not None and not self.outflow[pinned]:
             self.outflow[pinned] = 1
+        self.recurrent: Mask | None = None  # if there are transient states, and none is pinned
         self.stay = 1 / self.outflow
         if pinned is not None:
             self.stay[pinned] = 0

@@ -41,6 +41,8 @@ class _Iteration(ABC):
         with self._lock:
             if self._flows is None:
                 flows = self._stationary(_FINE)
+                if self._balance.recurrent is not None:
+                    flows *= self._balance.recurrent  # exact zeros, which a ratio depends on
                 if not flows[self.anchor] > flows.max() / 10:
                     self.anchor = int(np.argmax(flows))
                 self._flows = self.sketch = flows / flows[self.anchor]

@@ -22,6 +22,7 @@ from numeric._sweeps import add_imbalance
 from numeric._types import Floats, NotConvergedError
 
 _TOLERANCE = 1e-13
+_SLOW = 1e4  # jumps that a chain takes to forget its start
 _TINY = 2.0**-960  # entries below it may have lost bits to underflow
 Scaled = tuple[Floats, int]  # a vector, times 2 to a power
 Past = Sequence[tuple[Floats, Floats, int]]  # the terms of both runs, the latest first
@@ -29,10 +30,9 @@ Past = Sequence[tuple[Floats, Floats, int]]  # the terms of both runs, the lates
 
 @dataclass
 class Means:
-    """Order n of reward r is ``first[n][r] * 2**exponents[n]``; `second` is from the shadow."""
+    """Order n of reward r is ``runs[0][n][r] * 2**exponents[n]``. The others show the doubt."""
 
-    first: list[list[float]] = field(default_factory=list)
-    second: list[list[float]] = field(default_factory=list)
+    runs: list[list[list[float]]] = field(default_factory=lambda: [[], [], [], []])
     exponents: list[int] = field(default_factory=list)
     terms: list[Scaled] = field(default_factory=list)  # if they were to be kept
     sweeps: int = 0
@@ -45,11 +45,13 @@ class Recursion:
         self, pattern: Pattern, rates: Floats, balance: Balance, method: str, omega: float | None
     ) -> None:
         self._pattern, self._balance, self._means = pattern, balance, Means()
+        triangular = balance.pinned is not None and balance.pattern.is_triangular(balance.pinned)
         self._random = np.random.default_rng(0)
         noise = self._random.choice([-2, -1, 1, 2], rates.shape)
         self._tables = rates, rates * (1 + noise * 2.0**-52)
         with np.errstate(all="ignore"):
             self._solver = make_solver(balance, method, omega, self._count)
+            self._slow_mode = None if triangular else self._find_slow_mode()
 
     def run(
         self,
@@ -80,8 +82,37 @@ class Recursion:
     def _laws(self) -> tuple[Floats, Floats]:
         base = self._solver.flows / self._balance.outflow
         base /= base.sum()
-        shadow = base + self._solve(self._imbalance(self._tables[1][0], base), 1e-3)
+        shadow = self._corrected(base, None)
         return base, shadow / shadow.sum()
+
+    def _corrected(self, term: Floats, side: Floats | None) -> Floats:
+        left = self._imbalance(self._tables[1][0], term, side)
+        shadow = term + self._solve(left, 1e-3)
+        if self._slow_mode is not None:  # which so rough a solve would not see
+            shadow += np.abs(left).sum() * self._slow_mode
+        return shadow
+
+    def _find_slow_mode(self) -> Floats | None:
+        """Return where a unit of flow from all states lingers, if it is slow to mix.
+
+        Finding it shows that every state leads to the anchor in floating point. If some do so too
+        seldom, a solver reports a small residual for a law that is far off.
+        """
+        balance, size = self._balance, self._pattern.size
+        flows, anchor = self._solver.flows, self._solver.anchor
+        starts, _, source = balance.pattern.unsigned()
+        wanted, times = np.full(size, 1 / size), np.zeros(size)
+        missing = wanted
+        for attempt in range(4):
+            times += self._solve(missing, 0.01**attempt / size**0.5 / 100)
+            missing = wanted.copy()
+            add_imbalance(starts, source, balance.pattern.kind, balance.rates, times, missing)
+            missing[anchor] = 0
+            jumps = times * balance.outflow
+            if (np.abs(missing) + 2.0**-50 * np.abs(jumps) < wanted / 2).all():
+                jumps -= jumps.sum() / flows.sum() * flows
+                return jumps / balance.outflow if np.abs(jumps).sum() > _SLOW else None
+        raise NotConvergedError("the chain is too close to reducible for floating point")
 
     def _next(
         self,
@@ -106,7 +137,7 @@ class Recursion:
             sides[0], None if start is None else np.ldexp(start[0], start[1] - exponent)
         )
         first -= first.sum() * laws[0]
-        second = first + self._solve(self._imbalance(self._tables[1][0], first, sides[1]), 1e-3)
+        second = self._corrected(first, sides[1])
         second -= second.sum() * laws[1]
         return first, second
 
@@ -145,19 +176,20 @@ class Recursion:
         exponent: int,
         underflow: bool,
     ) -> None:
-        doubted, plain = [], []
-        for reward in rewards:
+        plain, noise = np.zeros((2, len(rewards)))
+        for k, reward in enumerate(rewards):
             terms = reward * first
-            total = float(terms.sum())
-            # The two runs may round alike, so the first also gets a rounding's worth of noise.
-            noise = 2.0**-53 * float(np.abs(terms, out=terms).sum())
-            noise += _TINY * float(np.abs(reward).sum()) if underflow else 0
-            doubted.append(
-                total + noise * self._random.choice([-1, 1]) * self._random.uniform(1, 2)
+            plain[k] = terms.sum()
+            noise[k] = 2.0**-53 * np.abs(terms, out=terms).sum()
+            noise[k] += _TINY * np.abs(reward).sum() if underflow else 0
+        best, *others = self._means.runs
+        best.append([float(np.sum(reward * second)) for reward in rewards])
+        # The two runs may round alike, so the first also gets several draws of rounding noise.
+        for run in others:
+            draws = self._random.choice([-1, 1], len(noise)) * self._random.uniform(
+                1, 2, len(noise)
             )
-            plain.append(float(np.sum(reward * second)))
-        self._means.first.append(doubted)
-        self._means.second.append(plain)
+            run.append((plain + noise * draws).tolist())
         self._means.exponents.append(exponent)
 
     def _count(self) -> None:

@@ -69,7 +69,8 @@ def float_series(
             runs, growth, route = chain.expand(measure, method, omega, warm or WarmStart())
         except NotConvergedError as failure:
             raise ConvergenceError(
-                f"the series did not converge ({failure}); try another method= or omega=."
+                f'the series did not converge ({failure}); try method="exact", '
+                "or another method= or omega=."
             ) from None
         try:
             found = [combine(point, depth, Field([]), sums, measure)[:2] for sums in runs]
@@ -117,7 +118,7 @@ class _Chain:
         iterating = method not in ("direct", "blocks") and not (
             triangular and method == "iterative"
         )
-        reusable = iterating and balance.pinned is None  # so the states keep their order
+        reusable = iterating and balance.pinned is None and balance.recurrent is None
         start = warm.terms if reusable and distance is not None else []
         keep = reusable and size * (self._depth + 1) <= _MAX_KEPT
         with steps("deriving", self._depth + 1) as tick:
@@ -128,7 +129,7 @@ class _Chain:
             warm.point, warm.terms = self._point, means.terms
         rationals, scales = Field([]), [Fraction(2) ** exponent for exponent in means.exponents]
         runs = []
-        for run in (means.first, means.second):
+        for run in means.runs:
             sums: dict[Expr, dict[Expr, list[object]]] = defaultdict(dict)
             for (mean, factor), column in zip(keys, zip(*run, strict=True), strict=True):
                 pairs = zip(column, scales, strict=True)
@@ -159,7 +160,9 @@ class _Chain:
         labels = components(len(graph.states), graph.source[used], graph.target[used])[1]
         if 2 * np.count_nonzero(labels == labels[home]) > len(labels):
             pattern.clusters = graph.clusters
-            return Balance(pattern, self._rates[0]), False
+            balance, recurrent = Balance(pattern, self._rates[0]), labels == labels[home]
+            balance.recurrent = None if recurrent.all() else recurrent
+            return balance, False
         # SciPy numbers the components against the flow. Any other order would only be slower.
         self._place = np.argsort(np.argsort(-labels, kind="stable")).astype(np.int32)
         pattern, home = self._pattern(graph, active), int(self._place[home])
@@ -210,6 +213,7 @@ def _choose(balance: Balance, triangular: bool) -> str:
 
 def _tables(graph: Graph, point: Point, depth: int) -> Floats:
     """Return the coefficients of the rates, a row for each power up to the highest in use."""
+    Orders(point, 0).of(graph.rates)  # refuses a pole
     field = point.field(graph.rates)
     expanded = expand_rates(field, point, graph.rates, depth)
     table = np.zeros(
@@ -227,13 +231,13 @@ def _as_float(number: Fraction) -> float:
     return float(number)
 
 
-def _with_errors(first: Truncation, second: Truncation) -> Truncation:
-    runs = [{t.degree: value(t.coefficient, {}) for t in run.terms} for run in (first, second)]
-    degrees = sorted(runs[0].keys() | runs[1].keys())
-    drift = {n: abs(runs[0].get(n, 0) - runs[1].get(n, Fraction(0))) for n in degrees}
+def _with_errors(best: Truncation, *others: Truncation) -> Truncation:
+    own, *runs = ({t.degree: t.size() for t in run.terms} for run in (best, *others))
+    degrees, zero = sorted({n for run in (own, *runs) for n in run}), Fraction(0)
+    drift = {n: max(abs(run.get(n, zero) - own.get(n, zero)) for run in runs) for n in degrees}
     terms, unresolved = [], []
     for n in degrees:
-        number = runs[1].get(n, Fraction(0))
+        number = own.get(n, zero)
         # One drift can be small by chance, so its neighbours have a say.
         around = drift.get(n - 1, Fraction(0)) * drift.get(n + 1, Fraction(0))
         typical = Fraction(2) ** round(log2(around) / 2) if around else Fraction(0)
@@ -249,4 +253,4 @@ def _with_errors(first: Truncation, second: Truncation) -> Truncation:
             "the measure divides by something that floating point cannot tell from zero; "
             'use method="exact".'
         )
-    return Truncation(second.point, second.order, tuple(terms), second.remainder, tuple(unresolved))
+    return Truncation(best.point, best.order, tuple(terms), best.remainder, tuple(unresolved))

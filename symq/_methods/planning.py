@@ -11,13 +11,14 @@ from symq._algebra.laurent import expand_formula
 from symq._algebra.nodes import Expr, parameters_in
 from symq._algebra.point import Point
 from symq._algebra.terms import Truncation, truncate
+from symq._chain.space import too_many_states
 from symq._chain.system import System
 from symq._errors import InputError, LimitError, StructureError, listing
 from symq._methods.anchor import Anchor, find_anchor, separate_classes
 from symq._methods.derivation import Derivation
 from symq._methods.expansion import Expansion, expand_measure, series_conditions
 from symq._methods.floating import Floating, WarmStart, float_series
-from symq._methods.orders import SingularError
+from symq._methods.orders import Orders, SingularError
 from symq._methods.radius import ChainRadius, FormulaRadius
 from symq._methods.rational import exact_formula
 from symq._methods.singular import rescale
@@ -80,6 +81,7 @@ def _regular(
     assumed = f", assuming that {anchor.assumption}" if anchor.assumption else ""
     symbols = parameters_in([*system.space.rates(), measure, *point.at, *point.symbols])
     numeric = len(symbols) == 1
+    _require_within_reach(system, point)
     if request.method in (None, "exact"):
         optional = numeric and request.method is None
         try:
@@ -108,6 +110,14 @@ def _regular(
     return found.series, origin(conditions, nature, radii, (anchor, found.depth))
 
 
+def _require_within_reach(system: System, point: Point) -> None:
+    """Where no rate vanishes, every order reaches every state, so their number decides at once."""
+    count, limit = system.space.count(system.groups), system.limits.states
+    rates = [rate for known in system.attractors for rate in (*known.positive, *known.zero) if rate]
+    if count and count > limit and rates and not Orders(point, 0).of(rates).any():
+        raise too_many_states(count, limit)
+
+
 def _thrifty(system: System, order: int) -> System:
     limits = system.limits
     if limits.raised:
@@ -131,6 +141,7 @@ def _accuracy(found: Floating) -> str:
     text = (
         f"floating point, by {found.route}, with estimated relative errors up to {float(worst):.0e}"
     )
+    text = text if series.terms else f"floating point, by {found.route}"
     if series.unresolved:
         degrees = listing(degree for degree, _ in series.unresolved)
         text += f"; terms of degree {degrees} cannot be told from zero and are left out"

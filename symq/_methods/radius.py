@@ -18,7 +18,7 @@ from symq._algebra.numbers import Values, log2, to_rational, value
 from symq._algebra.point import Point
 from symq._algebra.poles import as_quotient, roots_of
 from symq._chain.system import System
-from symq._errors import ConvergenceError, InputError, LimitError
+from symq._errors import ConvergenceError, InputError, LimitError, StructureError
 from symq._methods.anchor import Anchor
 from symq._methods.expansion import Expansion, expand_measure, expand_rates
 from symq._methods.floating import float_series
@@ -95,7 +95,7 @@ def _estimate(system: System, anchor: Anchor, measure: Expr, order: int) -> floa
     count = system.space.count(system.groups) or math.inf
     if _has_long_numbers(system.space.rates()):
         depth = max(order, min(_FLOAT_ORDERS[1], int(_FLOAT_WORK / count)))
-        with suppress(LimitError, ConvergenceError):
+        with suppress(LimitError, ConvergenceError, StructureError):
             least = 12 if count <= system.limits.states else 2
             return float_series(system, _ORIGIN, anchor, measure, max(depth, least)).radius
     for depth, states, block in _BUDGETS[2 * irrational : 1 if count <= _FLOAT_STATES else None]:
@@ -109,7 +109,7 @@ def _estimate(system: System, anchor: Anchor, measure: Expr, order: int) -> floa
             return _from_expansion(start, measure, depth)
     if count <= _FLOAT_STATES:
         depth = max(order, _FLOAT_ORDERS[0], min(_FLOAT_ORDERS[1], int(_FLOAT_WORK / count)))
-        with suppress(LimitError, ConvergenceError):
+        with suppress(LimitError, ConvergenceError, StructureError):
             return float_series(system, _ORIGIN, anchor, measure, depth).radius
     depth = max(order, 2)
     try:

@@ -92,6 +92,41 @@ def test_verify_catches_one_part_in_a_million():
     assert series._source.verify(off._series, "", {}, None).first_wrong
 
 
+@pytest.mark.parametrize("method", ["direct", "iterative", "jacobi", "sor"])
+@pytest.mark.parametrize("slow", ["1e-5", "1e-9", "1e-13", "1e-20"])
+def test_a_nearly_reducible_chain_is_right_or_refused(slow, method):
+    rare = sympy.Rational(slow)
+    moves = [(0, 1, 1), (1, 0, mu), (1, 2, rare), (2, 1, 3 * rare), (2, 3, 1), (3, 2, 2)]
+    truth = oracle.taylor(oracle.mean(oracle.stationary(moves), lambda x: x), mu, 2, 1)
+    try:
+        series = symq.Chain(transitions=moves).series("E[X]", "mu", 2, at=1, method=method)
+    except symq.ConvergenceError:
+        assert (slow, method) != ("1e-5", "direct")
+    else:
+        assert_within_its_errors(series, truth, 1)
+
+
+def test_a_bistable_chain_is_refused():
+    model = birth_death(600, "t*(1 + 3*(X >= 300))", "1 + 3*(X <= 300)")
+    with pytest.raises(symq.ConvergenceError, match="reducible"):
+        model.series("E[X]", "t", 1, at=1)
+
+
+def test_a_pole_that_the_first_states_do_not_show():
+    model = symq.CoupledQueues(capacity=[4], arrival=1, service=1, abandonment="t")
+    series = model.series("E[X1]", "t", 2, at="inf", method="float")
+    assert_within_its_errors(series, [sympy.Rational(n, 4) for n in (2, 3, -2)], 1e-12)
+    assert model.series("E[X1]", "t", 0, at="inf").verify().ok
+
+
+@pytest.mark.parametrize("method", ["jacobi", "sor"])
+def test_relaxation_leaves_transient_states_at_zero(method):
+    moves = [(0, 2, 1 / mu), (2, 1, 1 + mu), (1, 4, mu**2), (4, 3, 1), (3, 0, 1 / mu)]
+    moves += [(3, 1, "1/3"), (0, 3, mu), (1, 0, "1/3"), (1, 2, mu**2), (4, 1, mu**3)]
+    series = symq.Chain(transitions=moves).series("P[X = 1]", "mu", 2, at="inf", method=method)
+    assert_within_its_errors(series, [0, 1, -1], 1e-9)
+
+
 def test_a_weight_that_diverges_raises():
     with pytest.raises(symq.ConvergenceError, match="omega"):
         SMALL.series("E[X1]", "mu", 2, at=1.5, method="jacobi", omega=1.9)
