@@ -88,8 +88,9 @@ class Recursion:
     def _corrected(self, term: Floats, side: Floats | None) -> Floats:
         left = self._imbalance(self._tables[1][0], term, side)
         shadow = term + self._solve(left, 1e-3)
-        if self._slow_mode is not None:  # which so rough a solve would not see
-            shadow += np.abs(left).sum() * self._slow_mode
+        if self._slow_mode is not None:
+            # So rough a solve may miss it. Four times its worst share cannot cancel the correction.
+            shadow += 4 * np.abs(left).sum() * self._slow_mode
         return shadow
 
     def _find_slow_mode(self) -> Floats | None:
