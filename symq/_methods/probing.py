@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from itertools import islice
@@ -11,7 +12,14 @@ import sympy
 from symq._algebra.conditions import candidate_values
 from symq._algebra.nodes import NIL, Expr, substitute
 from symq._algebra.numbers import Interval, Values, log2, to_fraction, to_rational, value
-from symq._errors import ConditionError, ConvergenceError, InputError, SymqError, listing
+from symq._errors import (
+    ConditionError,
+    ConvergenceError,
+    InputError,
+    LimitError,
+    SymqError,
+    listing,
+)
 from symq._results.report import Finding, Report, Verdict
 
 _BITS = 106
@@ -28,6 +36,7 @@ class Probe:
     enclose: Callable[[Values, int], Interval]  # the value, to so many bits
     load_symbols: Sequence[Expr] | None  # to keep small, if the model can be unstable
     span: int  # bits between 1 and the most extreme number in the model
+    valid: Callable[[Values], bool] | None = None  # whether it has a steady state, if quickly told
 
 
 def span_of(formulas: Iterable[Expr]) -> int:
@@ -62,6 +71,10 @@ def compare_values(subject: str, formula: Expr, probe: Probe) -> Report:
             trials.run(tilt)
     else:
         _climb(trials, probe.load_symbols or probe.symbols, probe.span + 3)
+    if probe.valid is not None and trials.last is not None:
+        for values in _near_edges(probe.valid, trials.last, probe.span):
+            with suppress(LimitError):
+                trials.at([values])
     if not trials.findings:
         assert trials.failure is not None
         raise trials.failure
@@ -80,19 +93,49 @@ def _climb(trials: "_Trials", loads: Sequence[Expr], far: int) -> None:
             return
 
 
+def _near_edges(valid: Callable[[Values], bool], start: Values, span: int) -> Iterator[Values]:
+    """Move each symbol in turn ever nearer to where the model ends, as it does at load 1."""
+    closest = span + 40  # bits
+    for symbol in list(start)[:_MAX_TILTED]:
+        for factor in (Fraction(2), Fraction(1, 2)):
+            ladder = (start[symbol] * factor**k for k in range(1, 2 * span + 20))
+            outside = next((x for x in ladder if not valid({**start, symbol: x})), None)
+            if outside is None:
+                continue
+            inside = outside / factor
+            for _ in range(closest + 4):
+                middle = (inside + outside) / 2
+                inside, outside = (
+                    (middle, outside) if valid({**start, symbol: middle}) else (inside, middle)
+                )
+            for bits in (3, 7, 14, closest):
+                near = inside + (start[symbol] - inside) / 2**bits
+                yield {**start, symbol: _simplest(near, abs(near - inside) / 8)}
+
+
+def _simplest(number: Fraction, slack: Fraction) -> Fraction:
+    """Return a short decimal within some slack, for the report to show."""
+    return round(number, math.ceil(-log2(slack) * math.log10(2))) if slack else number
+
+
 class _Trials:
     def __init__(self, formula: Expr, probe: Probe) -> None:
         self._formula, self._probe = formula, probe
         self.findings: list[Finding] = []
         self.failure: SymqError | None = None
+        self.last: Values | None = None  # the latest values that could be solved
 
     def run(self, tilt: dict[Expr, int]) -> bool:
         """Compare at some values scaled by powers of two. Say whether there were valid ones."""
+        return self.at(self._candidates(tilt))
+
+    def at(self, candidates: Iterable[Values]) -> bool:
         if self.findings and self.findings[-1].verdict == "differs":
             return False
-        for values in self._candidates(tilt):
+        for values in candidates:
             try:
                 self.findings.append(self._compare(values))
+                self.last = values
                 return True
             except InputError as problem:  # a rate is negative at these values
                 self.failure = self.failure or problem
