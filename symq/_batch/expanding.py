@@ -17,6 +17,7 @@ from symq._batch import limits
 from symq._batch.closed import closed_form
 from symq._batch.design import Design
 from symq._batch.heavy import HEAVY, LOAD, leading_terms, scaling
+from symq._batch.kinks import Kinks
 from symq._batch.light_series import expand_light
 from symq._batch.sources import LightOrigin, Origin, SampledOrigin
 from symq._batch.statistics import NotExactError
@@ -127,6 +128,7 @@ def _with_closed_terms(series: Truncation, closed: Truncation, digits: int) -> T
 
 def exact_series(design: Design, measure: Expr, point: Point, order: int) -> Expanded:
     """Return exact Taylor coefficients, in light traffic or from a closed form."""
+    Kinks(design, measure, point, steady(design)).refuse_at_point()
     if set(point.symbols) <= set(design.arrival_symbols()) and not any(point.at):
         try:
             return light(design, measure, point, order)

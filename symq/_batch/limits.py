@@ -9,6 +9,7 @@ TAIL = 2**18
 TAIL_WORK = 10**7  # evaluations of a law
 SYMBOLIC_CAPACITY = 60
 LIGHT_ORDER = 60
+GUESSED_ORDER = 10  # of a polynomial without a remainder that `check` tries as a series
 EXACT_TAIL = 200
 SAMPLED_ORDER = 30
 SLOTS = 10_000_000

@@ -1,5 +1,6 @@
 """The best capacity, threshold and timer among given candidates."""
 
+import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
@@ -10,6 +11,7 @@ from symq._algebra.nodes import Expr
 from symq._algebra.numbers import Interval, to_float
 from symq._batch import limits
 from symq._batch.queue import RangeError
+from symq._batch.statistics import UndefinedError
 from symq._errors import ConditionError, InputError, LimitError, StructureError, concerning
 from symq._export.text import formula_text
 from symq._input.parameters import Reader
@@ -52,12 +54,25 @@ class Optimum(Savable):
         return f"{', '.join(' = '.join(row) for row in self._rows()[1:])}\n{self.status}"
 
 
-def candidates(name: str, given: object, own: Expr) -> list[Expr]:
-    if given is None:
-        return [own]
-    listed = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+def axes_of(**parts: tuple[object, Expr]) -> list[list[Expr]]:
+    """Read the values to try for each part, or keep its own. They are counted first."""
+    listed = {name: _listed(given) for name, (given, _) in parts.items() if given is not None}
+    if math.prod(map(len, listed.values())) > limits.DESIGNS:
+        raise LimitError(f"a search may try {limits.DESIGNS:,} designs at most; narrow it.")
+    return [
+        _candidates(name, listed[name]) if name in listed else [own]
+        for name, (_, own) in parts.items()
+    ]
+
+
+def _listed(given: object) -> list[object]:
+    several = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    return list(islice(several, limits.DESIGNS + 1))
+
+
+def _candidates(name: str, listed: list[object]) -> list[Expr]:
     with concerning(name):
-        found = [Reader().finite(entry) for entry in islice(listed, limits.DESIGNS + 1)]
+        found = [Reader().finite(entry) for entry in listed]
     if not found or not all(entry.is_number for entry in found):
         raise InputError(f"{name} takes numbers to try, such as range(1, 11) or [0, 0.1].")
     return found
@@ -66,10 +81,9 @@ def candidates(name: str, given: object, own: Expr) -> list[Expr]:
 def search(
     measure: str, axes: Sequence[list[Expr]], maximize: bool, enclose: Callable[[Choice], Interval]
 ) -> Optimum:
-    if len(axes[0]) * len(axes[1]) * len(axes[2]) > limits.DESIGNS:
-        raise LimitError(f"a search may try {limits.DESIGNS:,} designs at most; narrow it.")
     choices = [(c, threshold, timer) for c, threshold, timer in product(*axes) if threshold <= c]
     found: dict[Choice, Interval] = {}
+    undefined = None
     with steps("searching", len(choices)) as tick:
         for choice in choices:
             try:
@@ -77,9 +91,11 @@ def search(
                 found[choice] = (-high, -low) if maximize else (low, high)
             except (RangeError, StructureError):  # no steady state, or no unique one
                 pass
+            except UndefinedError as error:
+                undefined = error
             tick()
     if not found:
-        raise ConditionError(
+        raise undefined or ConditionError(
             "no design has a steady state with its threshold within its capacity; try larger "
             "capacities, or lower the arrivals."
         )

@@ -15,7 +15,7 @@ from symq._batch.reference import Pair
 from symq._batch.rings import entries
 from symq._batch.solver import Level, RootSolver
 from symq._batch.statistics import reduce_measure
-from symq._errors import ConvergenceError, InputError, LimitError, concerning, quote, unknown
+from symq._errors import ConvergenceError, InputError, LimitError, concerning, quote, unknown, warn
 from symq._input.parameters import Reader, whole_number
 from symq._results.digits import Digits
 from symq._results.report import Report
@@ -127,6 +127,8 @@ class BatchSolution(Solution):
                 exact = self.buffer_size(at) if sizing else float(self[measure])
             except LimitError:
                 exact = None
+        if not name.endswith("_bound"):
+            _warn_if_off(f"{name} gives {found:.3g} for {measure}", found, exact, not sizing)
         method = f"{kind.equation} of Claeys (2011), {kind.nature}"
         return Approximation(measure, int(found) if sizing else found, exact, method)
 
@@ -145,6 +147,14 @@ class BatchSolution(Solution):
             for measure, parts in zip(measures, reduced, strict=True)
         ]
         return Report._of("the solution", findings, [pair.note])
+
+
+def _warn_if_off(claim: str, found: float, exact: float | None, probability: bool) -> None:
+    advice = "the formula is only asymptotic, so use the exact value"
+    if probability and not 0 <= found <= 1:
+        warn(f"{claim}, which is no probability; {advice}.")
+    elif exact is not None and abs(found - exact) > exact / 4:
+        warn(f"{claim}, far from {exact:.3g}; {advice}.")
 
 
 def _middle(low: Fraction, high: Fraction) -> Fraction:

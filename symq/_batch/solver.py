@@ -122,9 +122,14 @@ class RootSolver:
                     self._extra = 2 * self._extra + bits
                     continue
                 return Level(Contents(laws, free), bits, precision)
+        advice = "make the arrivals or the service times less regular"
+        if self.queue.ones > 1:
+            advice = f"here the services keep step with the cycle of the phases, so {advice}"
+        elif 0 in self.queue.starts:
+            advice = f"set a timer above 0, or {advice}"
         raise StructureError(
             "the equations for d(n) are singular, as in a periodic model whose answer depends on "
-            "the start; set a timer above 0, or make the arrivals less regular."
+            f"the start; {advice}."
         )
 
     def refine(self) -> bool:

@@ -14,6 +14,7 @@ from symq._algebra.numbers import Interval, Values, log2, to_rational, value
 from symq._algebra.point import Point
 from symq._algebra.terms import Truncation
 from symq._batch.design import Design
+from symq._batch.kinks import Kinks
 from symq._batch.light_series import expand_light
 from symq._batch.picking import implied, pick_values, stand_ins, values_note
 from symq._batch.reference import Pair, Reference
@@ -46,8 +47,14 @@ class Origin(ABC):
         numbers = sympy.Tuple(*self.design.numbers(), self.measure).atoms(sympy.Rational)
         return max((int(abs(n.p) | n.q).bit_length() for n in numbers), default=0)
 
+    def radius(self, values: Values, order: int) -> float:
+        others = {s: number for s, number in values.items() if s not in self.point.symbols}
+        design = stand_ins(self.design)[0].at(others)
+        kinks = Kinks(design, self.measure, self.point, self.conditions)
+        return kinks.radius(values, self._smooth_radius(values, order))
+
     @abstractmethod
-    def radius(self, values: Values, order: int) -> float: ...
+    def _smooth_radius(self, values: Values, order: int) -> float: ...
 
     @abstractmethod
     def _compare(self, series: Truncation, values: Values) -> tuple[list[Finding], str]: ...
@@ -110,7 +117,7 @@ def _growth(series: Truncation) -> float:
 
 
 class LightOrigin(Origin):
-    def radius(self, values: Values, order: int) -> float:
+    def _smooth_radius(self, values: Values, order: int) -> float:
         t, point = self.point.symbols[0], self.point
         numbers = {symbol: to_rational(number) for symbol, number in values.items()}
         numbers |= {symbol: t * numbers[symbol] for symbol in point.symbols}
@@ -149,7 +156,7 @@ class SampledOrigin(Origin):
 
         return expand_sampled(enclose, self.point, order, digits, self.side, self._fineness)
 
-    def radius(self, values: Values, order: int) -> float:
+    def _smooth_radius(self, values: Values, order: int) -> float:
         origin = replace(self, design=stand_ins(self.design)[0])
         growth = _growth(origin.expand(values, 8, 3))
         return min(growth, 1.0) if self.point.falling else growth

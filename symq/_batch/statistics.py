@@ -23,6 +23,10 @@ class NotExactError(InputError):
     """No exact method applies, but a numeric one may."""
 
 
+class UndefinedError(InputError):
+    """The design has no such variable. A search moves on."""
+
+
 @dataclass(frozen=True)
 class Statistic:
     """E[X^power] or, with a span, the sum over it of x^power P[X > x]."""
@@ -113,9 +117,9 @@ def _polarise(product: Expr) -> Expr:
 
 def require_defined(name: str, queue: Queue | None) -> None:
     if queue is not None and name == "Q_idle" and not queue.threshold:
-        raise InputError("the server is never idle, so Q_idle is undefined; ask for Q.")
+        raise UndefinedError("the server is never idle, so Q_idle is undefined; ask for Q.")
     if queue is not None and name.startswith("W") and queue.rate == 0:
-        raise InputError("nobody arrives, so delays are undefined; use light_traffic().")
+        raise UndefinedError("nobody arrives, so delays are undefined; use light_traffic().")
 
 
 def _reduce_one(

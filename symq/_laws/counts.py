@@ -3,19 +3,21 @@
 import math
 from collections.abc import Mapping
 
+import flint
 import sympy
 
 from symq._algebra.conditions import Condition
 from symq._algebra.nodes import NIL, ONE, Expr, substitute
 from symq._batch import limits
 from symq._batch.balls import function_of, working
-from symq._batch.rings import taylor, variable
+from symq._batch.rings import compile_formula, taylor, variable
 from symq._errors import InputError, LimitError, quote
 from symq._export.text import formula_text
 from symq._input.parameters import is_list
 from symq._laws.base import Law, Z, is_zero, non_negative, require_unit_sum
 
 _SIGNS_CHECKED = 256
+_DEGREE_CHECKED = 4096
 
 
 class _ByMean(Law):
@@ -103,7 +105,8 @@ class Pmf(Law):
 class Pgf(Law):
     """The law with a given generating function in z, which must be analytic for |z| <= 1.
 
-    Once every parameter has a value, its first 256 probabilities are checked for their sign.
+    Once every parameter has a value, its first 256 probabilities are checked for their sign, or
+    all of them for a rational polynomial up to degree 4,096.
     """
 
     def __init__(self, formula: object) -> None:
@@ -131,7 +134,18 @@ class Pgf(Law):
         if not self._symbols():
             self._check_signs(pgf)
 
+    def _negative(self, k: int, mass: float) -> InputError:
+        return InputError(
+            f"{quote(self)} gives {k} the probability {mass:.3g}; correct the formula."
+        )
+
     def _check_signs(self, pgf: Expr) -> None:
+        if _degree(pgf) <= _DEGREE_CHECKED:
+            exact = compile_formula(pgf, lambda c: flint.fmpq(c.p, c.q))(flint.fmpq_poly([0, 1]))
+            for k, mass in enumerate(exact.coeffs()):
+                if mass < 0:
+                    raise self._negative(k, float(mass))
+            return
         with working(4 * _SIGNS_CHECKED):
             function = function_of(pgf)
             try:
@@ -142,19 +156,30 @@ class Pgf(Law):
             if not all(entry.is_finite() and entry.imag.contains(0) for entry in masses + moments):
                 raise self._singular()
             if sum(mass.real for mass in masses) > 1 or any(m.real < 0 for m in moments):
-                raise self._singular()
+                raise InputError(
+                    f"{quote(self)} gives some value a negative probability, or is singular "
+                    "somewhere in |z| <= 1; correct the formula."
+                )
             for k, mass in enumerate(masses):
                 if mass.real < 0:
-                    raise InputError(
-                        f"{quote(self)} gives {k} the probability {float(mass.real):.3g}; "
-                        "correct the formula."
-                    )
+                    raise self._negative(k, float(mass.real))
 
     def _singular(self) -> InputError:
         return InputError(
             f"{quote(self)} is singular or undefined somewhere in |z| <= 1; give a generating "
             "function with all moments finite, written without 0/0."
         )
+
+
+def _degree(pgf: Expr) -> float:
+    """Bound the degree of a rational polynomial, unexpanded. Anything else has no bound."""
+    if pgf.is_Rational or pgf == Z:
+        return float(pgf == Z)
+    if pgf.is_Add or pgf.is_Mul:
+        degrees = [_degree(part) for part in pgf.args]
+        return max(degrees) if pgf.is_Add else sum(degrees)
+    whole = pgf.is_Pow and pgf.exp.is_Integer and 0 < pgf.exp <= _DEGREE_CHECKED
+    return _degree(pgf.base) * int(pgf.exp) if whole else math.inf
 
 
 def _count(k: Expr) -> Expr:

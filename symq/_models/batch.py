@@ -4,7 +4,7 @@ import copy
 import secrets
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import sympy
@@ -16,20 +16,22 @@ from symq._algebra.numbers import Interval, Values
 from symq._algebra.point import Point
 from symq._batch import claims, closed, expanding, limits
 from symq._batch.design import BySize, Design, Timer, read_service
+from symq._batch.formula import BatchFormula
 from symq._batch.heavy import HEAVY, LOAD, scaling
 from symq._batch.names import vocabulary
 from symq._batch.roots import Roots, find_roots
-from symq._batch.search import Choice, Optimum, candidates, search
+from symq._batch.search import Choice, Optimum, axes_of, search
 from symq._batch.simulating import simulate_slots
 from symq._batch.solution import BatchSolution
 from symq._batch.solver import RootSolver, enclose_at
 from symq._batch.statistics import CONTENTS, NotExactError
-from symq._errors import InputError, concerning, unknown
+from symq._errors import InputError, LimitError, concerning, unknown
 from symq._input.claims import Claim, read_claim
 from symq._input.parameters import Reader, require_values, switch, whole_number
 from symq._laws.base import Z
 from symq._laws.tables import read_law
 from symq._laws.unspecified import Unspecified
+from symq._methods.probing import Probe
 from symq._methods.simulating import BATCHES
 from symq._models.base import Model, tidy
 from symq._results.formula import Formula
@@ -70,6 +72,8 @@ class BatchService(Model):
     >>> round(oven.solve()["E[W]"], 6)
     15.306827
     """
+
+    _longest = _limits.ORDER  # series that `check` may derive
 
     def __init__(
         self,
@@ -153,7 +157,7 @@ class BatchService(Model):
         places = [Z, closed.X, closed.Y] if name == "V" else [Z] * (name in (*CONTENTS, "T"))
         disc = [Condition(*ends, strict=False) for z in places for ends in ((z, -ONE), (ONE, z))]
         title = "E[z^Q*x^S*y^R]" if name == "V" else f"E[z^{name}]"
-        return self._formula(title, formula, name, disc)
+        return self._formula(title, formula, name, disc, boundary=True)
 
     def exact(self, measure: str, *, boundary: bool = False) -> Formula:
         """Return a measure in closed form, as at capacity 1.
@@ -171,7 +175,7 @@ class BatchService(Model):
                 f"{tidy(measure)} depends on the zeros of z^c - T_c(A(z)), so it has no closed "
                 "form; use solve(), or boundary=True for a formula in the d(n)."
             )
-        return self._formula(tidy(measure), formula, expr, [])
+        return self._formula(tidy(measure), formula, expr, [], boundary=allowed)
 
     def light_traffic(self, measure: str, order: int, *, digits: int | None = None) -> Series:
         """Expand a measure in the symbols of the mean arrivals, at 0.
@@ -240,6 +244,8 @@ class BatchService(Model):
         whole = not claim.truncated and parameter is None and order is None and at == 0
         if whole and any(isinstance(law, Unspecified) for law in design.laws):
             return claims.check_closed(claim.formula, self.exact(measure))
+        if whole:  # confirming a long series is slow, and nobody asked for one
+            model._longest = limits.GUESSED_ORDER
         options: dict[str, Any] = {"parameter": parameter, "order": order, "at": at, "exact": exact}
         return Model.check(model, measure, formula, **options)
 
@@ -263,11 +269,11 @@ class BatchService(Model):
         """
         design = self._design
         self._vocabulary.read(measure)
-        axes = [
-            candidates("capacity", capacity, design.capacity),
-            candidates("threshold", threshold, design.threshold),
-            candidates("timer", timer, None),
-        ]
+        axes = axes_of(
+            capacity=(capacity, design.capacity),
+            threshold=(threshold, design.threshold),
+            timer=(timer, None),
+        )
         require_values(parameters_in([*axes[0], *axes[1]]), "a search")
 
         def enclose(choice: Choice) -> Interval:
@@ -291,15 +297,19 @@ class BatchService(Model):
         return _SHOWN if self._design.rate != 0 else _SHOWN[:-1]
 
     def _formula(
-        self, title: str, formula: Expr, measure: object, more: list[Condition]
+        self, title: str, formula: Expr, measure: object, more: list[Condition], boundary: bool
     ) -> Formula:
         design = self._design
         conditions = (*expanding.steady(design), *more)
         unknowns = [d for row in closed.boundary_symbols(design.queue) for d in row]
-        shown = [formula, *design.symbols, *(c.larger + c.smaller for c in more)]
-        symbols = parameters_in([*shown, *(unknowns if formula.has(*unknowns) or more else [])])
+        # What drops out of the formula may still be given a value.
+        extra = [*unknowns, *[Z] * isinstance(measure, str)] if boundary else []
+        shown = [formula, *design.symbols, *(c.larger + c.smaller for c in more), *extra]
         verifier = closed.Verifier(design, title, measure)
-        return Formula(title, conditions, tuple(symbols), self._originals, formula, "", verifier)
+        parts = (title, conditions, tuple(parameters_in(shown)), self._originals, formula, "")
+        if not boundary:
+            return Formula(*parts, verifier)
+        return BatchFormula(*parts, verifier, tuple(d.name for d in unknowns))
 
     def _wrap(self, measure: str, found: expanding.Expanded) -> Series:
         series, origin = found
@@ -324,11 +334,21 @@ class BatchService(Model):
 
     def _series(self, measure: str, point: Point, order: int, regime: str) -> Series:
         expr, order = self._measure(measure), whole_number("order", order, 0, _limits.ORDER)
+        if order > self._longest:
+            raise LimitError(f"to check a series past order {self._longest}, end it in O(...).")
         try:
             return self._wrap(measure, expanding.exact_series(self._design, expr, point, order))
         except NotExactError as failure:
             reason = str(failure).partition(";")[0]
             raise InputError(f"{reason}; compare with the numbers that series() gives.") from None
+
+    def _probe(self, measure: Expr, formula: Expr) -> Probe:
+        conditions = cache(partial(expanding.steady, self._design))
+
+        def valid(values: Values) -> bool:
+            return all(condition.holds(values) for condition in conditions())
+
+        return replace(super()._probe(measure, formula), valid=valid)
 
     def _symbols(self) -> list[Expr]:
         return self._design.symbols

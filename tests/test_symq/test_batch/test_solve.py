@@ -1,6 +1,7 @@
 """Numeric answers: against the slot-level chain, simulation, and identities."""
 
 import math
+from contextlib import nullcontext
 from dataclasses import replace
 from fractions import Fraction
 
@@ -189,7 +190,9 @@ def test_simulation_covers_the_solution(changes):
     ],
 )
 def test_approximations_miss_by_the_known_ratios(load, name, at, ratio):
-    found = model("running-example", arrivals=Poisson(load)).solve().approximation(name, at)
+    solution = model("running-example", arrivals=Poisson(load)).solve()
+    with pytest.warns(symq.SymqWarning, match="far from") if ratio < 0.75 else nullcontext():
+        found = solution.approximation(name, at)
     assert found.value / found.exact == pytest.approx(ratio, abs=0.005)
     assert found.status.startswith("Approximate")
 
