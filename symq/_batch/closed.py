@@ -84,27 +84,44 @@ def generating_function(design: Design, name: str) -> Expr:
     return contents.idle_chance + add(rate * laws.means[n] * Z**n for n, rate in rates.items())
 
 
+class Elimination:
+    """The contents as exact series in z, with one d(n) removed by the normalisation."""
+
+    def __init__(self, design: Design, measure: Expr) -> None:
+        self._queue, self._rows = queue, rows = design.queue, _unknowns(design)
+        if queue.ones > 1:
+            raise NotExactError(
+                "services that keep step with the phases have no formula; use solve()."
+            )
+        self.reduced = reduce_measure(measure, queue)
+        refuse_auxiliary(self.reduced.statistics.values())
+        unknowns = [d for row in rows for d in row]
+        self.field = field = field_for([*queue.formulas, *unknowns, self.reduced.formula])
+        weights, right = Laws(queue, lambda expr: expr).normalisation()
+        pairs = [(w, d) for w, row in zip(weights, rows, strict=True) for d in row]
+        weight, first = next((w, d) for w, d in pairs if not field.vanishes(field.convert(w)))
+        self.solved = {first: (right - sum((w * d for w, d in pairs if d != first), NIL)) / weight}
+
+    def contents(self, length: int) -> Contents:
+        constant = Jet.constants(self.field, length)
+        free = [as_row([constant(self.solved.get(d, d)) for d in row]) for row in self._rows]
+        return Contents(Laws(self._queue, constant), free)
+
+    def taylor(self, name: str, centre: int, count: int) -> list[Expr]:
+        """Return the first coefficients of a generating function at z = 0 or z = 1."""
+        length = count + 2 * centre + (not centre)
+        z = Jet.variable(self.field, centre, length)
+        terms = _pgf(self.contents(length), name, z, bool(centre)).terms
+        return [self.field.to_sympy(term) for term in terms[:count]]
+
+
 def closed_form(design: Design, measure: Expr) -> Expr:
     """Return a measure in the d(n) that the normalisation leaves, by series at z = 1 and z = 0."""
-    queue, rows = design.queue, _unknowns(design)
-    if queue.ones > 1:
-        raise NotExactError("services that keep step with the phases have no formula; use solve().")
-    reduced = reduce_measure(measure, queue)
-    refuse_auxiliary(reduced.statistics.values())
-    unknowns = [d for row in rows for d in row]
-    field = field_for([*queue.formulas, *unknowns, reduced.formula])
-    weights, right = Laws(queue, lambda expr: expr).normalisation()
-    pairs = [(w, d) for w, row in zip(weights, rows, strict=True) for d in row]
-    weight, first = next((w, d) for w, d in pairs if not field.vanishes(field.convert(w)))
-    solved = {first: (right - sum((w * d for w, d in pairs if d != first), NIL)) / weight}
-
-    def contents(length: int) -> Contents:
-        constant = Jet.constants(field, length)
-        free = [as_row([constant(solved.get(d, d)) for d in row]) for row in rows]
-        return Contents(Laws(queue, constant), free)
-
+    algebra = Elimination(design, measure)
+    field, reduced = algebra.field, algebra.reduced
     found = {
-        m: field.to_sympy(_statistic(s, field, contents)) for m, s in reduced.statistics.items()
+        mean: field.to_sympy(_statistic(statistic, field, algebra.contents))
+        for mean, statistic in reduced.statistics.items()
     }
     formula = substitute(reduced.formula, found)
     tidy = Field([formula])

@@ -96,7 +96,7 @@ def heavy(design: Design, measure: Expr, order: int, digits: int) -> Expanded:
             return _from_closed_form(design, measure, HEAVY, order), origin
     closed, more = leading_terms(design, measure, order) or (None, [])
     if closed is not None and closed.order == order:
-        return closed, replace(origin, conditions=(*conditions, *more))
+        return closed, replace(origin, conditions=(*conditions, *more), leading=True)
     hint = f", or ask for order={closed.order}" if closed is not None and closed.terms else ""
     if not known:
         raise InputError(f"later heavy-traffic terms need the whole arrival law; give it{hint}.")
@@ -105,12 +105,13 @@ def heavy(design: Design, measure: Expr, order: int, digits: int) -> Expanded:
             f"only the leading heavy-traffic coefficient has a closed form; give {listing(others)} "
             f"a value{hint}."
         )
-    series = origin.expand({}, order, digits)
+    series, samples = origin.expand({}, order, digits)
     if closed is not None:
         series = _with_closed_terms(series, closed, digits)
-    exact = "the leading one exact and the others" if closed and closed.terms else "each"
+    leading = bool(closed and closed.terms)
+    exact = "the leading one exact and the others" if leading else "each"
     nature = f"Heavy-traffic coefficients, {exact} to {digits} digits by interpolation"
-    return series, replace(origin, nature=f"{nature}, {where}")
+    return series, replace(origin, nature=f"{nature}, {where}", leading=leading, samples=samples)
 
 
 def _with_closed_terms(series: Truncation, closed: Truncation, digits: int) -> Truncation:
@@ -170,7 +171,8 @@ def any_series(design: Design, measure: Expr, point: Point, order: int, digits: 
         )
     nature = f"Taylor coefficients to {digits} digits by interpolation"
     origin = SampledOrigin(design, measure, point, steady(design), nature, _side(design, point))
-    return origin.expand({}, order, digits), origin
+    series, samples = origin.expand({}, order, digits)
+    return series, replace(origin, samples=samples)
 
 
 def _side(design: Design, point: Point) -> int:

@@ -10,6 +10,7 @@ from fractions import Fraction
 import sympy
 
 from symq._algebra.conditions import Condition
+from symq._algebra.field import Element, Field
 from symq._algebra.laurent import Expander, Laurent, TooShortError
 from symq._algebra.nodes import NIL, ONE, Expr, substitute
 from symq._algebra.point import Point
@@ -53,8 +54,8 @@ def scaling(design: Design) -> dict[Expr, Expr]:
     return {symbol: place}
 
 
-def queue_scale(design: Design) -> Expr:
-    """Return the limit of (1 - rho) E[Q], for a design in terms of rho."""
+def kernel_terms(design: Design) -> tuple[Field, list[Element]]:
+    """Return three Taylor coefficients of det(z^c - T_c(A(z))) at z = 1."""
     arrivals, service = design.arrivals._matrix(), design.full_service
     require_matrix_argument(arrivals, [service])
     power = Z**design.capacity
@@ -62,7 +63,12 @@ def queue_scale(design: Design) -> Expr:
     constant, z = Jet.constants(field, 3), Jet.variable(field, 1, 3)
     rows = [[compile_formula(pgf, constant)(z) for pgf in row] for row in arrivals]
     during = compile_formula(service, constant)(Matrix(rows) if len(rows) > 1 else rows[0][0])
-    _, slope, bend = split_inverse(compile_formula(power, constant)(z) - during)[1].terms
+    return field, split_inverse(compile_formula(power, constant)(z) - during)[1].terms
+
+
+def queue_scale(design: Design) -> Expr:
+    """Return the limit of (1 - rho) E[Q], for a design in terms of rho."""
+    field, (_, slope, bend) = kernel_terms(design)
     scale = field.to_sympy(-bend * field.convert(1 - LOAD) / slope)
     return require_known(substitute(scale, {LOAD: ONE}))
 
@@ -80,7 +86,7 @@ def leading_terms(
     conditions = [] if scale.is_number or _holds_without_growth(reduced) else [Condition(scale)]
     if is_zero(scale):
         return None
-    leads = {mean: _leading(design, s, scale) for mean, s in reduced.statistics.items()}
+    leads = {mean: leading(design, s, scale) for mean, s in reduced.statistics.items()}
     field = field_for([reduced.formula, *(c for _, cs in leads.values() for c in cs)], [LOAD])
     expander = Expander(field, HEAVY, max(order, 0) + 2)
     means: dict[Expr, Laurent] = {
@@ -100,7 +106,7 @@ def _holds_without_growth(reduced: Reduced) -> bool:
     return moments and bool(reduced.formula.is_polynomial(*reduced.statistics))
 
 
-def _leading(design: Design, statistic: Statistic, scale: Expr) -> tuple[int, list[Expr]]:
+def leading(design: Design, statistic: Statistic, scale: Expr) -> tuple[int, list[Expr]]:
     """Return the power of 1 - rho at which a statistic starts, and its coefficient if known."""
     name, power, c = statistic.name, statistic.power, design.capacity
     service = mean_of(design.full_service)

@@ -77,7 +77,8 @@ class LightTraffic:
             self._rests[pgf, centre, depth] = ring.total(parts)
         return self._rests[pgf, centre, depth]
 
-    def _during(self, pgf: Expr) -> Poly:
+    def during(self, pgf: Expr) -> Poly:
+        """Return T(A(z))."""
         return self.one + self.delta * self.rest(pgf)
 
     def _reduce(self, poly: Poly, during: Poly) -> tuple[Poly, Poly]:
@@ -93,10 +94,11 @@ class LightTraffic:
         starts, rows = [field.convert(start) for start in queue.starts], []
         for n, start in enumerate(starts):
             balance = self.delta.shift(z=n).times(field.one - start)
-            balance += (self._during(queue.services[n]) - ring.power(z=n)).times(start)
+            balance += (self.during(queue.services[n]) - ring.power(z=n)).times(start)
             rows.append(balance if start else balance.shift(t=-self._lift))
-        during = self._during(queue.services[-1])
+        during = self.during(queue.services[-1])
         quotients, remainders = zip(*(self._reduce(row, during) for row in rows), strict=True)
+        self._remainders: Sequence[Poly] = remainders
         vector, self.determinant = _null_vector(field, remainders, self.known)
         shares = [ring.of(((k, 0, 0), term) for k, term in enumerate(series)) for series in vector]
         self.free = [x.shift(t=self._lift) if b else x for x, b in zip(shares, starts, strict=True)]
@@ -105,6 +107,10 @@ class LightTraffic:
         self.idle = ring.total(
             (self.free[n] - rate).shift(z=n) for n, rate in enumerate(self.served)
         )
+
+    def remainder(self, n: int) -> Poly:
+        """Return what is left of the factor of d(n) in the balance, modulo z^c - T_c(A(z))."""
+        return self._remainders[n].shift(t=self._lift if self.queue.starts[n] == 0 else 0)
 
     def batches(self) -> list[tuple[int, Poly, Expr]]:
         """List each batch size, its rate by the number left waiting, and its service."""
@@ -126,7 +132,7 @@ class LightTraffic:
         if name in ("Q", "Q_idle"):
             return self.queue_and_rest() if name == "Q" else self.idle
         if name == "U_completion":
-            return total(rate * self._during(pgf) for _, rate, pgf in batches)
+            return total(rate * self.during(pgf) for _, rate, pgf in batches)
         if name in ("batch", "completion"):
             sizes = total(rate.weigh().shift(z=n) for n, rate, _ in batches)
             return sizes if name == "batch" else self._indicator(sizes.weigh())

@@ -47,14 +47,20 @@ def expand_light(queue: Queue, measure: Expr, point: Point, order: int) -> _Foun
     raise InputError("the measure divides by something that is zero in light traffic.")
 
 
+def light_law(queue: Queue, formula: Expr, point: Point, length: int) -> LightTraffic:
+    """Return so many terms of the law, in a field that also holds a formula."""
+    arrivals = arrival_terms(queue.arrivals[0][0], point, length)
+    formulas = [*arrivals.values(), *queue.starts, *queue.services, formula, *point.symbols]
+    field = field_for(formulas, point.symbols if len(point.symbols) == 1 else ())
+    return LightTraffic(queue, field, arrivals, length)
+
+
 def _attempt(
     queue: Queue, reduced: Reduced, point: Point, order: int, length: int
 ) -> tuple[_Found | None, int]:
     """Return the series, or else how many more terms of the law it needs."""
-    arrivals = arrival_terms(queue.arrivals[0][0], point, length)
-    formulas = [*arrivals.values(), *queue.starts, *queue.services, reduced.formula, *point.symbols]
-    field = field_for(formulas, point.symbols if len(point.symbols) == 1 else ())
-    law, expander = LightTraffic(queue, field, arrivals, length), Expander(field, point, length)
+    law = light_law(queue, reduced.formula, point, length)
+    field, expander = law.field, Expander(law.field, point, length)
     means: dict[Expr, Laurent] = {}
     for mean, statistic in reduced.statistics.items():
         if statistic.name in DELAYS:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
 from fractions import Fraction
 
 import sympy
@@ -19,9 +20,18 @@ Enclose = Callable[[Fraction, int], Interval]  # the measure at an offset, to so
 _EXTRA_POINTS = 7
 
 
+@dataclass(frozen=True)
+class Samples:
+    """The measure was solved at `count` multiples of a step, and starts at the power `start`."""
+
+    step: Fraction
+    start: Fraction
+    count: int
+
+
 def expand_sampled(
     enclose: Enclose, point: Point, order: int, digits: int, side: int, fineness: int
-) -> Truncation:
+) -> tuple[Truncation, Samples]:
     """Interpolate on one side of the point. Coefficients that may be 0 are left out.
 
     The samples lie `fineness` bits closer, inside any scale that the model's own numbers set.
@@ -34,7 +44,7 @@ def expand_sampled(
             continue
         count = math.floor(order - start) + 1
         if count <= 0:
-            return Truncation(point, order, (), start + count)
+            return Truncation(point, order, (), start + count), Samples(step, start, 0)
         if count > limits.SAMPLED_ORDER:
             raise LimitError(f"numeric series have {limits.SAMPLED_ORDER} terms at most.")
         found = _coefficients(enclose, step, start, count, bits + (closeness + 2) * count + 60)
@@ -53,7 +63,8 @@ def expand_sampled(
                 for n, (c, error) in enumerate(found)
                 if abs(c) > error
             )
-            return Truncation(point, order, tuple(terms), start + count)
+            samples = Samples(step, start, count + _EXTRA_POINTS)
+            return Truncation(point, order, tuple(terms), start + count), samples
     raise ConvergenceError(
         f"beside {point}, the measure is no power series, or cannot be told from 0; use solve()."
     )

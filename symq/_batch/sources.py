@@ -18,7 +18,7 @@ from symq._batch.kinks import Kinks
 from symq._batch.light_series import expand_light
 from symq._batch.picking import implied, pick_values, stand_ins, values_note
 from symq._batch.reference import Pair, Reference
-from symq._batch.sampled import expand_sampled, leading_power
+from symq._batch.sampled import Samples, expand_sampled, leading_power
 from symq._batch.solver import enclose_at
 from symq._batch.statistics import reduce_measure
 from symq._errors import InputError
@@ -144,13 +144,17 @@ class LightOrigin(Origin):
         return list(findings), "sparse solves of the slot-level chain at high precision"
 
 
+@dataclass(frozen=True)
 class SampledOrigin(Origin):
-    """Heavy traffic, or a numeric series in any parameter."""
+    """Heavy traffic, or a series in any parameter. With neither field, it expands a closed form."""
+
+    leading: bool = False  # whether terms came from the heavy-traffic limit
+    samples: Samples | None = None  # that gave the numeric terms
 
     def enclose(self, values: Values, offset: Fraction, bits: int) -> Interval:
         return enclose_at(self.design, self.measure, self.point.displaced(values, [offset]), bits)
 
-    def expand(self, values: Values, order: int, digits: int) -> Truncation:
+    def expand(self, values: Values, order: int, digits: int) -> tuple[Truncation, Samples]:
         def enclose(offset: Fraction, bits: int) -> Interval:
             return self.enclose(values, offset, bits)
 
@@ -158,7 +162,7 @@ class SampledOrigin(Origin):
 
     def _smooth_radius(self, values: Values, order: int) -> float:
         origin = replace(self, design=stand_ins(self.design)[0])
-        growth = _growth(origin.expand(values, 8, 3))
+        growth = _growth(origin.expand(values, 8, 3)[0])
         return min(growth, 1.0) if self.point.falling else growth
 
     def _compare(self, series: Truncation, values: Values) -> tuple[list[Finding], str]:
