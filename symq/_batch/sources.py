@@ -173,7 +173,9 @@ class SampledOrigin(Origin):
 
         findings = list(compare(series, values, self._reach(values), sample))
         # No chain can be cut this near load 1, so the solver itself is tested further off.
-        offset = Fraction(1, 4) if self.point.falling else self.side * self._reach(values) / 64
+        # Phases make for long queues and a far larger chain, so they get a lower load.
+        spare = Fraction(1, 4) if len(self.design.arrivals._matrix()) == 1 else Fraction(3, 4)
+        offset = spare if self.point.falling else self.side * self._reach(values) / 64
         at = self.point.displaced(values, [offset])
         queue = self.design.at(at).numeric("verify")
         reduced = reduce_measure(

@@ -184,12 +184,13 @@ def _transform(design: Design, name: str, light: bool) -> list[Equation]:
         first = (1 - start) * Z + start * Function("T_0")(Z) - 1
         whole = free * first * (1 - turn) / (design.rate * (1 - T_C(Z)) * (Z - turn))
         return [equal(own, ONE if name == "W2" else whole)]
-    return {
+    simple: dict[str, list[Equation]] = {
         "batch": [batches, equal(own, sizes(Z) / sizes(ONE))],
         "completion": [batches, equal(Symbol("completion_rate"), sizes(ONE))],
         "Q_idle": [equal(own, IDLE(Z) / IDLE(ONE))],
         "busy": [([Symbol("p_busy")], [ONE, -IDLE(ONE)])],
-    }[name]
+    }
+    return simple[name]
 
 
 def is_mean_delay(statistic: Statistic) -> bool:

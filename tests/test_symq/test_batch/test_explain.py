@@ -196,6 +196,7 @@ def test_a_saved_result_explains_itself(tmp_path):
         assert symq.load(tmp_path / "result.json").explain().latex() == result.explain().latex()
 
 
+@pytest.mark.slow
 def test_a_generating_function_plots_and_becomes_code():
     model = server(arrivals=Poisson(0.3))
     pgf, solution = model.pgf("Q"), model.solve()

@@ -102,7 +102,7 @@ def test_a_series_at_a_kink_is_refused(timer, measure):
         ("min(b, 1/2)", "E[W]", 0.5),
         ("max(b, 0.44)", "E[W] + b", 0.44),
         ("min(exp(b) - 1, 0.6)", "E[W]", math.log(1.6)),
-        ("b", "min(E[S], 2*b)", 0.5),
+        pytest.param("b", "min(E[S], 2*b)", 0.5, marks=pytest.mark.slow),
     ],
 )
 def test_the_radius_stops_at_a_kink(timer, measure, kink):
