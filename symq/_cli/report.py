@@ -100,7 +100,9 @@ class _Writer:
 
     def _value(self, solution: Any, measure: str) -> list[str]:
         parts = [values_latex([(measure, [str(solution[measure])])]), prose(solution.status)]
-        return parts + (self._verified(solution.verify) if hasattr(solution, "verify") else [])
+        if hasattr(solution, "verify"):
+            parts += self._verified(lambda: solution.verify(measure))
+        return parts
 
     def _formula(self, result: Any, explain: bool) -> list[str]:
         conditions = conditions_latex(result._conditions)

@@ -13,6 +13,7 @@ from symq import _limits
 from symq._algebra.conditions import Condition
 from symq._algebra.point import Point
 from symq._algebra.terms import Term, Truncation
+from symq._batch.formula import BatchFormula
 from symq._errors import InputError, LimitError, SymqError, quote
 from symq._results.approximant import Approximant
 from symq._results.curve import Curve
@@ -190,6 +191,8 @@ def _read_series(document: Document, origin: Origin) -> Series:
 def _write_formula(result: Formula) -> tuple[str, Document]:
     kind = next(kind for kind in _FORMULAS if isinstance(result, kind))
     own = {"formula": write_formula(result._formula), "approximation": result._approximation}
+    if isinstance(result, BatchFormula):
+        own["boundary"] = list(result._boundary)
     if isinstance(result, Approximant):
         own["series"] = None if result._only is None else write(result._only)
     return kind.__name__, _write_symbolic(result) | own | _write_attributes(result, _FORMULAS[kind])
@@ -202,6 +205,8 @@ def _read_formula(document: Document, origin: Origin) -> Formula:
     formula, more = read_formula(document["formula"]), _read_attributes(document, _FORMULAS[kind])
     if kind is Approximant:
         more["_only"] = None if document["series"] is None else read(document["series"])
+    if kind is Formula and "boundary" in document:
+        kind, more = BatchFormula, {"_boundary": tuple(map(str, document["boundary"]))}
     return kind(*_read_symbolic(document), formula, document["approximation"], origin, **more)
 
 

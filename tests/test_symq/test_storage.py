@@ -60,10 +60,18 @@ def test_a_result_comes_back_whole(name, reloaded):
             assert isinstance(copy, type(result))
 
 
+def test_a_loaded_formula_still_warns_of_rounding(reloaded):
+    model = symq.BatchService(
+        capacity=10, arrivals=symq.Poisson("1/100"), service=symq.Deterministic(1)
+    )
+    with pytest.warns(symq.SymqWarning, match="rounding in the d"):
+        reloaded(model.exact("Var[Q]", boundary=True))(model.solve().boundary)
+
+
 @pytest.mark.parametrize("name", RESULTS)
 def test_files_of_format_1_still_open(name):
     old, new = symq.load(RELEASED / f"{name}.json"), RESULTS[name]()
-    assert isinstance(old, type(new))
+    assert isinstance(old, symq.Formula if name == "pgf" else type(new))
     if name in ("solution", "simulation"):
         assert float(old["E[X1]"]) == pytest.approx(PAIR.exact("E[X1]")(1.5), rel=0.05)
         assert float(old["P[X1 = 9] + 1"] if name == "solution" else old["E[N]"]) > 0
