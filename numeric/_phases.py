@@ -88,8 +88,12 @@ def stationary(generator: Floats) -> Floats:
     return np.asarray(shares / shares.sum())
 
 
+def kron(left: Floats, right: Floats) -> Floats:
+    return np.asarray(np.kron(left, right), float)
+
+
 def kron_sum(left: Floats, right: Floats) -> Floats:
-    return np.asarray(np.kron(left, np.eye(len(right))) + np.kron(np.eye(len(left)), right), float)
+    return kron(left, np.eye(len(right))) + kron(np.eye(len(left)), right)
 
 
 def merge(streams: Sequence[Map]) -> Map:

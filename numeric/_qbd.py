@@ -24,7 +24,7 @@ class Geometric(NamedTuple):
 
     def beyond(self) -> Floats:
         """Return the sum of the last given level and all that follow."""
-        return np.linalg.solve(np.eye(len(self.ratio)) - self.ratio.T, self.levels[-1])
+        return np.asarray(np.linalg.solve(np.eye(len(self.ratio)) - self.ratio.T, self.levels[-1]))
 
 
 def drift(up: Floats, local: Floats, down: Floats) -> tuple[float, float]:
@@ -39,38 +39,43 @@ def first_passage(up: Floats, local: Floats, down: Floats) -> Floats:
     The root 1 is shifted away first (He, Meini and Rhee 2001), which keeps the convergence
     quadratic and the result accurate at zero drift.
     """
-    size, shares = len(local), stationary(up + local + down)
-    recurrent = shares @ (up - down).sum(axis=1) <= 0
+    shares, entered = stationary(up + local + down), down.any(axis=0)
+    recurrent, count = shares @ (up - down).sum(axis=1) <= 0, int(entered.sum())
+    passage, middle = np.zeros_like(local), local.copy()
+    if not count:
+        return passage
+    rising, falling = up, down[:, entered]
     if recurrent:
-        rising, falling = up, down - down.sum(axis=1)[:, None] / size
-        middle = local + up.sum(axis=1)[:, None] / size
+        falling = falling - down.sum(axis=1)[:, None] / count
+        middle[:, entered] += up.sum(axis=1)[:, None] / count
     else:
-        rising, middle, falling = up - shares @ up, local + shares @ down, down
-    shifted, folded = falling, middle.copy()
-    scale = np.abs(local.diagonal())[:, None]
+        rising, middle = up - shares @ up, local + shares @ down
+    # Only the columns that a jump enters ever fill, and there are often few.
+    raised, scale = rising.any(axis=0), np.abs(local.diagonal())[:, None]
+    rising, shifted, folded = rising[:, raised], falling, middle.copy()
     for _ in range(_DOUBLINGS):
-        steps = np.linalg.solve(middle, np.hstack([rising, falling]))
-        above, below = rising @ steps, falling @ steps
-        folded -= above[:, size:]
-        middle = middle - above[:, size:] - below[:, :size]
-        rising, falling = -above[:, :size], -below[:, size:]
-        if (
-            np.abs(rising / scale).sum(axis=1).max() * np.abs(falling / scale).sum(axis=1).max()
-            < 1e-18
-        ):
+        steps = np.linalg.solve(middle, np.hstack([falling, rising]))
+        above, below = rising @ steps[raised], falling @ steps[entered]
+        folded[:, entered] -= above[:, :count]
+        middle[:, entered] -= above[:, :count]
+        middle[:, raised] -= below[:, count:]
+        rising, falling = -above[:, count:], -below[:, :count]
+        if np.prod([np.abs(x / scale).sum(axis=1).max() for x in (rising, falling)]) < 1e-18:
             break
-    passage = np.maximum(-np.linalg.solve(folded, shifted) + recurrent / size, 0)
-    passage[:, ~down.any(axis=0)] = 0
-    imbalance = np.abs((down + (local + up @ passage) @ passage) / scale).max()
+    found = np.maximum(-np.linalg.solve(folded, shifted) + recurrent / count, 0)
+    imbalance = np.abs(
+        (down[:, entered] + local @ found + up @ found @ found[entered]) / scale
+    ).max()
     if not imbalance < 1e-11:
         raise NotConvergedError(f"cyclic reduction left an imbalance of {imbalance:.1e}")
-    return np.asarray(passage)
+    passage[:, entered] = found
+    return passage
 
 
 def rate_matrix(up: Floats, local: Floats, down: Floats) -> Floats:
     """Return R."""
     returning = local + up @ first_passage(up, local, down)
-    return np.maximum(np.linalg.solve(-returning.T, up.T).T, 0)
+    return np.asarray(np.maximum(np.linalg.solve(-returning.T, up.T).T, 0))
 
 
 def finite(

@@ -29,8 +29,11 @@ if TYPE_CHECKING:
     from symq._models.chain import Chain
     from symq._models.coupled import CoupledQueues
     from symq._models.drive_thru import DriveThru
+    from symq._models.inventory import Inventory
     from symq._models.loading import load
+    from symq._models.multi_stream import MultiStream
     from symq._models.opportunistic import OpportunisticScheduling
+    from symq._models.priority import Priority
     from symq._results.curve import Curve
     from symq._results.formula import Formula
     from symq._results.report import Report
@@ -63,14 +66,17 @@ __all__ = [
     "GroupTesting",
     "Hyperexponential",
     "InputError",
+    "Inventory",
     "LimitError",
     "MarkovModulated",
+    "MultiStream",
     "OpportunisticScheduling",
     "Optimum",
     "Pgf",
     "PhaseType",
     "Pmf",
     "Poisson",
+    "Priority",
     "Report",
     "Roots",
     "Series",
@@ -105,14 +111,17 @@ _HOMES = {
     "Geometric": "_laws.counts",
     "GroupTesting": "_laws.screening",
     "Hyperexponential": "_times.laws",
+    "Inventory": "_models.inventory",
     "MAP": "_times.streams",
     "MarkovModulated": "_laws.modulated",
+    "MultiStream": "_models.multi_stream",
     "OpportunisticScheduling": "_models.opportunistic",
     "Optimum": "_batch.search",
     "Pgf": "_laws.counts",
     "PhaseType": "_times.laws",
     "Pmf": "_laws.counts",
     "Poisson": "_laws.counts",
+    "Priority": "_models.priority",
     "Report": "_results.report",
     "Roots": "_batch.roots",
     "Series": "_results.series",

@@ -61,6 +61,10 @@ class Stream(Process):
             return NIL
         return tidy(self._moment(2) / self._moment(1) ** 2 - 1)
 
+    def _dispersion(self) -> Expr:
+        """Return the variance of the count in a long span, over its mean."""
+        return self._scv()
+
     def _transform(self, s: Expr) -> Expr:
         if (constant := self._constant()) is not None:
             return sympy.exp(-s * constant)
@@ -93,7 +97,9 @@ class Stream(Process):
         )
 
     def _symbols(self) -> list[Expr]:
-        return sorted({s for x in self._arguments for s in x.free_symbols}, key=str)
+        return sorted(
+            {s for x in self._arguments if not x.is_Rational for s in x.free_symbols}, key=str
+        )
 
     def _shown(self, expr: Expr) -> Expr:
         return expr.xreplace(self._originals)
@@ -155,6 +161,16 @@ class Stream(Process):
         from symq._times.operations import superpose
 
         return superpose([self, *others])
+
+    def aggregate(self, *others: object) -> "MAP":
+        """Return a small MAP that approximates `superpose` (van Vuuren 2007, 6.2 and 6.6).
+
+        Its phase is the sum of the phases completed, stretched to a common length. Streams whose
+        scv is a number above 1 get a sum of their own.
+        """
+        from symq._times.operations import aggregate
+
+        return aggregate([self, *others])
 
     def arrivals_during(self, service: object, *, start: str = "arrival") -> Expr:
         """Return the generating function, in z, of the number of arrivals during a service.

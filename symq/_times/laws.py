@@ -1,5 +1,7 @@
 """The laws of times. Every parameter is a number or a formula."""
 
+from collections.abc import Iterable
+
 import sympy
 
 from symq._algebra.conditions import Condition
@@ -7,7 +9,7 @@ from symq._algebra.nodes import NIL, ONE, Expr
 from symq._errors import InputError, LimitError, StructureError, quote, unknown
 from symq._export.text import formula_text
 from symq._input.parameters import is_list, whole_number
-from symq._laws.base import non_negative, require_unit_sum
+from symq._laws.base import require_unit_sum
 from symq._laws.counts import Deterministic
 from symq._times import fits, matrices
 from symq._times.base import Time
@@ -16,6 +18,11 @@ from symq._times.matrices import Matrix, Vector
 
 def positive(entries: Vector) -> list[Condition]:
     return [Condition(entry) for entry in entries]
+
+
+def non_negative(entries: Iterable[Expr]) -> list[Condition]:
+    doubtful = dict.fromkeys(x for x in entries if not (x.is_Rational and x.p >= 0))
+    return [Condition(entry, strict=False) for entry in doubtful]
 
 
 def listed(entries: Vector | Matrix) -> str:
@@ -152,6 +159,13 @@ class PhaseType(Time):
         start = matrices.entries_of("initial", initial)
         self._count = len(start)
         self._read([*start, *matrices.square_entries("generator", generator, len(start))])
+        chances, moves = self._split()
+        total, entries = sympy.Add(*chances), [entry for row in moves for entry in row]
+        for i, excess in enumerate(matrices.row_sums(moves)):
+            if matrices.is_rounding(excess, moves[i][i]) and excess > 0:
+                entries[i * (self._count + 1)] -= excess
+        scale = total if matrices.is_rounding(total - 1, ONE) else ONE
+        self._arguments = (*(chance / scale for chance in chances), *entries)
         self._check()
 
     def _split(self) -> tuple[Vector, Matrix]:
@@ -173,7 +187,7 @@ class PhaseType(Time):
         rates = [rate for i, j, rate in matrices.cells_of(moves) if i != j]
         exits = [-total for total in matrices.row_sums(moves)]
         leaving = tuple({-moves[i][i]: None for i in range(self._count)})
-        return [*non_negative(dict.fromkeys([*start, *rates, *exits])), *positive(leaving)]
+        return [*non_negative([*start, *rates, *exits]), *positive(leaving)]
 
     def _check(self) -> None:
         super()._check()

@@ -3,12 +3,14 @@
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+import flint
 import numpy as np
 import sympy
 
 from numeric._types import Floats
+from symq._algebra.field import Element, Field
 from symq._algebra.nodes import NIL, Expr
-from symq._algebra.numbers import to_float, value
+from symq._algebra.numbers import to_float, to_fraction, value
 from symq._errors import InputError, LimitError, quote
 from symq._input.parameters import is_list
 
@@ -64,12 +66,21 @@ def cells_of(matrix: Matrix) -> list[tuple[int, int, Expr]]:
 
 
 def tidy(expr: Expr) -> Expr:
-    """Bring a formula to a form in which zero shows."""
-    return expr if expr.is_Rational else sympy.factor(sympy.expand(sympy.together(expr)))
+    """Return a formula factored, in a form in which zero shows."""
+    if expr.is_Rational:
+        return expr
+    field = Field([expr])
+    element = field.convert(expr)
+    return NIL if field.vanishes(element) else field.to_sympy(element)
 
 
 def row_sums(matrix: Matrix) -> Vector:
     return tuple(tidy(sympy.Add(*(x for x in row if x is not NIL))) for row in matrix)
+
+
+def is_rounding(gap: Expr, scale: Expr) -> bool:
+    """Say whether a sum is off by no more than the rounding of floats."""
+    return bool(gap.is_Rational and scale.is_Rational and abs(gap) * 10**14 <= abs(scale))
 
 
 def reachable(size: int, links: Iterable[tuple[int, int]], roots: Iterable[int]) -> set[int]:
@@ -86,31 +97,38 @@ def reachable(size: int, links: Iterable[tuple[int, int]], roots: Iterable[int])
 
 def solve(matrix: Matrix, right: Sequence[Expr]) -> Vector:
     """Solve matrix x = right, where no pivot of the matrix or its transpose can vanish."""
-    rows = [{j: x for j, x in enumerate(row) if x is not NIL} for row in matrix]
-    sides = list(right)
+    field = Field({*right, *(entry for row in matrix for entry in row)})
+    sides = list(map(field.convert, right))
+    if not field.symbolic and matrix:
+        left = flint.fmpq_mat([list(map(field.convert, row)) for row in matrix])
+        return tuple(
+            map(field.to_sympy, left.solve(flint.fmpq_mat(len(sides), 1, sides)).entries())
+        )
+    rows = [{j: field.convert(x) for j, x in enumerate(row) if x is not NIL} for row in matrix]
     for k in reversed(range(len(rows))):
         for i in range(k):
             if k in rows[i]:
                 factor = rows[i].pop(k) / rows[k][k]
-                sides[i] = tidy(sides[i] - factor * sides[k])
+                sides[i] -= factor * sides[k]
                 for j, entry in rows[k].items():
                     if j != k:
-                        rows[i][j] = tidy(rows[i].get(j, NIL) - factor * entry)
-    found: list[Expr] = []
+                        rows[i][j] = rows[i].get(j, field.zero) - factor * entry
+    found: list[Element] = []
     for k, row in enumerate(rows):
-        known = sympy.Add(*(entry * found[j] for j, entry in row.items() if j != k))
-        found.append(tidy((sides[k] - known) / row[k]))
-    return tuple(found)
+        known = field.dot((entry, found[j]) for j, entry in row.items() if j != k)
+        found.append((sides[k] - known) / row[k])
+    return tuple(map(field.to_sympy, found))
 
 
 def dot(left: Sequence[Expr], right: Sequence[Expr]) -> Expr:
-    return tidy(sympy.Add(*(a * b for a, b in zip(left, right, strict=True) if a is not NIL)))
+    pairs = zip(left, right, strict=True)
+    return tidy(sympy.Add(*(a * b for a, b in pairs if a is not NIL and b is not NIL)))
 
 
 def number(expr: Expr) -> float:
     if expr is NIL:
         return 0.0
-    result = to_float(value(expr, {}))
+    result = to_float(to_fraction(expr) if expr.is_Rational else value(expr, {}))
     if (result and not 1e-100 < abs(result) < 1e100) or (not result and expr.is_Rational):
         raise LimitError("times and rates must lie between 1e-100 and 1e100; change the unit.")
     return result

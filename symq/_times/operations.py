@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from typing import TypeVar
 
@@ -15,7 +15,7 @@ from symq._times import matrices
 from symq._times.base import Stream
 from symq._times.laws import PhaseType
 from symq._times.matrices import Matrix
-from symq._times.reading import read_stream, read_time
+from symq._times.reading import originals_of, read_stream, read_time
 from symq._times.streams import MAP, time_shares
 
 _Made = TypeVar("_Made", bound=Stream)
@@ -30,6 +30,46 @@ def superpose(given: Sequence[object]) -> MAP:
     states = _states([(len(form[0]), count) for form, count in kinds.items()], 0)
     silent, arriving = (_joint(states, [form[k] for form in kinds]) for k in range(2))
     return _adopting(MAP(silent, arriving), streams)
+
+
+def aggregate(given: Sequence[object]) -> MAP:
+    streams = [read_stream(entry) for entry in given]
+    for stream in streams:
+        stream._require_form()
+    # Either grouping is a valid approximation, so an scv of unknown size counts as low.
+    high = [bool(scv.is_number and scv > 1) for scv in (stream._scv() for stream in streams)]
+    pairs = list(zip(streams, high, strict=True))
+    groups = [[s._map_form() for s, own in pairs if own == bursty] for bursty in (False, True)]
+    return _adopting(superpose([_summed(group) for group in groups if group]), streams)
+
+
+def _summed(forms: Sequence[tuple[Matrix, Matrix]]) -> MAP:
+    """Keep the stationary flows between the sums of the phases: equations (6.3) to (6.6)."""
+    longest = max(len(silent) for silent, _ in forms) - 1
+    matrices.require_few(len(forms) * longest + 1)
+    shares: dict[int, Expr] = {0: ONE}
+    flows: dict[tuple[int, int, int], Expr] = {}  # by kind, source and target
+    for form in forms:
+        size, cells = len(form[0]), [matrices.cells_of(matrix) for matrix in form]
+        own = time_shares(matrices.sparse(size, cells[0] + cells[1]))
+        places = [j * longest // max(size - 1, 1) for j in range(size)]
+        joint: dict[int, Expr] = defaultdict(int)
+        moved: dict[tuple[int, int, int], Expr] = defaultdict(int)
+        for place, weight in zip(places, own, strict=True):
+            for total, share in shares.items():
+                joint[total + place] += share * weight
+            for (kind, i, j), flow in flows.items():
+                moved[kind, i + place, j + place] += flow * weight
+        for kind, (total, share) in itertools.product((0, 1), shares.items()):
+            for i, j, rate in cells[kind]:
+                moved[kind, total + places[i], total + places[j]] += share * own[i] * rate
+        shares = {total: matrices.tidy(share) for total, share in joint.items()}
+        flows = {key: matrices.tidy(flow) for key, flow in moved.items()}
+    index = {total: k for k, total in enumerate(sorted(shares))}
+    rates: list[list[tuple[int, int, Expr]]] = [[], []]
+    for (kind, i, j), flow in flows.items():
+        rates[kind].append((index[i], index[j], matrices.tidy(flow / shares[i])))
+    return MAP(*(matrices.sparse(len(index), part) for part in rates))
 
 
 def maximum(given: Sequence[object]) -> PhaseType:
@@ -111,5 +151,5 @@ def _chance(phases: tuple[int, ...], start: Sequence[Expr]) -> Expr:
 
 
 def _adopting(made: _Made, parts: Sequence[Stream]) -> _Made:
-    made._originals = {key: own for part in parts for key, own in part._originals.items()}
+    made._originals = originals_of(parts)
     return made

@@ -1,10 +1,11 @@
 """Times and streams as arguments: laws, or tables such as ``{law = "Erlang", phases = 2, ...}``."""
 
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, TypeVar
 
-from symq._errors import InputError, concerning, listing, quote, unknown
+from symq._algebra.nodes import Expr
+from symq._errors import InputError, LimitError, concerning, listing, quote, unknown
 from symq._input.parameters import is_list
 from symq._laws.base import Process
 from symq._laws.counts import Deterministic
@@ -58,6 +59,34 @@ def read_each(name: str, given: object, read: Callable[[object], _Read]) -> tupl
         with concerning(f"{name} {place}"):
             found.append(read(entry))
     return tuple(found)
+
+
+def read_streams(given: object, most: int) -> tuple[Stream, ...]:
+    if is_list(given) and len(given) > most:
+        raise LimitError(f"arrivals has {len(given):,} entries, past the limit of {most:,}.")
+    return read_each("arrivals", given, read_stream)
+
+
+def read_pairs(
+    arrivals: object, name: str, given: object, most: int
+) -> tuple[tuple[Stream, ...], tuple[Time, ...]]:
+    """Read streams and a law for each. Where one is no list, it stands for every entry."""
+    streams, times = read_streams(arrivals, most), read_each(name, given, read_time)
+    if not is_list(arrivals):
+        streams = read_streams(streams * len(times), most)
+    if not is_list(given):
+        times *= len(streams)
+    if len(times) != len(streams):
+        raise InputError(
+            f"arrivals has {len(streams)} entries and {name} has {len(times)}; give as many of "
+            "each, or one law in place of a list."
+        )
+    return streams, times
+
+
+def originals_of(parts: Iterable[Stream]) -> dict[Expr, Expr]:
+    """Collect the user's own SymPy symbols."""
+    return {key: own for part in parts for key, own in part._originals.items()}
 
 
 def _from_table(table: Mapping[Any, Any]) -> object:

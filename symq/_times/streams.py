@@ -6,14 +6,14 @@ import sympy
 
 from numeric._phases import Map
 from symq._algebra.conditions import Condition
-from symq._algebra.nodes import ONE, Expr
+from symq._algebra.nodes import NIL, ONE, Expr
 from symq._errors import InputError, StructureError, quote
 from symq._export.text import formula_text
 from symq._input.parameters import require_values, whole_number
-from symq._laws.base import is_zero, non_negative
+from symq._laws.base import is_zero
 from symq._times import matrices
 from symq._times.base import Stream
-from symq._times.laws import listed, positive
+from symq._times.laws import listed, non_negative, positive
 from symq._times.matrices import Matrix, Vector, tidy
 
 _LAG = 1000
@@ -29,6 +29,11 @@ class MAP(Stream):
         silent = matrices.square_entries("d0", d0)
         self._count = math.isqrt(len(silent))
         self._read([*silent, *matrices.square_entries("d1", d1, self._count)])
+        entries = list(self._arguments)
+        for i, excess in enumerate(matrices.row_sums(self._generator())):
+            if matrices.is_rounding(excess, entries[i * (self._count + 1)]):
+                entries[i * (self._count + 1)] -= excess
+        self._arguments = tuple(entries)
         self._check()
 
     def _map_form(self) -> tuple[Matrix, Matrix]:
@@ -45,7 +50,7 @@ class MAP(Stream):
         rates = [rate for i, j, rate in matrices.cells_of(silent) if i != j]
         rates += [rate for _, _, rate in matrices.cells_of(arriving)]
         leaving = tuple({-silent[i][i]: None for i in range(self._count)})
-        return [*non_negative(dict.fromkeys(rates)), *positive(leaving)]
+        return [*non_negative(rates), *positive(leaving)]
 
     def _check(self) -> None:
         super()._check()
@@ -72,6 +77,16 @@ class MAP(Stream):
         flows = [matrices.dot(shares, column) for column in zip(*arriving, strict=True)]
         rate = sympy.Add(*flows)
         return tuple(tidy(flow / rate) for flow in flows), silent
+
+    def _dispersion(self) -> Expr:
+        generator, arriving = self._generator(), self._map_form()[1]
+        shares, rates = time_shares(generator), matrices.row_sums(arriving)
+        rate, inner = matrices.dot(shares, rates), tuple(row[1:] for row in generator[1:])
+        # The arrivals still to come from each phase, beyond those from the first.
+        leads = (NIL, *matrices.solve(inner, [rate - own for own in rates[1:]]))
+        return tidy(
+            1 + 2 * matrices.dot(self._phase_form()[0], leads) - 2 * matrices.dot(shares, leads)
+        )
 
     def _map(self) -> Map:
         require_values(self._symbols(), quote(self))

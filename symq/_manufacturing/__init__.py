@@ -1,0 +1,1 @@
+"""What the manufacturing models share: solutions that name their method, and simulations."""

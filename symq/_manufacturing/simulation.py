@@ -1,0 +1,67 @@
+"""A simulation of a manufacturing model, from the totals of each batch of one run."""
+
+import secrets
+from collections.abc import Callable
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any, NamedTuple, cast
+
+import numpy as np
+
+from numeric._types import Floats
+from symq import _limits
+from symq._algebra.nodes import Expr
+from symq._errors import ConvergenceError, InputError, concerning
+from symq._input.parameters import Reader, whole_number
+from symq._methods.simulating import BATCHES
+from symq._results.simulation import Simulation
+
+
+class Totals(NamedTuple):
+    """A mean as a ratio: for each of the `BATCHES`, a sum and the time or count under it."""
+
+    sums: Floats
+    spans: Floats
+    rare: bool = False  # whether it rests on too few events for an interval
+
+
+class Options(NamedTuple):
+    seed: int
+    events: int
+    confidence: float
+
+
+def read_options(seed: object, events: object, confidence: object) -> Options:
+    """Check the arguments of `simulate`. The events come back as a multiple of `BATCHES`."""
+    with concerning("confidence"):
+        level = Reader().finite(confidence)
+    if not (level.is_Rational and 0 < level < 1):
+        raise InputError(f"confidence lies between 0 and 1, as 0.95 does, not at {level}.")
+    count = whole_number("events", events, 100 * BATCHES, _limits.EVENTS)
+    number = secrets.randbits(32) if seed is None else whole_number("seed", seed, 0, 2**128)
+    return Options(number, count - count % BATCHES, float(level))
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class _FromTotals(Simulation):
+    _totals: Callable[[Expr], Totals]
+
+    def _means(self, reward: Expr) -> tuple[list[Fraction], bool]:
+        totals = self._totals(reward)
+        sums, spans = ([Fraction(float(x)) for x in part] for part in totals[:2])
+        total, span = sum(sums), sum(spans)
+        if max(spans) == span:
+            raise ConvergenceError("too few events to estimate it; raise events=.")
+        left_out = zip([Fraction(0), *sums], [Fraction(0), *spans], strict=True)
+        return [(total - part) / (span - size) for part, size in left_out], totals.rare
+
+
+def simulation(
+    options: Options,
+    totals: Callable[[Expr], Totals],
+    read: Callable[[object], Expr],
+    shown: tuple[str, ...],
+) -> Simulation:
+    """Wrap a run. `totals` gets the argument of each `Mean` in a measure that `read` returns."""
+    unused = cast(Any, None)  # there is no grid of states
+    return _FromTotals(*options, unused, np.arange(BATCHES), unused, read, shown, totals)

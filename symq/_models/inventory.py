@@ -1,0 +1,146 @@
+"""The stock point with an (s, nQ) policy of van Vuuren (2007, 6.3.2)."""
+
+from collections.abc import Mapping
+from fractions import Fraction
+from typing import Any, NoReturn
+
+from symq._algebra.nodes import Expr, Mean, substitute
+from symq._algebra.numbers import Interval, Values, to_rational
+from symq._algebra.point import Point
+from symq._errors import InputError, concerning
+from symq._input.measures import Vocabulary
+from symq._input.parameters import Reader
+from symq._manufacturing.simulation import read_options, simulation
+from symq._manufacturing.solution import read_method
+from symq._models.base import Model
+from symq._models.streamed import floating_interval, with_parameters
+from symq._results.report import Report
+from symq._results.simulation import Simulation
+from symq._streams import limits, stock
+from symq._streams.solution import StreamSolution
+from symq._times.reading import originals_of, read_pairs
+
+_NOTES = {
+    "mean_inventory": "mean stock on hand",
+    "fill_rate": "share of the demand that is met from stock at once",
+    "mean_backorders": "mean demand that waits for stock",
+}
+
+
+class Inventory(Model):
+    """One stock point, which retailers order from. Demand that cannot be met waits.
+
+    Whenever the inventory position falls to `reorder_level` or below, the least multiple of `batch`
+    that lifts it above is ordered, and arrives `lead_time` later.
+
+    Parameters
+    ----------
+    arrivals
+        For each retailer, the law of the time between its orders, or a `MAP`.
+    order_size
+        The law of the size of an order: one for each retailer, or one for all.
+
+    Examples
+    --------
+    >>> from symq import Erlang, TwoMoment
+    >>> depot = Inventory(
+    ...     arrivals=[Erlang(4, mean=1)] * 2, order_size=TwoMoment(75, 0.5),
+    ...     reorder_level=1000, batch=900, lead_time=8,
+    ... )
+    >>> round(depot.solve()["fill_rate"], 6)
+    0.720636
+    """
+
+    def __init__(
+        self,
+        *,
+        arrivals: object,
+        order_size: object,
+        reorder_level: object,
+        batch: object,
+        lead_time: object,
+    ) -> None:
+        streams, sizes = read_pairs(arrivals, "order_size", order_size, limits.STREAMS)
+        reader, numbers = Reader(originals_of(streams + sizes)), []
+        policy = {"reorder_level": reorder_level, "batch": batch, "lead_time": lead_time}
+        for name, given in policy.items():
+            with concerning(name):
+                numbers.append(reader.finite(given))
+        self._originals = reader.originals
+        self._adopt(stock.Depot(streams, sizes, *numbers), {})
+
+    def __repr__(self) -> str:
+        depot = self._depot
+        return (
+            f"Inventory(arrivals={list(depot.arrivals)}, order_size={list(depot.sizes)}, "
+            f"reorder_level={depot.level}, batch={depot.batch}, lead_time={depot.lead})"
+        )
+
+    def solve(self, digits: int | None = None, method: str | None = None) -> StreamSolution:
+        """Solve in floats: exactly, or with ``method="decomposition"`` for aggregated retailers."""
+        if digits is not None:
+            raise InputError("the inventory is solved in floats only; leave out digits.")
+        solver, status = stock.solve(self._depot, read_method(method))
+        return StreamSolution(
+            *(None, solver, self._numeric_measure, tuple(_NOTES)),
+            _method=solver.method,
+            _simulate=self.simulate,
+            _status=status,
+        )
+
+    def simulate(
+        self, *, seed: int | None = None, events: int = 1_000_000, confidence: float = 0.95
+    ) -> Simulation:
+        """Simulate `events` orders of the retailers, after a warm-up."""
+        options = read_options(seed, events, confidence)
+        totals = stock.simulate(self._depot, options)
+        return simulation(options, totals.__getitem__, self._numeric_measure, tuple(_NOTES))
+
+    def verify(self, *measures: object, method: str | None = None, **options: Any) -> Report:
+        """Solve, and compare with a simulation. The options are those of a solution's `verify`."""
+        return self.solve(method=method).verify(*measures, **options)
+
+    def exact(self, *arguments: object, **options: object) -> NoReturn:
+        """Refuse: the model has no symbolic results."""
+        raise InputError(
+            "the stock is continuous and the lead time constant, so the inventory has no chain to "
+            "derive formulas from; use solve(), or curve() for a range of one parameter."
+        )
+
+    light_traffic = heavy_traffic = exact
+
+    def _series(self, measure: str, point: Point, order: int, regime: str) -> NoReturn:
+        self.exact()
+
+    def _adopt(self, depot: stock.Depot, parameters: Mapping[str, Expr]) -> None:
+        named = {name: Mean(variable) for name, variable in zip(_NOTES, stock.MEANS, strict=True)}
+        self._depot = depot
+        self._vocabulary = with_parameters(
+            Vocabulary({}, named, {}, _NOTES), depot.symbols, parameters
+        )
+
+    def _symbols(self) -> list[Expr]:
+        return self._depot.symbols
+
+    _rate_symbols = _symbols
+
+    def _numbers(self) -> list[Expr]:
+        return [self._depot.level, self._depot.batch, self._depot.lead]
+
+    def _substitute(self, values: Mapping[Expr, Expr]) -> None:
+        self._adopt(self._depot.substitute(values), self._vocabulary.parameters_after(values))
+
+    def _enclose(self, measure: Expr, values: Values, bits: int) -> Interval:
+        numbers = {symbol: to_rational(number) for symbol, number in values.items()}
+        solver, _ = stock.solve(self._depot.substitute(numbers), "exact")
+        found, error = solver.evaluate(substitute(measure, numbers))
+        return floating_interval(Fraction(found), Fraction(error), bits)
+
+    def _set_limit(self, max_states: object) -> None:
+        raise InputError("the inventory has no chain, so no limit on states; leave out max_states.")
+
+    def _regimes(self) -> list[Point]:
+        return []
+
+    def _load_symbols(self) -> None:
+        return None

@@ -1,0 +1,18 @@
+"""The limits of these models, which their pages list."""
+
+STREAMS = 1000
+SERVERS = 1000
+CLASSES = 30
+MOMENT = 10
+THRESHOLD = 1_000_000  # customers, in a measure
+QUEUE = 1 << 20  # customers or open orders, in a simulation
+
+# Phases in a level: up to which the exact chain is the default, that a decomposition aims for,
+# and that any method may have.
+QBD_EXACT, QBD_AIM, QBD_MOST = 500, 300, 2500
+QBD_ENTRIES = 50_000_000  # servers, times the square of the phases
+CLASS_EXACT, CLASS_AIM, CLASS_MOST = 128, 96, 600
+STOCK_AIM, STOCK_MOST = 100, 400
+
+# The mismatch in variance at which an aggregate draws a warning, and at which it is refused.
+DOUBTFUL, USELESS = 0.15, 0.4

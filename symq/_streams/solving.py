@@ -1,0 +1,247 @@
+"""Choosing between the exact chain and an aggregate, and solving either in floats."""
+
+import math
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+import sympy
+
+from numeric import _many_servers
+from numeric._coarsening import Choice, coarsen
+from numeric._phases import Map, Phases
+from numeric._pooling import Marked, Servers, aggregate, exact_labels, marked, pool
+from numeric._preemptive import Class, Service
+from numeric._types import NotConvergedError
+from symq._algebra.nodes import Expr, Positive, Variable
+from symq._algebra.numbers import to_float, value
+from symq._errors import ConvergenceError, LimitError, warn
+from symq._manufacturing.solution import Floating
+from symq._streams import limits
+from symq._streams.design import WAIT, Design
+from symq._streams.marginals import Estimate, Levels, Marginals, Transforms
+from symq._streams.rewards import JointError, by_variable
+from symq._times.base import Stream, Time
+
+_ROUNDING = 1e-6  # the relative error past which floats are given up
+_NOBODY = Marked(np.zeros((1, 1)), np.zeros((0, 1, 1)))
+
+
+@dataclass(frozen=True)
+class Part:
+    """The solution for one class, or for all the customers of a queue without priorities."""
+
+    laws: Marginals
+    phases: int
+    imbalance: float
+    mismatch: float | None = None  # of an aggregate
+
+
+@contextmanager
+def converging() -> Iterator[None]:
+    try:
+        yield
+    except (NotConvergedError, np.linalg.LinAlgError) as error:
+        raise ConvergenceError(f"{error}; use simulate(), or less extreme values.") from None
+
+
+def solve(design: Design, method: str | None) -> tuple[Floating, str]:
+    """Return a solver, and the status of its results."""
+    design.require_numeric("solve")
+    with converging():
+        parts = _classes(design, method) if design.priority else [_shared(design, method)]
+    mismatches = [part.mismatch for part in parts if part.mismatch is not None]
+    phases, homes = max(part.phases for part in parts), dict(zip(design.counts, parts, strict=True))
+
+    def mean(reward: Expr) -> Estimate:
+        try:
+            constant, terms = by_variable(reward)
+        except JointError as error:
+            hint = "solve(digits=6) on a small model, or " * design.priority
+            raise JointError(f"{error}; use {hint}simulate().") from None
+        with converging():
+            found = [_mean(homes.get(x, parts[0]), term, x) for x, term in terms.items()]
+        return to_float(value(constant, {})) + sum(x for x, _ in found), sum(e for _, e in found)
+
+    name = "decomposition" if mismatches else "exact"
+    solver = Floating(name, phases, max(part.imbalance for part in parts), mean)
+    return solver, status(f"{phases:,} phase{'s' * (phases > 1)} a level", mismatches)
+
+
+def status(size: str, mismatches: Sequence[float]) -> str:
+    if not mismatches:
+        return f"Exact chain: {size}, in floating point; errors are estimates of rounding."
+    if max(mismatches) > limits.DOUBTFUL:
+        warn(
+            f"the aggregate misses the variability by {100 * max(mismatches):.0f} percent, so the "
+            "values may be far off; use verify() or simulate()."
+        )
+    return (
+        f"Approximate: decomposition into {size}, which keeps the variability to "
+        f"{100 * max(mismatches):.1f} percent; errors are estimates, which verify() can test."
+    )
+
+
+def _mean(part: Part, reward: Expr, variable: Variable) -> Estimate:
+    found, error = (part.laws.wait if variable == WAIT else part.laws.number)(reward, variable)
+    if part.mismatch is None:
+        return found, error
+    # A tail feels the mismatch once for each factor e by which it has decayed.
+    size, depth = abs(found), 2.0
+    if reward.is_polynomial(variable):
+        waiting = part.laws.wait(Positive(WAIT), WAIT)[0] if variable == WAIT else 1
+        depth = 1 + int(sympy.degree(reward, variable)) - math.log(max(waiting, 1e-300))
+    elif 0 < found < 1:
+        depth, size = 2 - math.log(found), min(found, 2 * math.sqrt(1 - found))
+    return found, error + size * math.expm1(min(part.mismatch * depth, 50))
+
+
+def _shared(design: Design, method: str | None) -> Part:
+    streams, count = [marked(m) for m in maps_of(design.arrivals)], int(design.servers)
+    law, spare = design.services[0], _spare(design.load)
+    service = law._phases() if count > 1 else _service(law)
+    size = exact_size(streams)
+    whole = math.inf
+    if isinstance(service, Phases):
+        whole = size * math.comb(count + service.size - 1, count)
+    most = min(limits.QBD_MOST, math.isqrt(limits.QBD_ENTRIES // count))
+
+    @cache
+    def levels() -> Levels:
+        _require_small(whole, most)
+        assert isinstance(service, Phases)
+        servers = pool(service, count, exact_labels([marked(service.repeated())])[0], most)
+        assert servers is not None
+        return _levels(_merged(streams), servers, spare, exact=True)
+
+    def single(arrivals: Marked, mismatch: float | None) -> Part:
+        found = _class(_NOBODY, [], arrivals.unmarked(), service, spare)
+        tails = levels if mismatch is None and isinstance(service, Phases) else None
+        return Part(Transforms(found, tails), arrivals.size, found.imbalance, mismatch)
+
+    if method != "decomposition":
+        # One server needs no phases for the service, which suits those that vary little.
+        alone = count == 1 and size <= (limits.CLASS_MOST if method else limits.CLASS_EXACT)
+        if whole <= min(limits.QBD_EXACT, most) or (method and not alone and whole < math.inf):
+            return Part(levels(), int(whole), levels().error)
+        if alone or method:
+            _require_small(size, limits.CLASS_MOST)
+            return single(_merged(streams), None)
+    if not isinstance(service, Phases):
+        sizes = limits.CLASS_AIM, limits.CLASS_MOST
+        arrivals, _, mismatch = chosen(coarsen(streams, np.ones(1), 0, sizes, None, spare))
+        return single(arrivals, mismatch)
+    noise = count / service.mean * service.scv
+    sizes = min(limits.QBD_AIM, most), most
+    arrivals, servers, mismatch = chosen(
+        coarsen(streams, np.ones(1), noise, sizes, (service, count), spare)
+    )
+    assert servers is not None
+    solved = _levels(arrivals, servers, spare, exact=False)
+    return Part(solved, arrivals.size * servers.size, solved.error, mismatch)
+
+
+def _classes(design: Design, method: str | None) -> list[Part]:
+    maps, keys = maps_of(design.arrivals), [repr(law) for law in design.services]
+    kinds = dict(zip(keys, design.services, strict=True))
+    services = [_service(law) for law in kinds.values()]
+    places = [list(kinds).index(key) for key in keys]
+    streams = [marked(stream, k, len(kinds)) for stream, k in zip(maps, places, strict=True)]
+    work, squares = (np.array([_number(law._moment(k)) for law in kinds.values()]) for k in (1, 2))
+    sizes = [exact_size(streams[:i]) * own.size for i, own in enumerate(maps)]
+    if method == "exact":
+        _require_small(max(sizes), limits.CLASS_MOST)
+    parts = []
+    for i, own in enumerate(maps):
+        service, spare = services[places[i]], _spare(sympy.Add(*design.loads[: i + 1]))
+        above, mismatch = _NOBODY, None
+        if i and (method == "exact" or (method is None and sizes[i] <= limits.CLASS_EXACT)):
+            above = _merged(streams[:i])
+        elif i:
+            noise = sum(maps[j].rate * (squares - work**2)[places[j]] for j in range(i))
+            aim, most = (max(n // own.size, 1) for n in (limits.CLASS_AIM, limits.CLASS_MOST))
+            above, _, mismatch = chosen(coarsen(streams[:i], work, noise, (aim, most), spare=spare))
+        elif isinstance(service, Phases) and own.size * service.size <= limits.QBD_EXACT:
+            top = Design(design.arrivals[:1], design.services[:1], design.servers, priority=False)
+            parts.append(_shared(top, None if len(maps) > 1 else method))
+            continue
+        found = _class(above, services[: len(above.marks)], own, service, spare)
+        parts.append(Part(Transforms(found), above.size * own.size, found.imbalance, mismatch))
+    return parts
+
+
+def _levels(arrivals: Marked, servers: Servers, spare: float, exact: bool) -> Levels:
+    twins, count = _many_servers.solve(arrivals.unmarked(), servers), len(servers.moves)
+    # Little's law fixes the mean number of idle servers, which nothing has imposed. Aggregated
+    # servers keep it only roughly.
+    idle = [float(twin.masses(count) @ np.arange(count, 0, -1)) / count for twin in twins]
+    error = 10 * abs(idle[0] / (spare if exact else idle[1]) - 1) + 1e-14 / spare
+    _require_accurate(error)
+    return Levels(twins, error)
+
+
+def _class(
+    above: Marked, services: Sequence[Service], own: Map, service: Service, spare: float
+) -> Class:
+    found = Class(above, services, own, service, spare)
+    _require_accurate(found.error)
+    return found
+
+
+def _require_accurate(error: float) -> None:
+    if not error < _ROUNDING:
+        raise ConvergenceError(
+            "floating point leaves fewer than six digits, as the load is too near 1 or the times "
+            "are too unlike; use heavy_traffic(), or less extreme values."
+        )
+
+
+def _require_small(size: float, most: int) -> None:
+    if size > most:
+        shown = f"{size:,}" if size < 10**15 else "over 10^15"
+        raise LimitError(
+            f"the exact chain has {shown} phases a level, past the limit of {most:,}; use "
+            'method="decomposition", or simulate().'
+        )
+
+
+def chosen(choice: Choice | None) -> Choice:
+    if choice is None or choice.mismatch > limits.USELESS:
+        raise LimitError(
+            "no aggregate within the limit on phases keeps the variability of this model; use "
+            "simulate(), or laws with fewer phases."
+        )
+    return choice
+
+
+def maps_of(streams: Sequence[Stream]) -> list[Map]:
+    read: Callable[[Stream], Map] = cache(lambda stream: stream._map())
+    return [read(stream) for stream in streams]
+
+
+def exact_size(streams: Sequence[Marked]) -> int:
+    kinds = Counter((s.size, s.silent.tobytes(), s.marks.tobytes()) for s in streams)
+    return math.prod(math.comb(key[0] + count - 1, count) for key, count in kinds.items())
+
+
+def _merged(streams: Sequence[Marked]) -> Marked:
+    merged = aggregate(streams, exact_labels(streams), exact_size(streams))
+    assert merged is not None
+    return merged
+
+
+def _service(law: Time) -> Service:
+    source = law._source()
+    assert not isinstance(source, Map)
+    return source
+
+
+def _spare(load: Expr) -> float:
+    return _number(1 - load)
+
+
+def _number(expr: Expr) -> float:
+    return to_float(value(expr, {}))
