@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from symq._laws.screening import GroupTesting
     from symq._laws.unspecified import Unspecified
     from symq._methods.guessing import closed_form
+    from symq._models.assembly import Assembly
     from symq._models.batch import BatchService
     from symq._models.chain import Chain
     from symq._models.coupled import CoupledQueues
@@ -34,6 +35,7 @@ if TYPE_CHECKING:
     from symq._models.multi_stream import MultiStream
     from symq._models.opportunistic import OpportunisticScheduling
     from symq._models.priority import Priority
+    from symq._models.tandem import Tandem
     from symq._results.curve import Curve
     from symq._results.formula import Formula
     from symq._results.report import Report
@@ -49,6 +51,7 @@ if TYPE_CHECKING:
 __all__ = [
     "DBMAP",
     "MAP",
+    "Assembly",
     "BatchService",
     "Chain",
     "Channel",
@@ -87,6 +90,7 @@ __all__ = [
     "Sweep",
     "SymqError",
     "SymqWarning",
+    "Tandem",
     "TwoMoment",
     "Unspecified",
     "closed_form",
@@ -96,6 +100,7 @@ __all__ = [
 ]
 
 _HOMES = {
+    "Assembly": "_models.assembly",
     "BatchService": "_models.batch",
     "Chain": "_models.chain",
     "Channel": "_wireless.channel",
@@ -129,6 +134,7 @@ _HOMES = {
     "Simulation": "_results.simulation",
     "Solution": "_results.solution",
     "Sweep": "_sweep.table",
+    "Tandem": "_models.tandem",
     "TwoMoment": "_times.laws",
     "Unspecified": "_laws.unspecified",
     "closed_form": "_methods.guessing",

@@ -193,7 +193,7 @@ def _add_numeric(name: str, command: argparse.ArgumentParser) -> None:
     if name in ("solve", "roots", "sweep"):
         add("--digits", metavar="N", help="correct digits (default: those of a float)")
     if name in ("solve", "sweep"):
-        add("--method", help=f"the model's own; for a chain: elimination, {_SOLVERS}")
+        add("--method", help=f"exact or decomposition; for a chain: elimination, {_SOLVERS}")
     if name == "sweep":
         values = "the values, as in mu=1,2,5 or mu=FIRST:LAST:COUNT"
         add("--grid", action="append", required=True, metavar="NAME=LIST", help=values)

@@ -1,0 +1,80 @@
+"""The decomposition of a line or a tree, as a solver of measures."""
+
+from functools import partial
+
+import numpy as np
+
+from numeric._phases import Phases
+from numeric._types import Floats, NotConvergedError
+from symq._algebra.nodes import Expr
+from symq._errors import ConvergenceError, InputError, LimitError, concerning
+from symq._lines import limits
+from symq._lines.marginals import by_link, values_at
+from symq._lines.names import EXITS
+from symq._lines.plan import Plan
+from symq._manufacturing.solution import Floating
+from symq._progress import steps
+from symq._times.base import Time
+
+# Typical errors: as a share of the throughput, and for other means of the mean deviation.
+_FLOW_ERROR, _LEVEL_ERROR = 0.01, 0.1
+_FEW_FEEDERS = 8
+_UNSEEN = 1e-7  # a probability that the iteration does not resolve
+
+
+def decompose(plan: Plan) -> tuple[Floating, str]:
+    """Return the solver and its status."""
+    from numeric._line_decomposition import Decomposition, TooLargeError
+
+    known: dict[Time, Phases] = {}
+    for number, law in enumerate(plan.service, 1):
+        with concerning(f"station {number}"):
+            known[law] = known.get(law) or law._phases()
+    try:
+        with steps("solving") as tick, np.errstate(all="ignore"):
+            laws = [known[law] for law in plan.service]
+            windows = Decomposition(plan.layout, laws, limits.WINDOW_STATES, limits.ALL_WINDOWS)
+            outcome = windows.solve(tick)
+    except TooLargeError as error:
+        raise LimitError(
+            f"at buffer {error.args[0] + 1} the decomposition passes its limit of "
+            f"{limits.WINDOW_STATES:,} states in a window, or {limits.ALL_WINDOWS:,} in all; use "
+            "simulate(), or fewer servers, places or phases."
+        ) from None
+    except NotConvergedError as failure:
+        raise ConvergenceError(
+            f"the decomposition did not converge ({failure}); use simulate()."
+        ) from None
+    levels = list(outcome.levels)
+    for links in plan.exchangeable():
+        average = np.mean([levels[link] for link in links], axis=0)
+        for link in links:
+            levels[link] = average
+    status = (
+        f"Approximate: decomposition into {len(levels)} windows of {outcome.states:,} states in "
+        f"all, after {outcome.sweeps} sweeps; errors are typical, not bounds."
+    )
+    # Errors grow in proportion to the feeders of one station, once there are many.
+    crowding = max(1, max(map(len, plan.layout.feeders)) / _FEW_FEEDERS)
+    mean = partial(_mean, outcome.throughput, levels, crowding)
+    return Floating("decomposition", outcome.states, outcome.change, mean), status
+
+
+def _mean(
+    throughput: float, levels: list[Floats], crowding: float, reward: Expr
+) -> tuple[float, float]:
+    if reward == EXITS:
+        return throughput, crowding * _FLOW_ERROR * throughput
+    if (parts := by_link(reward, len(levels))) is None:
+        raise InputError(
+            "the decomposition has no joint law of several buffers; use simulate(), or "
+            'method="exact".'
+        )
+    total, error = 0.0, 0.0
+    for link, part in parts.items():
+        law = levels[link]
+        values = values_at(part, [link], np.arange(len(law))[:, None])
+        mean = float(law @ values)
+        total += mean
+        error += _LEVEL_ERROR * float(law @ np.abs(values - mean)) + _UNSEEN * float(np.ptp(values))
+    return total, crowding * error
