@@ -61,6 +61,7 @@ class DriveThru(ChainModel):
     """
 
     _space: Road
+    _dropped: tuple[Expr, ...] = ()  # variables that measures name, and that the chain leaves out
 
     def __init__(
         self,
@@ -216,6 +217,13 @@ class DriveThru(ChainModel):
         empty = Attractor((NIL,) * len(road.variables), road.zone_exit)
         return System(road, (), self._limits, (empty,))
 
+    def _measure(self, measure: object) -> Expr:
+        # Packets are dropped only after they have cancelled, as in E[N]/mean_queue.
+        return self._without_dropped(super()._measure(measure))
+
+    def _without_dropped(self, measure: Expr) -> Expr:
+        return substitute(measure, dict.fromkeys(self._dropped, NIL))
+
     def _series(
         self,
         measure: str,
@@ -232,7 +240,7 @@ class DriveThru(ChainModel):
         alone = self._vehicles_alone(measure)
         if alone is None:
             return super()._enclose(measure, values, bits)
-        return ChainModel._enclose(alone, substitute(measure, _packets(self._space)), values, bits)
+        return ChainModel._enclose(alone, alone._without_dropped(measure), values, bits)
 
     def _vehicles_alone(self, measure: Expr) -> "DriveThru | None":
         """Return the model without packets, if that is enough for a measure."""
@@ -242,11 +250,7 @@ class DriveThru(ChainModel):
         model = copy.copy(self)
         model._forget()
         model._space = replace(road, capacity=NIL)
-        variables, named = (
-            {name: substitute(x, _packets(road)) for name, x in table.items()}
-            for table in (self._vocabulary.variables, self._vocabulary.named)
-        )
-        model._vocabulary = replace(self._vocabulary, variables=variables, named=named)
+        model._dropped += tuple(x for zone in road.zones for x in zone[1:])
         return model
 
 
@@ -259,7 +263,3 @@ def _count_zones(zone_exit: object, service: object) -> int:
     if max(counts) > _limits.VARIABLES // 2:
         raise LimitError(f"{max(counts):,} zones are past the limit of {_limits.VARIABLES // 2}.")
     return max(counts)
-
-
-def _packets(road: Road) -> dict[Expr, Expr]:
-    return {x: NIL for zone in road.zones for x in zone[1:]}

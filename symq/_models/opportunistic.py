@@ -232,7 +232,9 @@ class OpportunisticScheduling(ChainModel):
         return merged([*filterfalse(implied, conditions), *own])
 
     def _require_near(self, point: Point) -> None:
-        centre = dict(zip(point.symbols, point.at, strict=True))
+        # A huge number stands in for infinity, at which a formula may have no value.
+        near = (sympy.Integer(10**100) if at == sympy.oo else at for at in point.at)
+        centre = dict(zip(point.symbols, near, strict=True))
         for condition in self._with(()):
             if evidently_negative(condition.larger.xreplace(centre)):
                 raise InputError(

@@ -14,6 +14,7 @@ from scipy import special
 
 from numeric._normal import normal_cells
 from numeric._types import Floats, NotConvergedError
+from symq._algebra.nodes import Expr
 from symq._errors import ConvergenceError, InputError, StructureError, concerning, quote
 from symq._input.parameters import is_list, read_number
 from symq._wireless.fading import WIDE, Fading, Real, rounded, wide
@@ -118,23 +119,26 @@ def joint_part(fadings: Sequence[Fading], cells: Cells, construction: str = "spl
     for low, k in product(rows, range(len(fadings))):
         if (high := (*low[:k], low[k] + 1, *low[k + 1 :])) in places:
             edges[k, low[k]].append((low, high, 1 / (1 / cells[low] + 1 / cells[high])))
-    moves: list[Move] = []
+    paced: list[tuple[Move, Expr]] = []
     for (k, level), parallel in edges.items():
         weights = WIDE.fsum(weight for _, _, weight in parallel)
+        # By itself, a channel that lowest or highest cuts short crosses 1/kept times as often.
+        kept = WIDE.fsum(fadings[k].chances) if len(fadings) > 1 else 1
         for low, high, weight in parallel:
-            flow = fadings[k].crossings[level] * (
-                weight / weights if construction == "split" else 1
-            )
+            share = weight / weights / kept if construction == "split" else 1
+            flow = fadings[k].crossings[level] * share
             for a, b in ((low, high), (high, low)):
-                rate = rounded(flow * total / cells[a]) * fadings[k].doppler
-                moves.append((places[a], places[b], rate))
+                pace = rounded(flow * total / cells[a])
+                paced.append(((places[a], places[b], pace * fadings[k].doppler), pace))
+    paced.sort()
+    moves, paces = tuple(move for move, _ in paced), tuple(pace for _, pace in paced)
     best = max(fading.means[-1] for fading in fadings)
     gains = tuple(fading.level_gains(best) for fading in fadings)
     seen = [{row[k] for row in rows} for k in range(len(fadings))]
     if any(len(levels) < len(own) for levels, own in zip(seen, gains, strict=True)):
         raise StructureError("under this copula a level never occurs; widen lowest and highest.")
     try:
-        return Part(tuple(rows), tuple(sorted(moves)), gains, tuple(fadings))
+        return Part(tuple(rows), moves, gains, tuple(fadings), paces)
     except StructureError:
         raise StructureError(
             "this copula leaves so many combinations of levels empty that the others do not lead "

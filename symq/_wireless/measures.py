@@ -48,7 +48,7 @@ def road_measures(road: Road) -> Vocabulary:
     for m in range(len(zones)):
         variables[f"V{m + 1}"] = present[m], f"vehicles in zone {m + 1}"
         variables[f"N{m + 1}"] = waiting[m], f"packets of the vehicles in zone {m + 1}"
-    if road.depth == road.capacity:  # otherwise the columns only stand in for the true ones
+    if road.listable:  # otherwise the columns only stand in for the true ones
         for x, (n, m) in zip(road.variables, road.cells, strict=True):
             variables[x.name] = x, f"vehicles in zone {m} whose buffer holds {n}"
     full = sympy.Add(*(zone[-1] for zone in zones))

@@ -38,6 +38,7 @@ class Part:
     moves: tuple[Move, ...]
     gains: tuple[tuple[Expr, ...], ...]
     fadings: tuple[Fading, ...] = ()  # one for each user, if the numbers are rounded from these
+    paces: tuple[Expr, ...] = ()  # with fadings, the rate of each move at Doppler frequency 1
 
     def __post_init__(self) -> None:
         for i, j, rate in self.moves:

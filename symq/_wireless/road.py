@@ -34,11 +34,17 @@ class Road(Computed):
     service: tuple[Expr, ...]
     sharing: Callable[..., object] | None
 
+    @property
+    def listable(self) -> bool:
+        return bool(self.capacity.is_Integer and self.capacity <= self._most_packets)
+
     @cached_property
     def depth(self) -> int:
-        """The capacity. If it is a symbol or too large, 1 stands in, and nothing can be listed."""
-        known = self.capacity.is_Integer and self.capacity <= self._most_packets
-        return int(self.capacity) if known else 1
+        """The capacity. If it is a symbol or too large, 2 stands in, and nothing can be listed.
+
+        At 1 the packets would equal the full buffers, and cancel against them in a measure.
+        """
+        return int(self.capacity) if self.listable else 2
 
     @cached_property
     def cells(self) -> list[tuple[int, int]]:
@@ -67,7 +73,7 @@ class Road(Computed):
         return np.asarray(by_zone.sum(axis=2)) if self.depth else None
 
     def count(self, groups: Sequence[Group]) -> int:
-        if self.depth != self.capacity:
+        if not self.listable:
             raise LimitError(
                 f"with {len(self.service)} zones the capacity is {self._most_packets} at most, "
                 f"not {self.capacity}; merge packets with superpackets()."

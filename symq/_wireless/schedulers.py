@@ -7,6 +7,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 from functools import lru_cache
 from itertools import combinations
 from typing import Any
@@ -178,7 +179,7 @@ class Answers:
     def place(self, answer: Any) -> int:
         key = type(answer), answer  # as 0.1 is read as 1/10, but equals another fraction
         if key not in self._places:
-            share = Reader().finite(int(answer) if isinstance(answer, bool | np.bool_) else answer)
+            share = Reader().finite(_meant(answer))
             if strangers := share.free_symbols - self._symbols:
                 raise InputError(f"it brings in {listing(strangers)}; return numbers.")
             if evidently_negative(share):
@@ -188,6 +189,20 @@ class Answers:
                 self.table.append(share)
             self._places[key] = self._exprs[share]
         return self._places[key]
+
+
+def _meant(answer: object) -> object:
+    """Undo the rounding in a float such as 1/3, which would otherwise spoil an exact result."""
+    if isinstance(answer, bool | np.bool_):
+        return int(answer)
+    # A float that prints short stands for its decimal, as everywhere.
+    if isinstance(answer, float) and math.isfinite(answer) and float(f"{answer:.14g}") != answer:
+        exact = Fraction(answer)
+        for digits in range(7):
+            near = exact.limit_denominator(10**digits)
+            if abs(near - exact) <= 4 * math.ulp(answer):
+                return near
+    return answer
 
 
 def failure(subject: str, error: Exception) -> InputError:

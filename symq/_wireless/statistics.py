@@ -1,12 +1,11 @@
 """The stationary law of a part of a channel, and the covariance of its users."""
 
 import numpy as np
-import sympy
 
 from numeric._stationary import Stationary
 from numeric._structure import Pattern
 from numeric._types import Floats
-from symq._algebra.nodes import parameters_in, substitute
+from symq._algebra.nodes import parameters_in
 from symq._algebra.numbers import to_float, value
 from symq._input.parameters import require_values
 from symq._wireless.parts import Part
@@ -16,11 +15,10 @@ def stationary_law(part: Part) -> Floats:
     if not part.moves:
         return np.ones(1)
     source, target, rates = zip(*part.moves, strict=True)
-    symbols = parameters_in(rates)
     # The law of a fading channel does not depend on how fast it moves.
-    if not part.fadings:
-        require_values(symbols, "the stationary law")
-    numbers = [value(substitute(rate, dict.fromkeys(symbols, sympy.S.One)), {}) for rate in rates]
+    rates = part.paces or rates
+    require_values(parameters_in(rates), "the stationary law")
+    numbers = [value(rate, {}) for rate in rates]
     size = len(part.rows)
     pattern = Pattern(size, np.array(source), np.array(target), np.arange(len(rates)))
     law, chances = Stationary(pattern, numbers, bits=128), []

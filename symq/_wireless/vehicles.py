@@ -5,16 +5,17 @@ eq. (5.7) of Evdokimova's thesis, whose balance holds for each zone by itself.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from fractions import Fraction
 
 import sympy
 
-from symq._algebra.field import Field
+from symq._algebra.field import Element, Field
 from symq._algebra.nodes import NIL, Expr, Mean, Variable, substitute
 from symq._chain.enumeration import compositions
 from symq._chain.grid import Grid
 from symq._chain.space import too_many_states
+from symq._errors import InputError, LimitError
 from symq._wireless.road import Road
 
 
@@ -40,7 +41,7 @@ def product_form(road: Road, measure: Expr, limit: int) -> Expr:
     grid = Grid(variables, states)
     tables = {mean: grid.tabulate(mean.args[0]) for mean in measure.atoms(Mean)}
     entries = [entry for table, _ in tables.values() for entry in table]
-    field = Field([*names.values(), *entries])
+    field = Field([*names.values(), *entries, *_coefficients(measure)])
     bases = [field.convert(names[load]) for load in loads]
     weights = [
         math.prod(
@@ -53,7 +54,54 @@ def product_form(road: Road, measure: Expr, limit: int) -> Expr:
     for mean, (table, index) in tables.items():
         values = [field.convert(entry) for entry in table]
         pairs = zip((values[k] for k in index), weights, strict=True)
-        means[mean] = field.to_sympy(field.dot(pairs, over=total))
-    formula = substitute(measure, means)
-    outer = Field([formula])
-    return outer.to_sympy(outer.convert(formula)).xreplace({d: x for x, d in names.items()})
+        means[mean] = field.dot(pairs, over=total)
+    return _written(measure, field, means, limit).xreplace({d: x for x, d in names.items()})
+
+
+def _coefficients(measure: Expr) -> list[Expr]:
+    """Return the parts of a measure that hold no mean."""
+    if isinstance(measure, Mean):
+        return []
+    return (
+        [x for part in measure.args for x in _coefficients(part)]
+        if measure.has(Mean)
+        else [measure]
+    )
+
+
+def _is_rational(measure: Expr) -> bool:
+    """Say whether a measure is a rational function of its means."""
+    if isinstance(measure, Mean) or not measure.has(Mean):
+        return True
+    plain = measure.is_Add or measure.is_Mul or (measure.is_Pow and measure.exp.is_Integer)
+    return bool(plain) and all(map(_is_rational, measure.args))
+
+
+def _written(measure: Expr, field: Field, means: Mapping[Expr, Element], limit: int) -> Expr:
+    """Combine the means before they go to SymPy, which takes far longer over each term."""
+    if not _is_rational(measure):
+        parts = (part for part in measure.args if part.has(Mean))
+        return substitute(measure, {x: _written(x, field, means, limit) for x in parts})
+    found = _combined(measure, field, means)
+    if field.symbolic and (terms := max(len(found.top), len(found.bottom))) > limit:
+        raise LimitError(
+            f"the closed form has {terms:,} terms, past the limit of {limit:,}; give some symbols "
+            "values, or raise max_states (--max-states)."
+        )
+    return field.to_sympy(found)
+
+
+def _combined(measure: Expr, field: Field, means: Mapping[Expr, Element]) -> Element:
+    if isinstance(measure, Mean):
+        return means[measure]
+    if not measure.has(Mean):
+        return field.convert(measure)
+    parts = [_combined(part, field, means) for part in measure.args]
+    if measure.is_Add:
+        return field.total(parts)
+    if measure.is_Mul:
+        return math.prod(parts, start=field.one)
+    if measure.exp < 0 and field.vanishes(parts[0]):
+        raise InputError("the measure divides by a mean that is zero; check its condition.")
+    power = parts[0] ** abs(int(measure.exp))
+    return power if measure.exp > 0 else field.one / power

@@ -239,3 +239,21 @@ def rayleigh(**changes):
 def test_bad_input(build, message):
     with pytest.raises(symq.SymqError, match=message):
         build()
+
+
+def test_channels_that_are_cut_short_keep_their_rates_under_a_copula():
+    cut = [Channel.rayleigh(**LEVELS, lowest=15), Channel.rayleigh(**LEVELS, highest=32)]
+    apart = Channel.independent(cut).generator
+    assert agree(Channel.clayton(cut, theta=0).generator, apart)
+    assert agree(Channel.gaussian_vine(cut, rho=0).generator, apart, 1e-9)
+    joint = Channel.clayton(cut, theta=2)
+    flows = joint.probabilities[:, None] * floats(joint.generator)
+    assert agree(flows[:3, 3:6].sum(), cut[0].probabilities[0] * cut[0].generator[0, 1])
+
+
+@pytest.mark.parametrize("doppler", ["v - w", "v - 2", "1/(v - 1)"])
+def test_the_law_does_not_depend_on_a_formula_for_the_doppler_frequency(doppler):
+    moving = Channel.rayleigh(**LEVELS | {"doppler": doppler})
+    assert agree(moving.probabilities, np.diff(stats.expon.cdf([0, 0.1, 1, np.inf])))
+    found, wanted = (Channel.clayton([own, OTHER], theta=1) for own in (moving, ONE))
+    assert agree(found.correlation, wanted.correlation)

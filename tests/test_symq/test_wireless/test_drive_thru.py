@@ -167,3 +167,49 @@ def test_symbols_come_back():
 def test_bad_input(changes, message):
     with pytest.raises(symq.SymqError, match=message):
         road(**changes).solve()
+
+
+@pytest.mark.parametrize("capacity", ["C", 100])
+@pytest.mark.parametrize("measure", ["rejection_rate - 2*mean_queue", "rejection_rate/mean_queue"])
+def test_packets_do_not_cancel_at_a_capacity_that_cannot_be_listed(capacity, measure):
+    with pytest.raises(symq.SymqError, match=r"capacity|C has no value"):
+        road(capacity=capacity).exact(measure)
+
+
+def test_the_capacity_that_stands_in_is_never_listed():
+    with pytest.raises(symq.LimitError, match="capacity is 1 at most"):
+        road(vehicles=1, capacity=2, zone_exit=[1] * 40, service=1).solve()
+
+
+def test_packets_that_cancel_leave_a_measure_of_the_vehicles():
+    wanted = plain().measures()["E[V]"]
+    assert road().exact("E[N]/mean_queue").as_expr() == wanted
+    series = road(arrival="lambda").light_traffic("E[N]/mean_queue", 1)
+    assert coefficients(series) == [wanted, 0]
+
+
+def test_a_rule_that_divides_in_floats_stays_exact():
+    def equal(n, m, counts):
+        return 1 / sum(count for (k, zone), count in counts.items() if k and zone == m)
+
+    small = {"vehicles": 3, "capacity": 1, "zone_exit": [F(1)], "service": [F(1)]}
+    found = road(**small, sharing=equal).exact("mean_queue").as_expr()
+    assert found == plain(**small).measures()["mean_queue"]
+
+
+@pytest.mark.parametrize(
+    "measure",
+    ["Var[V1]", "Std[V]/E[V2] + a", "Cov[V1, V2]/b^2", "log(E[V | V2 > 0])*sqrt(2)", "E[V]^a"],
+)
+def test_closed_forms_of_several_means_agree_with_the_whole_chain(measure):
+    model, values = road(vehicle_arrival="a", zone_exit=["b", 2]), {"a": 0.7, "b": 3}
+    wanted = model.subs(values).solve()[measure]
+    assert model.exact(measure)(values) == pytest.approx(wanted, rel=1e-13)
+
+
+def test_closed_forms_that_cannot_be_written_are_refused():
+    large = road(vehicles=20, vehicle_arrival="a", zone_exit=["b", "c", "d"], service=1)
+    with pytest.raises(symq.LimitError, match=r"closed form has [\d,]+ terms"):
+        large.exact("Var[V1]")
+    with pytest.raises(symq.InputError, match="zero"):
+        road().exact("E[V1 | V > 2]")

@@ -322,3 +322,30 @@ def test_bad_input(changes, message):
 def test_a_mean_is_no_rate_to_expand_in():
     with pytest.raises(symq.InputError, match="does not vanish"):
         pair(service=symq.Erlang(2, mean="m")).heavy_traffic("E[N]", 1)
+
+
+def test_a_scheduler_that_works_in_floats_stays_exact():
+    def floats(gains, queues):
+        return [float(g) * n / sum(queues) * 0.1 * 3 for g, n in zip(gains, queues, strict=True)]
+
+    def fractions(gains, queues):
+        return [g * n / sum(queues) * F(3, 10) for g, n in zip(gains, queues, strict=True)]
+
+    found, wanted = (
+        pair(scheduler=rule, service=1).light_traffic("E[X1]", 3).as_expr()
+        for rule in (floats, fractions)
+    )
+    assert found == wanted
+
+
+@pytest.mark.parametrize("share", [0.333333333333, 0.7071067811865476, 1e-20 / 3])
+def test_other_floats_from_a_scheduler_stand_for_their_decimals(share):
+    alone = pair(users=1, capacity=1, arrival=1, service=1, scheduler=lambda *_: [share])
+    assert alone.exact("E[X1]").as_expr() == 1 / (1 + F(repr(share)))
+
+
+@pytest.mark.parametrize("gain", ["1 - g", "g - g^2"])
+def test_no_series_at_infinity_where_a_gain_is_negative(gain):
+    model = pair(arrival=1, service=1, scheduler="gps", channel=Channel(FADE, [gain, 1]))
+    with pytest.raises(symq.InputError, match="choices assume"):
+        model.series("E[X1]", "g", 1, at="inf")
