@@ -24,6 +24,9 @@ class Vocabulary:
         if not isinstance(measure, str):
             raise InputError(f'a measure is text, such as "E[X1]", not {quote(measure)}.')
         expr = parse(measure, self._outside, inside=self._inside)
+        named = [text for _, text, _ in tokenise(measure) if text in self.variables]
+        for name in self.parameters.keys() & named if named[1:] else ():
+            raise InputError(f"{name} is both a variable and a parameter; rename the parameter.")
         if expr.has(sympy.oo):
             raise InputError(f"the measure {quote(measure)} is infinite; leave out inf.")
         return expr

@@ -4,6 +4,9 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from functools import cache, reduce
+from itertools import product
+
+from sympy import Mul
 
 from symq._algebra.conditions import Condition, merged, nonzero_conditions, sign_conditions
 from symq._algebra.field import Element, Field
@@ -14,11 +17,11 @@ from symq._algebra.laurent import (
     TooShortError,
     expand_formula,
 )
-from symq._algebra.nodes import Expr, Mean
+from symq._algebra.nodes import ONE, Expr, Mean, Variable
 from symq._algebra.point import Point
 from symq._algebra.terms import Truncation, truncate
 from symq._chain.system import System
-from symq._errors import InputError
+from symq._errors import InputError, LimitError
 from symq._methods.anchor import Anchor
 from symq._methods.orders import Orders
 from symq._methods.reach import explore
@@ -72,7 +75,9 @@ class Expansion:
         members = defaultdict(list)
         for state, entry in enumerate(index.tolist()):
             members[entry].append(state)
-        weighted = defaultdict(list)
+        weighted: dict[Expr, list[tuple[Element, list[int]]]] = defaultdict(list)
+        # A factor with a pole uses up orders, even if only states out of reach have it.
+        weighted |= {factor: [] for factor in self._factors(reward)}
         for entry, states in members.items():
             number, factor = table[entry].as_coeff_Mul()
             weighted[factor].append((self.field.convert(number), states))
@@ -87,6 +92,36 @@ class Expansion:
             ]
             for factor, groups in weighted.items()
         }
+
+    def _factors(self, reward: Expr) -> set[Expr]:
+        """Return what a function of the state may hold of the small parameters, in any state."""
+        factors = separable_factors(reward, self.point)
+        if factors is not None:
+            return factors
+        try:
+            table = self.system.graph(self.system.limits.series_states).reward(reward)[0]
+        except LimitError:
+            raise InputError(
+                "inside the brackets, a small parameter is tangled with the state, which needs a "
+                "small finite chain; move it outside, or use solve()."
+            ) from None
+        return {entry.as_coeff_Mul()[1] for entry in table}
+
+
+def separable_factors(reward: Expr, point: Point) -> set[Expr] | None:
+    """Split a function of the state into products, and return their factors in the parameters."""
+    if not reward.has(*point.symbols):
+        return {ONE}
+    if not reward.has(Variable):
+        return {reward}
+    if reward.is_Pow and reward.exp.is_Integer and reward.exp > 0:
+        inner = separable_factors(reward.base, point)
+        return None if inner is None else {factor**reward.exp for factor in inner}
+    parts = [separable_factors(part, point) for part in reward.args]
+    known = [part for part in parts if part is not None]
+    if len(known) < len(parts) or not (reward.is_Add or reward.is_Mul):
+        return None
+    return set().union(*known) if reward.is_Add else {Mul(*choice) for choice in product(*known)}
 
 
 def combine(

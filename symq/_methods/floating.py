@@ -24,7 +24,7 @@ from symq._chain.graph import Graph
 from symq._chain.system import System
 from symq._errors import ConvergenceError, LimitError
 from symq._methods.anchor import Anchor
-from symq._methods.expansion import combine, expand_rates
+from symq._methods.expansion import combine, expand_rates, separable_factors
 from symq._methods.orders import Orders
 from symq._methods.reach import explore
 from symq._progress import steps
@@ -179,6 +179,9 @@ class _Chain:
         for mean in measure.atoms(Mean):
             table, index = self.graph.reward(mean.args[0])
             parts: dict[Expr, Floats] = defaultdict(partial(np.zeros, len(table)))
+            parts |= {
+                f: np.zeros(len(table)) for f in separable_factors(mean.args[0], self._point) or ()
+            }
             for k, entry in enumerate(table):
                 for term in sympy.Add.make_args(entry):
                     number, factor = term.as_independent(*self._point.symbols, as_Add=False)

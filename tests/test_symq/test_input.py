@@ -93,6 +93,8 @@ BAD = {
     "unknown parameter 'nu'": lambda: kitting(2, 2).subs(nu=1),
     "alpha, mu have no value": lambda: kitting(2, 2).subs(lambda_=1).solve(),
     "C has no value": lambda: kitting(2, "C").exact("E[X1]"),
+    "both a variable": lambda: kitting(2, "N").subs(N=3).light_traffic("P[X1 = N]", 1),
+    "tangled": lambda: kitting(2, "inf").light_traffic("E[lambda^(-X1)]", 1),
     "hold no symbol": lambda: NUMERIC.light_traffic("E[X1]", 1),
     'declare arrival="lambda"': lambda: birth_death(2).light_traffic("E[X]", 1),
     "order must be a whole number": lambda: mm1().light_traffic("E[X]", -1),

@@ -171,3 +171,20 @@ class TestVerify:
 
     def test_it_samples_on_the_side_where_rates_are_positive(self):
         assert birth_death(2, "1 - p", "p").series("E[X]", "p", 3, at=1).verify().ok
+
+
+@pytest.mark.parametrize(
+    "measure", ["E[max(X - 1, 0)/lambda]", "E[X*(X - 1)/lambda^2]", "E[(X > 2)/lambda^X]"]
+)
+@pytest.mark.parametrize("order", [0, 1])
+def test_a_pole_in_states_that_the_order_does_not_reach(measure, order):
+    model = mm1(4)
+    expected = oracle.taylor(model.exact(measure).as_expr(), lam, order)
+    assert all(map(oracle.same, coefficients(model.light_traffic(measure, order)), expected))
+
+
+@pytest.mark.parametrize("servers", [1, 2])
+def test_the_first_term_of_the_mean_wait(servers):
+    laws = {"arrivals": [symq.Exponential(rate=lam)], "service": symq.Exponential(rate=1)}
+    series = symq.MultiStream(**laws, servers=servers).light_traffic("E[W]", servers)
+    assert series.as_expr() == (lam / servers) ** servers
