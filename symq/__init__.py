@@ -25,12 +25,17 @@ if TYPE_CHECKING:
     from symq._laws.screening import GroupTesting
     from symq._laws.unspecified import Unspecified
     from symq._methods.guessing import closed_form
+    from symq._models.assembly import Assembly
     from symq._models.batch import BatchService
     from symq._models.chain import Chain
     from symq._models.coupled import CoupledQueues
     from symq._models.drive_thru import DriveThru
+    from symq._models.inventory import Inventory
     from symq._models.loading import load
+    from symq._models.multi_stream import MultiStream
     from symq._models.opportunistic import OpportunisticScheduling
+    from symq._models.priority import Priority
+    from symq._models.tandem import Tandem
     from symq._results.curve import Curve
     from symq._results.formula import Formula
     from symq._results.report import Report
@@ -46,6 +51,7 @@ if TYPE_CHECKING:
 __all__ = [
     "DBMAP",
     "MAP",
+    "Assembly",
     "BatchService",
     "Chain",
     "Channel",
@@ -63,14 +69,17 @@ __all__ = [
     "GroupTesting",
     "Hyperexponential",
     "InputError",
+    "Inventory",
     "LimitError",
     "MarkovModulated",
+    "MultiStream",
     "OpportunisticScheduling",
     "Optimum",
     "Pgf",
     "PhaseType",
     "Pmf",
     "Poisson",
+    "Priority",
     "Report",
     "Roots",
     "Series",
@@ -81,6 +90,7 @@ __all__ = [
     "Sweep",
     "SymqError",
     "SymqWarning",
+    "Tandem",
     "TwoMoment",
     "Unspecified",
     "closed_form",
@@ -90,6 +100,7 @@ __all__ = [
 ]
 
 _HOMES = {
+    "Assembly": "_models.assembly",
     "BatchService": "_models.batch",
     "Chain": "_models.chain",
     "Channel": "_wireless.channel",
@@ -105,14 +116,17 @@ _HOMES = {
     "Geometric": "_laws.counts",
     "GroupTesting": "_laws.screening",
     "Hyperexponential": "_times.laws",
+    "Inventory": "_models.inventory",
     "MAP": "_times.streams",
     "MarkovModulated": "_laws.modulated",
+    "MultiStream": "_models.multi_stream",
     "OpportunisticScheduling": "_models.opportunistic",
     "Optimum": "_batch.search",
     "Pgf": "_laws.counts",
     "PhaseType": "_times.laws",
     "Pmf": "_laws.counts",
     "Poisson": "_laws.counts",
+    "Priority": "_models.priority",
     "Report": "_results.report",
     "Roots": "_batch.roots",
     "Series": "_results.series",
@@ -120,6 +134,7 @@ _HOMES = {
     "Simulation": "_results.simulation",
     "Solution": "_results.solution",
     "Sweep": "_sweep.table",
+    "Tandem": "_models.tandem",
     "TwoMoment": "_times.laws",
     "Unspecified": "_laws.unspecified",
     "closed_form": "_methods.guessing",

@@ -14,10 +14,11 @@ from symq._algebra.numbers import Interval, Values, log2, to_rational, value
 from symq._algebra.point import Point
 from symq._algebra.terms import Truncation
 from symq._batch.design import Design
+from symq._batch.kinks import Kinks
 from symq._batch.light_series import expand_light
 from symq._batch.picking import implied, pick_values, stand_ins, values_note
 from symq._batch.reference import Pair, Reference
-from symq._batch.sampled import expand_sampled, leading_power
+from symq._batch.sampled import Samples, expand_sampled, leading_power
 from symq._batch.solver import enclose_at
 from symq._batch.statistics import reduce_measure
 from symq._errors import InputError
@@ -46,8 +47,14 @@ class Origin(ABC):
         numbers = sympy.Tuple(*self.design.numbers(), self.measure).atoms(sympy.Rational)
         return max((int(abs(n.p) | n.q).bit_length() for n in numbers), default=0)
 
+    def radius(self, values: Values, order: int) -> float:
+        others = {s: number for s, number in values.items() if s not in self.point.symbols}
+        design = stand_ins(self.design)[0].at(others)
+        kinks = Kinks(design, self.measure, self.point, self.conditions)
+        return kinks.radius(values, self._smooth_radius(values, order))
+
     @abstractmethod
-    def radius(self, values: Values, order: int) -> float: ...
+    def _smooth_radius(self, values: Values, order: int) -> float: ...
 
     @abstractmethod
     def _compare(self, series: Truncation, values: Values) -> tuple[list[Finding], str]: ...
@@ -110,7 +117,7 @@ def _growth(series: Truncation) -> float:
 
 
 class LightOrigin(Origin):
-    def radius(self, values: Values, order: int) -> float:
+    def _smooth_radius(self, values: Values, order: int) -> float:
         t, point = self.point.symbols[0], self.point
         numbers = {symbol: to_rational(number) for symbol, number in values.items()}
         numbers |= {symbol: t * numbers[symbol] for symbol in point.symbols}
@@ -137,21 +144,25 @@ class LightOrigin(Origin):
         return list(findings), "sparse solves of the slot-level chain at high precision"
 
 
+@dataclass(frozen=True)
 class SampledOrigin(Origin):
-    """Heavy traffic, or a numeric series in any parameter."""
+    """Heavy traffic, or a series in any parameter. With neither field, it expands a closed form."""
+
+    leading: bool = False  # whether terms came from the heavy-traffic limit
+    samples: Samples | None = None  # that gave the numeric terms
 
     def enclose(self, values: Values, offset: Fraction, bits: int) -> Interval:
         return enclose_at(self.design, self.measure, self.point.displaced(values, [offset]), bits)
 
-    def expand(self, values: Values, order: int, digits: int) -> Truncation:
+    def expand(self, values: Values, order: int, digits: int) -> tuple[Truncation, Samples]:
         def enclose(offset: Fraction, bits: int) -> Interval:
             return self.enclose(values, offset, bits)
 
         return expand_sampled(enclose, self.point, order, digits, self.side, self._fineness)
 
-    def radius(self, values: Values, order: int) -> float:
+    def _smooth_radius(self, values: Values, order: int) -> float:
         origin = replace(self, design=stand_ins(self.design)[0])
-        growth = _growth(origin.expand(values, 8, 3))
+        growth = _growth(origin.expand(values, 8, 3)[0])
         return min(growth, 1.0) if self.point.falling else growth
 
     def _compare(self, series: Truncation, values: Values) -> tuple[list[Finding], str]:
@@ -162,7 +173,9 @@ class SampledOrigin(Origin):
 
         findings = list(compare(series, values, self._reach(values), sample))
         # No chain can be cut this near load 1, so the solver itself is tested further off.
-        offset = Fraction(1, 4) if self.point.falling else self.side * self._reach(values) / 64
+        # Phases make for long queues and a far larger chain, so they get a lower load.
+        spare = Fraction(1, 4) if len(self.design.arrivals._matrix()) == 1 else Fraction(3, 4)
+        offset = spare if self.point.falling else self.side * self._reach(values) / 64
         at = self.point.displaced(values, [offset])
         queue = self.design.at(at).numeric("verify")
         reduced = reduce_measure(
