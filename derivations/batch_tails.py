@@ -4,6 +4,7 @@ They are eqs. (2.24), (5.36), (5.38), (5.41) and (5.47). Each is asymptotic.
 """
 
 import sys
+import warnings
 
 import symq
 
@@ -33,7 +34,9 @@ $\beta = 0.05$, Poisson arrivals and geometric services of mean $8 + n/5$.
 print("Equation & Of &", " & ".join(rf"$\rho = {load}$" for load in LOADS), r"\\ \midrule")
 for name, (equation, variable, symbol) in TAILS.items():
     at = 20 if variable == "Q" else 75
-    ratios = (s.approximation(name, at).value / s[f"P[{variable} > {at}]"] for s in solutions)
+    with warnings.catch_warnings():  # how far off they are is the table's point
+        warnings.filterwarnings("ignore", ".*only asymptotic", symq.SymqWarning)
+        ratios = [s.approximation(name, at).value / s[f"P[{variable} > {at}]"] for s in solutions]
     cells = " & ".join(f"{ratio:.3f}" for ratio in ratios)
     print(rf"{equation} & $\mathrm{{P}}[{symbol} > {at}]$ & {cells} \\")
 print(r"\bottomrule\end{tabular}\end{center}")

@@ -25,12 +25,13 @@ if [2 * rate.subs(p, "1/2") for rate in (stream.d1[4, 2], stream.d0[3, 4], strea
     1,
 ]:
     sys.exit(f"not the rates of the example: {stream}")
-print("Two mixed Erlang streams aggregate to")
-print(rf"\[ D_0 = {sympy.latex(stream.d0)}, \quad D_1 = {sympy.latex(stream.d1)}. \]")
+print("\nTwo streams of 2 phases with probability $p$, or else 3, each of rate 1, aggregate to")
+print(rf"\[ D_0 = {sympy.latex(stream.d0)}, \]")
+print(rf"\[ D_1 = {sympy.latex(stream.d1)}. \]")
 
 # The short and the long way from the last two states into state 2.
 (shares,) = (stream.d0 + stream.d1).T.nullspace()
 ratio = sympy.cancel(shares[3] * stream.d1[3, 2] / (shares[4] * stream.d1[4, 2]))
 if sympy.cancel(ratio - p / (1 - p)) != 0:
     sys.exit(f"the ratio of the flows is {ratio}")
-print(f"The flows into a state have the ratio ${sympy.latex(ratio)}$; (6.11) prints its inverse.")
+print("The flows into a state have the ratio $p/(1 - p)$; (6.11) prints its inverse.")

@@ -21,7 +21,7 @@ CASES = {
         "E[W]",
         "lambda*b^2*(1 + v)/(2*(1 - lambda*b))",
     ),
-    "Erlang C, for three servers": (
+    "Erlang C, for three servers of rate 1": (
         symq.MultiStream(arrivals=poisson, service=symq.Exponential(rate=1), servers=3),
         "P[W > 0]",
         "lambda^3/(6 - 2*lambda)/(1 + lambda + lambda^2/2 + lambda^3/(6 - 2*lambda))",
@@ -45,4 +45,4 @@ renewal = symq.MultiStream(arrivals=symq.TwoMoment("1/lambda", "u"), service=gen
 limit, (b, c, u, v) = renewal.heavy_traffic("E[W]", -1), sympy.symbols("b c u v")
 if not limit.verify() or sympy.cancel(limit.coefficient(-1) - (u + v) / 2 * b / c) != 0:
     sys.exit(f"not Kingman's limit: {limit}")
-print(f"Kingman's limit, where $u$ is that of the time between arrivals:\n{limit.latex()}")
+print(f"Kingman's limit for $c$ servers, where $u$ is as $v$, but for arrivals:\n{limit.latex()}")
