@@ -42,7 +42,7 @@ def test_a_notebook_reads_without_running(path):
     assert path.stat().st_size < 150_000
     for number, cell in enumerate(code_cells(notebook), 1):
         assert cell.execution_count == number
-        assert cell.outputs
+        assert cell.outputs or number == 1  # the first may only set up
         assert not cell.metadata, "timings and editor state do not belong in the file"
         # A warning, which names its file, or an object's address
         assert not re.search(r"stderr|\.py\b| at 0x", str(shown(cell)))
