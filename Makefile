@@ -2,6 +2,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+PYTEST := $(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
 
 .PHONY: demo test test-slow lint bench derivations book
 
@@ -11,10 +12,10 @@ demo: $(VENV)/.has-symq
 	$(BIN)/symq light-traffic examples/kitting.toml "E[X1]" --order 7 --format latex
 
 test: $(VENV)/.has-test
-	$(BIN)/pytest -m "not slow"
+	$(PYTEST) -m "not slow"
 
 test-slow: $(VENV)/.has-test
-	$(BIN)/pytest -m slow
+	$(PYTEST) -m slow
 
 lint: $(VENV)/.has-dev
 	$(BIN)/ruff check .
@@ -22,9 +23,9 @@ lint: $(VENV)/.has-dev
 	$(BIN)/mypy --strict symq numeric
 
 bench: $(VENV)/.has-bench
-	$(BIN)/python benchmarks/series.py
-	$(BIN)/python benchmarks/speed.py
-	$(BIN)/python benchmarks/batch.py
+	for name in series speed batch wireless lines peer_qbd; do \
+		$(BIN)/python benchmarks/$$name.py || exit 1; \
+	done
 
 derivations: $(VENV)/.has-symq
 	for script in derivations/*.py; do \

@@ -283,7 +283,9 @@ def _offset_power(axis: Axis, exponent: Fraction) -> Box:
 def _remainder(series: Truncation) -> Box:
     axes = series.point.axes
     if len(axes) == 1:
-        return Box("O", 8) + brackets(_offset_power(axes[0], series.remainder))
+        plain = {Fraction(0): boxes.numeral("1"), Fraction(1): _offset(axes[0])}
+        power = plain.get(series.remainder) or _offset_power(axes[0], series.remainder)
+        return Box("O", 8) + brackets(power)
     offsets = [brackets(_offset(a), "||") if any(series.point.at) else _offset(a) for a in axes]
     size = brackets(join(PLUS, offsets)) + exponent_box(to_rational(series.remainder))
     return Box("O", 8) + brackets(size)

@@ -100,6 +100,14 @@ def read_number(given: object) -> Fraction:
     return value(expr, {})
 
 
+def read_confidence(given: object) -> float:
+    with concerning("confidence"):
+        level = Reader().finite(given)
+    if not (level.is_Rational and 0 < level < 1):
+        raise InputError(f"confidence lies between 0 and 1, as 0.95 does, not at {level}.")
+    return float(level)
+
+
 def switch(name: str, given: object) -> bool:
     if not isinstance(given, bool | np.bool_):
         raise InputError(f"{name} must be true or false, not {quote(given)}.")

@@ -78,6 +78,8 @@ def compare_values(subject: str, formula: Expr, probe: Probe) -> Report:
     if not trials.findings:
         assert trials.failure is not None
         raise trials.failure
+    if trials.untried:
+        trials.findings.append(Finding("each branch of min or max", NIL, NIL, "unresolved"))
     note = f"Route: numeric solves, to a relative tolerance of {float(_TOLERANCE):g}."
     return Report._of(f"{subject} as an exact formula", trials.findings, [note])
 
@@ -122,6 +124,7 @@ class _Trials:
     def __init__(self, formula: Expr, probe: Probe) -> None:
         self._formula, self._probe = formula, probe
         self.findings: list[Finding] = []
+        self.untried = {(x, part) for x in formula.atoms(sympy.Min, sympy.Max) for part in x.args}
         self.failure: SymqError | None = None
         self.last: Values | None = None  # the latest values that could be solved
 
@@ -162,6 +165,9 @@ class _Trials:
             stated = value(self._formula, values, _BITS)
         except InputError:
             return Finding(label, sympy.nan, _shown(found), "differs")
+        self.untried = {
+            (x, part) for x, part in self.untried if value(x, values) != value(part, values)
+        }
         slack = _TOLERANCE * abs(found)
         verdict: Verdict = "agrees" if sharp or stated == found == 0 else "unresolved"
         if not low - slack <= stated <= high + slack:

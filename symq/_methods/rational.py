@@ -50,7 +50,7 @@ def exact_formula(system: System, measure: Expr) -> tuple[Expr, tuple[Condition,
         mean: field.dot((field.convert(factor), next(found)) for factor in part)
         for mean, part in parts.items()
     }
-    formula = field.to_sympy(_evaluate(field, measure, known))
+    formula = field.to_sympy(combine_means(field, measure, known))
     signs = _signs(whole)
     divisors = map(field.to_sympy, field.divisors)
     return formula, merged([*signs, *nonzero_conditions(divisors, signs)])
@@ -94,12 +94,12 @@ def _work(graph: Graph, symbols: Sequence[Expr]) -> float:
     return float(size * pattern.bandwidth**2 * min(math.comb(degree + count, count), 10**20) ** 2)
 
 
-def _evaluate(field: Field, expr: Expr, means: Mapping[Expr, Element]) -> Element:
+def combine_means(field: Field, expr: Expr, means: Mapping[Expr, Element]) -> Element:
     if expr in means:
         return means[expr]
     if not expr.has(Mean):
         return field.convert(expr)
-    parts = [_evaluate(field, argument, means) for argument in expr.args]
+    parts = [combine_means(field, argument, means) for argument in expr.args]
     if expr.is_Add:
         return field.total(parts)
     if expr.is_Mul:

@@ -27,7 +27,7 @@ from symq._batch.solver import RootSolver, enclose_at
 from symq._batch.statistics import CONTENTS, NotExactError
 from symq._errors import InputError, LimitError, concerning, unknown
 from symq._input.claims import Claim, read_claim
-from symq._input.parameters import Reader, require_values, switch, whole_number
+from symq._input.parameters import Reader, read_confidence, require_values, switch, whole_number
 from symq._laws.base import Z
 from symq._laws.tables import read_law
 from symq._laws.unspecified import Unspecified
@@ -125,15 +125,12 @@ class BatchService(Model):
         self, *, seed: int | None = None, events: int = 1_000_000, confidence: float = 0.95
     ) -> Simulation:
         """Simulate `events` slots, after a warm-up. The same seed gives the same estimates."""
-        with concerning("confidence"):
-            level = Reader().finite(confidence)
-        if not (level.is_Rational and 0 < level < 1):
-            raise InputError(f"confidence lies between 0 and 1, as 0.95 does, not at {level}.")
+        level = read_confidence(confidence)
         return simulate_slots(
             self._design.numeric("simulate"),
             secrets.randbits(32) if seed is None else whole_number("seed", seed, 0, 2**128),
             whole_number("events", events, 100 * BATCHES, limits.SLOTS),
-            float(level),
+            level,
             self._numeric_measure,
             self._shown(),
         )

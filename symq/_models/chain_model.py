@@ -26,7 +26,7 @@ from symq._chain.symmetry import AsymmetricError
 from symq._chain.system import Limits, System
 from symq._errors import InputError, LimitError, concerning, unknown
 from symq._input.parameters import (
-    Reader,
+    read_confidence,
     read_number,
     require_values,
     switch,
@@ -165,15 +165,12 @@ class ChainModel(Model):
         """Simulate one long run, after a warm-up. The same seed gives the same estimates."""
         seed = secrets.randbits(32) if seed is None else whole_number("seed", seed, 0, 2**128)
         events = whole_number("events", events, 100 * BATCHES, _limits.EVENTS)
-        with concerning("confidence"):
-            level = Reader().finite(confidence)
-        if not (level.is_Rational and 0 < level < 1):
-            raise InputError(f"confidence lies between 0 and 1, as 0.95 does, not at {level}.")
+        level = read_confidence(confidence)
         states, times = zip(*occupancy(self._numeric_system("simulate"), seed, events), strict=True)
         return Simulation(
             seed,
             events - events % BATCHES,
-            float(level),
+            level,
             Grid(self._space.variables, np.concatenate(states)),
             np.repeat(np.arange(BATCHES), list(map(len, times))),
             np.concatenate(times),

@@ -273,6 +273,15 @@ class Series(Symbolic):
                     f"{_name(points[k])} is beyond the estimated radius of convergence, "
                     f"{radius:.3g}, so the value may be far off; use solve() there."
                 )
+            if (
+                4 * _tail(self._series, sizes[k], offset / radius)
+                > abs(sum(sizes[k], Fraction(0)))
+                > 0
+            ):
+                return warn(
+                    f"at {_name(points[k])}, the terms left out may add over a quarter to the "
+                    "value; raise the order, or use solve() there."
+                )
         if unknown:
             absent = listing(s for s in self._symbols if s not in points[0])
             warn(f"the radius of convergence was not checked; give a value for {absent} too.")
@@ -304,6 +313,13 @@ class Series(Symbolic):
         steps = point.displaced(others, [Fraction(1)] * len(point.symbols))
         values = steps | given
         return self._unit(values if self._offset(values) else steps)
+
+
+def _tail(series: Truncation, sizes: list[Fraction], ratio: float) -> Fraction:
+    """Estimate the rest of a series as geometric, from its last two terms."""
+    pairs = zip(series.terms[-2:], sizes[-2:], strict=True)
+    following = (abs(s) * Fraction(ratio ** float(series.remainder - t.degree)) for t, s in pairs)
+    return max(following, default=Fraction(0)) / Fraction(1 - ratio)
 
 
 def _power(given: object) -> Fraction:

@@ -16,6 +16,7 @@ from symq._algebra.numbers import Values, to_float
 from symq._errors import InputError, concerning, listing, warn
 from symq._export.boxes import escape
 from symq._export.style import styled
+from symq._export.typeset import conditions_latex
 from symq._input.parameters import by_symbol, is_list, read_number
 from symq._record import Recorded
 from symq._results.saving import Savable
@@ -141,7 +142,9 @@ class Symbolic(Savable, Recorded, ABC):
         return f"{self._text()}\n{self.status}"
 
     def _repr_latex_(self) -> str:
-        return f"{self._latex(notebook=True)}\n\n{escape(self._nature())}."
+        conditions = conditions_latex(self._conditions)
+        status = escape(self._nature()) + (f", for {conditions}" if conditions else "")
+        return f"{self._latex(notebook=True)}\n\n{status}."
 
     def _needed(self) -> list[Expr]:
         return parameters_in([self._expr()])

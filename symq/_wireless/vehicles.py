@@ -15,7 +15,8 @@ from symq._algebra.nodes import NIL, Expr, Mean, Variable, substitute
 from symq._chain.enumeration import compositions
 from symq._chain.grid import Grid
 from symq._chain.space import too_many_states
-from symq._errors import InputError, LimitError
+from symq._errors import LimitError
+from symq._methods.rational import combine_means
 from symq._wireless.road import Road
 
 
@@ -82,26 +83,10 @@ def _written(measure: Expr, field: Field, means: Mapping[Expr, Element], limit: 
     if not _is_rational(measure):
         parts = (part for part in measure.args if part.has(Mean))
         return substitute(measure, {x: _written(x, field, means, limit) for x in parts})
-    found = _combined(measure, field, means)
+    found = combine_means(field, measure, means)
     if field.symbolic and (terms := max(len(found.top), len(found.bottom))) > limit:
         raise LimitError(
             f"the closed form has {terms:,} terms, past the limit of {limit:,}; give some symbols "
             "values, or raise max_states (--max-states)."
         )
     return field.to_sympy(found)
-
-
-def _combined(measure: Expr, field: Field, means: Mapping[Expr, Element]) -> Element:
-    if isinstance(measure, Mean):
-        return means[measure]
-    if not measure.has(Mean):
-        return field.convert(measure)
-    parts = [_combined(part, field, means) for part in measure.args]
-    if measure.is_Add:
-        return field.total(parts)
-    if measure.is_Mul:
-        return math.prod(parts, start=field.one)
-    if measure.exp < 0 and field.vanishes(parts[0]):
-        raise InputError("the measure divides by a mean that is zero; check its condition.")
-    power = parts[0] ** abs(int(measure.exp))
-    return power if measure.exp > 0 else field.one / power

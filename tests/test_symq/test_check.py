@@ -102,3 +102,7 @@ def test_the_trial_values_span_the_scales_of_the_model():
 @pytest.mark.parametrize("formula", ["0", "7e-150"])
 def test_a_value_lost_to_cancellation_is_not_taken_for_zero(formula):
     assert not mm1(5).subs(mu=1e30, lambda_=1).check("1 - P[X < 5]", formula, exact=True).ok
+
+
+def test_a_branch_that_no_load_reached_is_not_passed():
+    assert not mm1().check("E[X]", "min(lambda/(mu - lambda), 5)").ok

@@ -45,6 +45,7 @@ def test_results_typeset_in_jupyter():
     model = mm1(3).subs(lambda_=1, mu=2)
     for result in (mm1(3).light_traffic("E[X]", 2), model.solve(), model.simulate(seed=1)):
         assert result._repr_latex_().startswith("$$\\begin{aligned}\n\\mathrm{E}[X] &=")
+    assert r"$C \ge 2$" in kitting(2, "C").heavy_traffic("E[X1]", 1)._repr_latex_()
     assert "X &lt; 1" in model.check("P[X < 1]", "8/15")._repr_html_()
 
 

@@ -188,3 +188,10 @@ def test_the_first_term_of_the_mean_wait(servers):
     laws = {"arrivals": [symq.Exponential(rate=lam)], "service": symq.Exponential(rate=1)}
     series = symq.MultiStream(**laws, servers=servers).light_traffic("E[W]", servers)
     assert series.as_expr() == (lam / servers) ** servers
+
+
+def test_a_value_just_inside_the_radius_warns():
+    series = kitting(2, 3, arrival=1, abandonment=0).heavy_traffic("E[X1]", 20)
+    assert series.radius() > 0.8
+    with pytest.warns(symq.SymqWarning, match="terms left out"):
+        series(0.8)
