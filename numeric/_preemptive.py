@@ -132,9 +132,11 @@ class Class:
 
     def _at(self, z: complex) -> Series:
         """Return U(z), where possible from one smaller equation for each eigenvalue of C(z)."""
+        generator = self._generator + (z - 1) * self._arriving
+        if not self._jumps:
+            return generator
         rates, vectors = np.linalg.eig(self._own.silent + z * self._own.arriving)
-        if not self._jumps or np.linalg.cond(vectors) > 100:
-            generator = self._generator + (z - 1) * self._arriving
+        if np.linalg.cond(vectors) > 100:
             return _clocked(generator, self._jumps, generator)
         for rate in rates.astype(complex):
             start = self._known[min(self._known, key=lambda known: abs(known - rate))]

@@ -24,10 +24,13 @@ class NoClosedFormError(InputError):
 
 def closed_form(design: Design, measure: Expr) -> tuple[Expr, bool]:
     """Return a measure as a formula, and whether that rests on the phases of a fit."""
-    if not all(map(_is_exponential, design.arrivals)):
+    seen = design.arrivals
+    if design.priority:  # a class never meets those below it
+        seen = seen[: max((k for k, x in enumerate(design.counts, 1) if measure.has(x)), default=1)]
+    if not all(map(_is_exponential, seen)):
         raise NoClosedFormError("only Poisson arrivals have a closed form")
     queue: _Markovian | _SingleServer
-    if not design.priority and _is_exponential(design.services[0]) and design.servers.is_Integer:
+    if is_markovian(design):
         queue = _Markovian(design)
     elif design.servers == 1:
         queue = _SingleServer(design)
@@ -45,6 +48,11 @@ def closed_form(design: Design, measure: Expr) -> tuple[Expr, bool]:
             else:
                 means[mean] += queue.number(pieces(term, variable, whole=True), variable)
     return tidy(substitute(measure, means)), queue.order > 2
+
+
+def is_markovian(design: Design) -> bool:
+    """Say whether Poisson arrivals would make the queue a birth-death process."""
+    return not design.priority and _is_exponential(design.services[0]) and design.servers.is_Integer
 
 
 def _is_exponential(law: Stream) -> bool:

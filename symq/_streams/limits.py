@@ -10,9 +10,14 @@ QUEUE = 1 << 20  # customers or open orders, in a simulation
 # Phases in a level: up to which the exact chain is the default, that a decomposition aims for,
 # and that any method may have.
 QBD_EXACT, QBD_AIM, QBD_MOST = 500, 300, 2500
+QBD_CHEAP = 2e9  # servers, times the cube of the phases, up to which it is the default too
 QBD_ENTRIES = 50_000_000  # servers, times the square of the phases
 CLASS_EXACT, CLASS_AIM, CLASS_MOST = 128, 96, 600
 STOCK_AIM, STOCK_MOST = 100, 400
 
 # The mismatch in variance at which an aggregate draws a warning, and at which it is refused.
 DOUBTFUL, USELESS = 0.15, 0.4
+# Regular streams lose their timing in an aggregate, even where it keeps their variance. That counts
+# as this much more mismatch, for constant times at load 0; the factor is fitted to simulations.
+TIMING = 0.15
+VAGUE = 0.2  # the relative error of the mean wait at which such streams draw a warning

@@ -49,7 +49,7 @@ def pieces(reward: Expr, variable: Expr, whole: bool) -> list[Piece]:
     """Split a reward over 0, 1, 2, ... if `whole`, and otherwise over the positive reals."""
     found = []
     for low, high, part in _split(reward, variable, NIL, sympy.oo, whole):
-        if whole and low > limits.THRESHOLD:
+        if whole and low > limits.THRESHOLD + 1:  # N > n starts at n + 1
             raise LimitError(f"a threshold may be {limits.THRESHOLD:,} at most; lower it.")
         polynomial = _polynomial(part, variable)
         if not polynomial.is_zero:

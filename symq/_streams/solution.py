@@ -21,9 +21,10 @@ class StreamSolution(SystemSolution):
             return found
         error, expr = self.error(measure), self._read(measure)
         if error > abs(found) * (1e-3 if self.exact else 1):
+            remedy = "take it as a bound on its size" if self.exact else "use simulate()"
             warn(
                 f"{measure} is small beside its estimated error of {error:.1e}, so it has few "
-                "right digits, or none; take it as a bound on its size."
+                f"right digits, or none; {remedy}."
             )
         chance = isinstance(expr, Mean) and is_condition(expr.args[0])
         return min(max(found, 0.0), 1.0) if chance else found

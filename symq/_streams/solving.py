@@ -3,24 +3,25 @@
 import math
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
 import sympy
 
 from numeric import _many_servers
-from numeric._coarsening import Choice, coarsen
+from numeric._coarsening import Choice, coarsen, leads
 from numeric._phases import Map, Phases
 from numeric._pooling import Marked, Servers, aggregate, exact_labels, marked, pool
 from numeric._preemptive import Class, Service
 from numeric._types import NotConvergedError
-from symq._algebra.nodes import Expr, Positive, Variable
+from symq._algebra.nodes import Expr, Mean, Positive, Variable
 from symq._algebra.numbers import to_float, value
 from symq._errors import ConvergenceError, LimitError, warn
 from symq._manufacturing.solution import Floating
 from symq._streams import limits
+from symq._streams.closed import NoClosedFormError, closed_form
 from symq._streams.design import WAIT, Design
 from symq._streams.marginals import Estimate, Levels, Marginals, Transforms
 from symq._streams.rewards import JointError, by_variable
@@ -38,6 +39,7 @@ class Part:
     phases: int
     imbalance: float
     mismatch: float | None = None  # of an aggregate
+    timing: float = 0.0  # what regular streams add to that, in the errors
 
 
 @contextmanager
@@ -56,14 +58,23 @@ def solve(design: Design, method: str | None) -> tuple[Floating, str]:
     mismatches = [part.mismatch for part in parts if part.mismatch is not None]
     phases, homes = max(part.phases for part in parts), dict(zip(design.counts, parts, strict=True))
 
+    def single(reward: Expr, variable: Variable) -> Estimate:
+        try:
+            with converging():
+                return _mean(homes.get(variable, parts[0]), reward, variable)
+        except ConvergenceError:
+            with suppress(NoClosedFormError):
+                found = _number(closed_form(design, Mean(reward))[0])
+                return found, math.ulp(found)
+            raise
+
     def mean(reward: Expr) -> Estimate:
         try:
             constant, terms = by_variable(reward)
         except JointError as error:
             hint = "solve(digits=6) on a small model, or " * design.priority
             raise JointError(f"{error}; use {hint}simulate().") from None
-        with converging():
-            found = [_mean(homes.get(x, parts[0]), term, x) for x, term in terms.items()]
+        found = [single(term, x) for x, term in terms.items()]
         return to_float(value(constant, {})) + sum(x for x, _ in found), sum(e for _, e in found)
 
     name = "decomposition" if mismatches else "exact"
@@ -90,13 +101,20 @@ def _mean(part: Part, reward: Expr, variable: Variable) -> Estimate:
     if part.mismatch is None:
         return found, error
     # A tail feels the mismatch once for each factor e by which it has decayed.
-    size, depth = abs(found), 2.0
+    size, depth, timing = abs(found), 2.0, part.timing
     if reward.is_polynomial(variable):
-        waiting = part.laws.wait(Positive(WAIT), WAIT)[0] if variable == WAIT else 1
-        depth = 1 + int(sympy.degree(reward, variable)) - math.log(max(waiting, 1e-300))
+        depth = 1 + int(sympy.degree(reward, variable))
+        if variable == WAIT:
+            depth -= math.log(_waiting(part))
+        elif timing:
+            timing *= _waiting(part)  # the load fixes the mean number of those in service
     elif 0 < found < 1:
         depth, size = 2 - math.log(found), min(found, 2 * math.sqrt(1 - found))
-    return found, error + size * math.expm1(min(part.mismatch * depth, 50))
+    return found, error + size * math.expm1(min((part.mismatch + timing) * depth, 50))
+
+
+def _waiting(part: Part) -> float:
+    return max(part.laws.wait(Positive(WAIT), WAIT)[0], 1e-300)
 
 
 def _shared(design: Design, method: str | None) -> Part:
@@ -122,10 +140,19 @@ def _shared(design: Design, method: str | None) -> Part:
         tails = levels if mismatch is None and isinstance(service, Phases) else None
         return Part(Transforms(found, tails), arrivals.size, found.imbalance, mismatch)
 
+    def approximate(part: Part, arrivals: Marked) -> Part:
+        if arrivals.size >= size or (part.mismatch or 0) < _ROUNDING:
+            return part
+        solvable = whole <= most or (count == 1 and size <= limits.CLASS_MOST)
+        return _with_timing(part, streams, spare, solvable)
+
     if method != "decomposition":
-        # One server needs no phases for the service, which suits those that vary little.
-        alone = count == 1 and size <= (limits.CLASS_MOST if method else limits.CLASS_EXACT)
-        if whole <= min(limits.QBD_EXACT, most) or (method and not alone and whole < math.inf):
+        # One server needs no phases for the service, which suits those that vary little. That
+        # route gives up the tail of W past `most`, so it is then the default for small sizes only.
+        late = method or whole <= most or whole == math.inf
+        alone = count == 1 and size <= (limits.CLASS_MOST if late else limits.CLASS_EXACT)
+        cheap = limits.QBD_EXACT if alone else max(limits.QBD_EXACT, _cheap(count))
+        if whole <= min(cheap, most) or (method and not alone and whole < math.inf):
             return Part(levels(), int(whole), levels().error)
         if alone or method:
             _require_small(size, limits.CLASS_MOST)
@@ -133,7 +160,7 @@ def _shared(design: Design, method: str | None) -> Part:
     if not isinstance(service, Phases):
         sizes = limits.CLASS_AIM, limits.CLASS_MOST
         arrivals, _, mismatch = chosen(coarsen(streams, np.ones(1), 0, sizes, None, spare))
-        return single(arrivals, mismatch)
+        return approximate(single(arrivals, mismatch), arrivals)
     noise = count / service.mean * service.scv
     sizes = min(limits.QBD_AIM, most), most
     arrivals, servers, mismatch = chosen(
@@ -141,7 +168,27 @@ def _shared(design: Design, method: str | None) -> Part:
     )
     assert servers is not None
     solved = _levels(arrivals, servers, spare, exact=False)
-    return Part(solved, arrivals.size * servers.size, solved.error, mismatch)
+    return approximate(Part(solved, arrivals.size * servers.size, solved.error, mismatch), arrivals)
+
+
+def _cheap(servers: int) -> int:
+    return round(math.cbrt(limits.QBD_CHEAP / servers))
+
+
+def _with_timing(part: Part, streams: Sequence[Marked], spare: float, solvable: bool) -> Part:
+    """Widen the errors of an aggregate of regular streams, and warn if they are then large."""
+    dispersion = min(leads(s, np.ones(1), np.zeros(1))[1][0] / s.unmarked().rate for s in streams)
+    if dispersion > 1 - _ROUNDING:
+        return part
+    part = replace(part, timing=float(limits.TIMING * spare * (1 - dispersion) ** 2))
+    wait, error = _mean(part, WAIT, WAIT)
+    if error > limits.VAGUE * wait:
+        remedy = 'method="exact"' if solvable else "simulate()"
+        warn(
+            "the aggregate blurs the timing of regular streams, so waits may be off by "
+            f"{100 * error / wait:.0f} percent; see error(), or use {remedy}."
+        )
+    return part
 
 
 def _classes(design: Design, method: str | None) -> list[Part]:

@@ -158,7 +158,7 @@ def test_the_case_whose_printed_busy_period_turns_negative():
 
 @pytest.mark.slow
 def test_a_large_model_is_decomposed_unless_told_otherwise():
-    arrivals = [TwoMoment(5, scv) for scv in (0.2, 0.25, 0.3, 2)]
+    arrivals = [TwoMoment(5, scv) for scv in (0.17, 0.25, 0.3, 2)]
     model = MultiStream(arrivals=arrivals, service=TwoMoment(2, 0.4), servers=2)
     solution = model.solve()
     assert solution.method == "decomposition" and not solution.exact
@@ -262,3 +262,48 @@ def test_an_iteration_that_does_not_converge_raises(monkeypatch):
     monkeypatch.setattr(_preemptive, "fixed_point", lambda *arguments: None)
     with pytest.raises(symq.ConvergenceError, match="did not converge"):
         DESK.solve()
+
+
+def regular(phases, means, service, servers=1):
+    streams = [Erlang(phases, mean=mean) for mean in means]
+    return MultiStream(arrivals=streams, service=service, servers=servers)
+
+
+def test_regular_streams_are_solved_exactly_while_that_is_cheap():
+    model = regular(12, (2, 3), Deterministic(0.6))
+    solution = model.solve()
+    assert solution.exact and solution.states > 128
+    within(model.simulate(seed=1, confidence=0.9999), solution, ["E[W]", "delay_probability"])
+    assert regular(8, (2, 3), Erlang(4, mean=0.5), 2).solve().exact
+
+
+@pytest.mark.parametrize(
+    ("model", "remedy"),
+    [
+        (regular(14, (2, 3), Deterministic(0.6)), 'method="exact"'),
+        (regular(7, (2, 3, 5, 7), TwoMoment(0.3, 0.25)), "simulate"),
+        pytest.param(
+            regular(10, (2, 3, 5, 7), TwoMoment(0.6, 0.05)), "simulate", marks=pytest.mark.slow
+        ),
+    ],
+)
+def test_an_aggregate_of_regular_streams_warns_and_its_error_covers_a_run(model, remedy):
+    with pytest.warns(symq.SymqWarning, match=f"timing of regular streams.*{remedy}"):
+        solution = model.solve(method="decomposition")
+    run = model.simulate(seed=1)
+    for measure in ("E[W]", "delay_probability", "E[N]"):
+        assert abs(solution[measure] - run[measure].value) < solution.error(measure)
+
+
+@pytest.mark.parametrize("rate", ["0.4999", "0.49999"])
+def test_poisson_classes_near_load_one_give_the_textbook_sojourn_time(rate):
+    arrivals, load = [Exponential(rate=0.5), Exponential(rate=rate)], Fraction(rate) + 0.5
+    solution = Priority(arrivals=arrivals, service=Exponential(rate=1)).solve()
+    assert solution["mean_sojourn2"] == pytest.approx(2 / (1 - load), rel=1e-9)
+
+
+def test_the_highest_threshold_is_allowed():
+    solution = MultiStream(arrivals=Exponential(rate=0.999999), service=Exponential(rate=1)).solve()
+    assert solution["P[N > 1000000]"] == pytest.approx(0.999999**1000001, rel=1e-6)
+    with pytest.raises(symq.LimitError, match="threshold"):
+        solution["P[N > 1000001]"]
