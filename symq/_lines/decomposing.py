@@ -18,7 +18,7 @@ from symq._times.base import Time
 
 # Typical errors: as a share of the throughput, and for other means of the mean deviation.
 _FLOW_ERROR, _LEVEL_ERROR = 0.01, 0.1
-_FEW_FEEDERS = 8
+_FEW_FEEDERS, _FEW_STATIONS, _LONG = 4, 5, 3
 _UNSEEN = 1e-7  # a probability that the iteration does not resolve
 
 
@@ -51,13 +51,18 @@ def decompose(plan: Plan) -> tuple[Floating, str]:
         for link in links:
             levels[link] = average
     status = (
-        f"Approximate: decomposition into {len(levels)} windows of {outcome.states:,} states in "
-        f"all, after {outcome.sweeps} sweeps; errors are typical, not bounds."
+        f"Approximate: decomposition into {_counted(len(levels), 'window')} of {outcome.states:,} "
+        f"states in all, after {_counted(outcome.sweeps, 'sweep')}; errors are typical, not bounds."
     )
-    # Errors grow in proportion to the feeders of one station, once there are many.
-    crowding = max(1, max(map(len, plan.layout.feeders)) / _FEW_FEEDERS)
+    # Errors grow with the length until they level off, and with the feeders of one station.
+    crowding = min(max(1, len(plan.service) / _FEW_STATIONS), _LONG)
+    crowding += max(0, max(map(len, plan.layout.feeders)) - _FEW_FEEDERS)
     mean = partial(_mean, outcome.throughput, levels, crowding)
     return Floating("decomposition", outcome.states, outcome.change, mean), status
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'s' * (count != 1)}"
 
 
 def _mean(

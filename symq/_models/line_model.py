@@ -2,10 +2,12 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 
 from numeric._stationary import METHODS as SOLVERS
 from symq import _limits
+from symq._algebra.conditions import Condition
 from symq._algebra.nodes import NIL, Expr, parameters_in, substitute
 from symq._algebra.point import Point
 from symq._chain.system import System
@@ -22,8 +24,11 @@ from symq._manufacturing.simulation import read_options, simulation
 from symq._manufacturing.solution import METHODS, SystemSolution
 from symq._methods.solving import make_solver
 from symq._models.chain_model import ChainModel, _traffic_point, read_method
+from symq._results.formula import Formula
+from symq._results.series import Series
 from symq._results.simulation import Simulation
 from symq._results.solution import bits_for
+from symq._streams.design import brief
 
 
 class LineModel(ChainModel):
@@ -79,6 +84,40 @@ class LineModel(ChainModel):
         require_values(self._plan.symbols(), "simulate")
         run, read = LineRun(self._plan, options), partial(_read, self._names(counted=True))
         return simulation(options, run.totals, read, self._shown)
+
+    def exact(self, measure: str) -> Formula:
+        """Return a measure as a rational function of the parameters, in lowest terms.
+
+        It holds at every load. The chain must be small; `curve` serves larger ones.
+        """
+        formula = super().exact(measure)
+        return replace(formula, _conditions=self._worded(formula._conditions))
+
+    def _series(
+        self,
+        measure: str,
+        point: Point,
+        order: int,
+        regime: str,
+        method: object = None,
+        omega: object = None,
+    ) -> Series:
+        series = super()._series(measure, point, order, regime, method, omega)
+        return replace(series, _conditions=self._worded(series._conditions))
+
+    def _worded(self, conditions: tuple[Condition, ...]) -> tuple[Condition, ...]:
+        """Turn the signs of a fit's rates, such as (2c - 1)/c > 0, into bounds on its scv."""
+        bounds = [bound for law in self._plan.service for bound in law._form_conditions()]
+        if not bounds:
+            return conditions
+        found = list(brief(list(conditions)))
+        for bound in bounds:
+            for k, old in enumerate(found):
+                ratio = ((old.larger - old.smaller) / (bound.larger - bound.smaller)).cancel()
+                if ratio.is_Rational and ratio > 0 and not old.either_way:
+                    found[k] = replace(bound, strict=old.strict)
+        implied = [Condition(c.larger) for c in found if replace(c, strict=False) in bounds]
+        return tuple(c for c in found if c not in implied)
 
     def _build(self, plan: Plan, parameters: dict[str, Expr] | None = None) -> None:
         self._plan, self._space = plan, LineSpace(plan)

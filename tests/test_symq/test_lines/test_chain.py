@@ -135,3 +135,9 @@ def test_own_symbols_come_back():
 def test_docstring_examples(module):
     failed, attempted = doctest.testmod(module)
     assert attempted and not failed
+
+
+def test_a_symbolic_scv_is_bounded_in_plain_words():
+    line = symq.Tandem(service=[symq.TwoMoment(1, "c"), symq.Exponential(rate=1)], buffers=0)
+    assert list(map(str, line.exact("throughput").conditions)) == ["c > 1/2"]
+    assert list(map(str, line.series("throughput", "c", 1, at=1).conditions)) == ["c >= 1/2"]

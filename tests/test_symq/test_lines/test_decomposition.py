@@ -137,3 +137,23 @@ def test_simulation_agrees_with_the_reference(row):
         value, _, high = estimates[measure]
         error = math.hypot((high - value) / STUDENT["run"], their_half / STUDENT["reference"])
         assert abs(value - wanted) <= 4 * error
+
+
+@pytest.mark.parametrize(("feeders", "buffers"), [(6, 0), (8, 0), (8, 1)])
+def test_the_error_grows_with_the_feeders(feeders, buffers):
+    service = [Exponential(rate=1)] * feeders + [Exponential(rate=100)]
+    model = Assembly(service=service, buffers=buffers)
+    near, exact = (model.solve(method=method) for method in ("decomposition", "exact"))
+    miss = abs(near["throughput"] - exact["throughput"])
+    assert miss < near.error("throughput") < 3 * miss
+
+
+def test_the_error_grows_with_the_length():
+    line = Tandem(service=Exponential(rate=1), stations=60, buffers=0)
+    near, run = line.solve(), line.simulate(seed=1, events=4_000_000)["throughput"]
+    assert max(abs(near["throughput"] - x) for x in (run.low, run.high)) < near.error("throughput")
+
+
+def test_one_window_is_singular():
+    line = Tandem(service=Exponential(rate=1), stations=2, buffers=0)
+    assert "into 1 window of" in line.solve(method="decomposition").status
