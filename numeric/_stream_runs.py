@@ -151,7 +151,8 @@ def run_stock(
     while done < events:
         stream = _earliest(due)
         delivery = length > 0 and pipeline[head, 0] <= due[stream] + tie
-        span = max((pipeline[head, 0] if delivery else due[stream]) - clock, 0.0)
+        # A tied delivery must not move the clock past the order, or that lateness would add up.
+        span = max((min(pipeline[head, 0], due[stream]) if delivery else due[stream]) - clock, 0.0)
         net = level + above - ordered * batch
         clock += span
         totals[0] += span

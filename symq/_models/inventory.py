@@ -1,25 +1,31 @@
 """The stock point with an (s, nQ) policy of van Vuuren (2007, 6.3.2)."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from fractions import Fraction
 from typing import Any, NoReturn
 
-from symq._algebra.nodes import Expr, Mean, substitute
-from symq._algebra.numbers import Interval, Values, to_rational
+import sympy
+
+from symq._algebra.nodes import NIL, Expr, Mean, substitute
+from symq._algebra.numbers import Interval, Values, to_rational, value
 from symq._algebra.point import Point
-from symq._errors import InputError, concerning
+from symq._errors import ConvergenceError, InputError, concerning
 from symq._input.measures import Vocabulary
-from symq._input.parameters import Reader
+from symq._input.parameters import Reader, find_symbol, is_list, read_number
 from symq._manufacturing.simulation import read_options, simulation
 from symq._manufacturing.solution import read_method
 from symq._models.base import Model
 from symq._models.streamed import floating_interval, with_parameters
+from symq._results.curve import Curve
 from symq._results.report import Report
 from symq._results.simulation import Simulation
 from symq._streams import limits, stock
 from symq._streams.solution import StreamSolution
 from symq._times.reading import originals_of, read_pairs
 
+_CORNERS = 12  # tried, at doubling distances
+_SHARP = 1000  # times the tolerance: a bend that is too costly to fit
 _NOTES = {
     "mean_inventory": "mean stock on hand",
     "fill_rate": "share of the demand that is met from stock at once",
@@ -99,6 +105,41 @@ class Inventory(Model):
     def verify(self, *measures: object, method: str | None = None, **options: Any) -> Report:
         """Solve, and compare with a simulation. The options are those of a solution's `verify`."""
         return self.solve(method=method).verify(*measures, **options)
+
+    def curve(
+        self, measure: str, parameter: object, range: object, *, tolerance: object = 1e-8
+    ) -> Curve:
+        """Approximate a measure by one rational function of a parameter, as for any model.
+
+        With fixed order sizes, the measures have corners in the reorder level, which none follows.
+        """
+        depot, expr = self._depot, self._measure(measure)
+        along_level = depot.symbols == [depot.level] == [find_symbol(parameter, depot.symbols)]
+        fixed = all(law._constant() is not None for law in depot.sizes)
+        if along_level and fixed and is_list(range) and len(range) == 2:
+            with suppress(InputError):  # the general checks word that
+                low, high = read_number(range[0]), Reader().read(range[1])
+                self._refuse_corners(expr, low, high, read_number(tolerance))
+        return super().curve(measure, parameter, range, tolerance=tolerance)
+
+    def _refuse_corners(self, measure: Expr, low: Fraction, high: Expr, goal: Fraction) -> None:
+        level = self._depot.level
+        unit = self._depot.substitute({level: NIL}).unit("a curve")
+        first = sympy.floor(to_rational(low) / unit) + 1
+        for corner in ((first + 2**k - 1) * unit for k in range(_CORNERS)):
+            if not (high.is_number and corner < high):
+                return
+            before, at, after = (
+                self._enclose(measure, {level: value(corner + step, {})}, 128)
+                for step in (-unit, NIL, unit)
+            )
+            bend = max(before[0] + after[0] - 2 * at[1], 2 * at[0] - before[1] - after[1])
+            if bend > _SHARP * goal * max(map(abs, at)) > 0:
+                raise ConvergenceError(
+                    f"with fixed order sizes the measure has a corner at {level} = {corner}, "
+                    f"which no rational function follows; use solve() at the multiples of {unit}, "
+                    "or raise tolerance=."
+                )
 
     def exact(self, *arguments: object, **options: object) -> NoReturn:
         """Refuse: the model has no symbolic results."""

@@ -101,3 +101,19 @@ ALTERNATING = MAP([[-1, 0], [0, -5]], [[0, 1], [5, 0]])
 def test_errors_name_their_cause(act, error, words):
     with pytest.raises(error, match=words):
         act()
+
+
+@pytest.mark.parametrize(("gap", "lead"), [(0.1, 0.3), (1, 3), (0.7, 2.1)])
+def test_a_delivery_that_ties_with_an_order_comes_first_at_any_scale(gap, lead):
+    given = {"order_size": Deterministic(1), "reorder_level": 2, "batch": 3, "lead_time": lead}
+    run = Inventory(arrivals=[Deterministic(gap)], **given).simulate(seed=1)
+    with pytest.warns(symq.SymqWarning, match="rare or absent"):
+        assert run["fill_rate"].value == 1
+
+
+def test_a_curve_across_corners_is_refused_and_one_between_them_is_straight():
+    model = depot(order_size=Deterministic(1), reorder_level="s")
+    with pytest.raises(symq.ConvergenceError, match="corner at s = 1"):
+        model.curve("fill_rate", "s", (0, 8))
+    ends = [model.subs(s=s).solve()["fill_rate"] for s in (2, 3)]
+    assert model.curve("fill_rate", "s", (2, 3))(s=2.5) == pytest.approx(sum(ends) / 2)
