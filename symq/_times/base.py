@@ -33,6 +33,11 @@ class Stream(Process):
     def _phase_form(self) -> tuple[Vector, Matrix]:
         """Return (alpha, S) of the time between events, valid under `_form_conditions`."""
 
+    def _check(self) -> None:
+        if Condition(NIL) in self._own_conditions():
+            raise InputError(f"{quote(self)} is no law: a mean or a rate is 0; make it positive.")
+        super()._check()
+
     def _map_form(self) -> tuple[Matrix, Matrix]:
         """Return (D0, D1), valid under `_form_conditions`."""
         start, moves = self._phase_form()

@@ -136,7 +136,7 @@ def test_matrices_of_floats_may_carry_rounding():
         (lambda: TwoMoment(1, -0.1), symq.InputError, "variance cannot be negative"),
         (lambda: TwoMoment(1, "c").subs(c=-1), symq.InputError, "variance cannot be negative"),
         (lambda: TwoMoment(1, 0.001), symq.LimitError, "too low to fit"),
-        (lambda: TwoMoment(0, 1), symq.InputError, "needs 0 > 0"),
+        (lambda: TwoMoment(0, 1), symq.InputError, "a mean or a rate is 0"),
         (lambda: TwoMoment(1, 1, fit="erlang"), symq.InputError, "unknown fit"),
         (lambda: TwoMoment(1, "c").moment(3), symq.InputError, "give scv a value"),
         (lambda: Exponential(rate=1, mean=1), symq.InputError, "either rate= or mean="),
