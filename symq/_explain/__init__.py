@@ -3,7 +3,7 @@
 from symq._batch.closed import Verifier
 from symq._batch.sources import Origin
 from symq._errors import InputError
-from symq._explain import batch, chains
+from symq._explain import batch, chains, streams
 from symq._export.boxes import escape
 from symq._export.typeset import conditions_latex
 from symq._methods.capacity import Family
@@ -12,6 +12,7 @@ from symq._results.explanation import Explanation, Step
 from symq._results.formula import Formula
 from symq._results.series import Series
 from symq._results.symbolic import Symbolic
+from symq._streams.sources import FromFormula, FromLimit
 
 
 def explain(result: Symbolic) -> Explanation:
@@ -33,6 +34,10 @@ def _steps(result: Symbolic) -> list[Step]:
         return chains.family_steps(result._source, result.order)
     if isinstance(result, Series) and isinstance(result._source, Origin):
         return batch.series_steps(result._source, result.measure)
+    if isinstance(result, Series) and isinstance(result._source, FromFormula):
+        return streams.formula_steps(result._source)
+    if isinstance(result, Series) and isinstance(result._source, FromLimit):
+        return streams.limit_steps(result._source)
     if isinstance(result, Formula) and isinstance(result._verifier, Verifier):
         return batch.formula_steps(result._verifier)
     raise InputError("explain() covers series and generating functions; see this result's status.")

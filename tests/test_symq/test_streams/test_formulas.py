@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import pytest
 import sympy
+from tex import compile_latex, needs_tex
 
 import symq
 from symq import MAP, Coxian, Deterministic, Erlang, Exponential, MultiStream, Priority, TwoMoment
@@ -187,3 +188,37 @@ def test_a_curve_follows_the_solves():
 def test_a_verb_that_does_not_apply_names_one_that_does(act, words):
     with pytest.raises(symq.InputError, match=words):
         act()
+
+
+def test_a_poisson_top_class_has_formulas_whatever_arrives_below():
+    model = symq.load("example:priority")
+    series = model.heavy_traffic("E[X1]", 1)
+    # Class 1 is an M/M/1 queue with a sixteenth of the load.
+    assert series.coefficient(0) == sympy.Rational(1, 15) and series.verify()
+    with pytest.raises(symq.InputError, match="only Poisson"):
+        model.exact("E[X1] + E[X2]")
+
+
+MARKOVIAN = MultiStream(arrivals=POISSON, service=Exponential(rate="mu"), servers=2)
+CONSTANT = MultiStream(arrivals=POISSON, service=Deterministic("b"))
+RANKED = Priority(arrivals=[POISSON] * 2, service=Deterministic(1))
+EXPLAINED = [
+    (lambda: MARKOVIAN.light_traffic("P[W > 1]", 3), ["Birth and death", r"\pi(n - 1)"]),
+    (lambda: CONSTANT.light_traffic("E[W]", 2), ["Pollaczek", "Closed form"]),
+    (lambda: RANKED.heavy_traffic("E[X2]", 0), ["are scaled", "busy periods"]),
+    # The work has the variance rate 2 mu (1/2 + 1/2) / mu^2 at load 1, over two servers.
+    (lambda: SHOP.heavy_traffic("E[W]", -1), [r"v = \frac{1}{2 \mu}", "$W$ is $V/m$"]),
+    (lambda: DESK.heavy_traffic("E[X2]", -1), ["Brownian", "lowest class"]),
+]
+
+
+@pytest.mark.parametrize(("make", "phrases"), EXPLAINED)
+def test_closed_forms_and_limits_are_explained(make, phrases):
+    text = make().explain().latex()
+    assert [phrase for phrase in phrases if phrase not in text] == []
+
+
+@needs_tex
+@pytest.mark.slow
+def test_the_explanations_compile(tmp_path):
+    compile_latex("\n\n".join(make().explain().latex() for make, _ in EXPLAINED), tmp_path)
