@@ -52,6 +52,7 @@ class Recursion:
         with np.errstate(all="ignore"):
             self._solver = make_solver(balance, method, omega, self._count)
             self._slow_mode = None if triangular else self._find_slow_mode()
+        self._iterating = method not in ("direct", "blocks")
 
     def run(
         self,
@@ -87,8 +88,10 @@ class Recursion:
 
     def _corrected(self, term: Floats, side: Floats | None) -> Floats:
         left = self._imbalance(self._tables[1][0], term, side)
+        if self._slow_mode is not None:  # which magnifies a residual that may have rounded to zero
+            left += 2.0**-52 * np.abs(term) * self._balance.outflow
         shadow = term + self._solve(left, 1e-3)
-        if self._slow_mode is not None:
+        if self._slow_mode is not None and self._iterating:
             # So rough a solve may miss it. Four times its worst share cannot cancel the correction.
             shadow += 4 * np.abs(left).sum() * self._slow_mode
         return shadow

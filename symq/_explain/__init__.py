@@ -40,7 +40,9 @@ def _steps(result: Symbolic) -> list[Step]:
         return streams.limit_steps(result._source)
     if isinstance(result, Formula) and isinstance(result._verifier, Verifier):
         return batch.formula_steps(result._verifier)
-    raise InputError("explain() covers series and generating functions; see this result's status.")
+    raise InputError(
+        "explain() covers series, and the formulas of a batch server; see this result's status."
+    )
 
 
 def _conditions(result: Symbolic) -> list[str]:

@@ -28,6 +28,7 @@ from symq._methods.planning import Memory, Request, derive
 from symq._results.explanation import Display, Step, display
 
 _SHOWN, _LISTED = 3, 5000  # states
+_STEPS = 100
 _Flow = dict[int, list[int]]  # for each state, the kinds of transition from it
 
 
@@ -46,7 +47,7 @@ def family_steps(family: Family, order: int) -> list[Step]:
 def series_steps(source: Derivation, order: int) -> list[Step]:
     home = source.reach[0].state if source.reach else source.system.graph().states[0]
     graph, shown, whole = _neighbourhood(source.system.unlumped(), home)
-    names = ", ".join(typeset(sympy.Symbol(x.name)).tex for x in graph.space.variables)
+    names = r",\allowbreak ".join(typeset(sympy.Symbol(x.name)).tex for x in graph.space.variables)
     kind = "probability" if graph.space.discrete else "rate"
     intro = (
         rf"Write $\pi({names})$ for the stationary law, and $Q$ for the generator. In $\pi Q = 0$, "
@@ -65,7 +66,9 @@ def _neighbourhood(system: System, home: Integers) -> tuple[Graph, list[int], bo
     """Return the chain or its part near a state, the first few states, and whether it is whole."""
     space = system.space
     seen, frontier = {tuple(home.tolist()): None}, home[None, :]
-    while len(frontier) and len(seen) < _LISTED:
+    for _ in range(_STEPS):
+        if not len(frontier) or len(seen) >= _LISTED:
+            break
         targets = (
             tuple(row)
             for move in space.moves(frontier, RateTable())

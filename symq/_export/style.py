@@ -28,9 +28,9 @@ def styled(names: object, width: object, symbols: Sequence[Expr], measure: str) 
             own = "".join(str(key).split()) == subject
             chosen[f"[{measure}]" if own else find_symbol(key, symbols).name] = _box(text)
         shown = [chosen.get(s.name, boxes.name(s.name)).tex for s in symbols]
-        for symbol, tex in zip(symbols, shown, strict=True):
-            if symbol.name in chosen and shown.count(tex) > 1:
-                raise InputError(f"two symbols would both be set as {tex}; tell them apart.")
+        shown += [box.tex for key, box in chosen.items() if key.startswith("[")]
+        for tex in (tex for tex in shown if shown.count(tex) > 1):
+            raise InputError(f"two things would both be set as {tex}; give one another name.")
     token = boxes.style.set(Style(_points(width), chosen))
     try:
         yield
@@ -68,4 +68,7 @@ def _box(text: object) -> Box:
             r"\hat{\mu}_1, in a raw string."
         )
     letters = re.sub(r"\\([A-Za-z]+)", lambda word: "x" * (word[1] in _SYMBOLS), text)
+    bare = re.sub(r"[_^](\{[^{}]*\}|.)", "", text)
+    if re.search(r"^[0-9]|[-+,*]", bare) or len(re.sub(r"[{} ]", "", bare)) > 1 > len(commands):
+        text, letters = f"({text})", f"({letters})"  # so that a power applies to all of it
     return Box(f"{{{text}}}", 8.0 * len(re.sub(r"[{}^_ ]", "", letters)))

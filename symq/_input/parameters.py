@@ -67,13 +67,25 @@ class Reader:
 def _number(given: Any) -> Expr:
     if isinstance(given, numbers.Rational) and not isinstance(given, bool):
         return sympy.Rational(int(given.numerator), int(given.denominator))
-    if isinstance(given, float | np.floating | mpmath.mpf):
+    if isinstance(given, mpmath.mpf):
+        given = Decimal(mpf_text(given))
+    if isinstance(given, float | np.floating):
         given = Decimal(str(given))  # the shortest decimal, so that 0.1 is 1/10
     if not isinstance(given, Decimal):
         raise InputError(f"expected a number or a formula, not {quote(given)}.")
     if given.is_nan() or given == Decimal("-inf"):
         raise InputError(f"expected a number, not {given}.")
     return sympy.oo if given.is_infinite() else decimal_number(given)
+
+
+def mpf_text(number: Any) -> str:
+    """Return the digits that an mpmath number holds, whatever the global precision is now."""
+    if type(number) is not mpmath.mpf or not mpmath.isfinite(number):
+        return str(number)
+    _, _, exponent, bits = number._mpf_
+    if bits <= 53 and abs(exponent) < 900:
+        return repr(float(number))
+    return str(mpmath.libmp.to_str(number._mpf_, mpmath.libmp.prec_to_dps(max(bits, 53))))
 
 
 def is_list(given: object) -> TypeGuard[Sequence[Any]]:

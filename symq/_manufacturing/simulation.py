@@ -11,8 +11,8 @@ import numpy as np
 from numeric._types import Floats
 from symq import _limits
 from symq._algebra.nodes import Expr
-from symq._errors import ConvergenceError, InputError, concerning
-from symq._input.parameters import Reader, whole_number
+from symq._errors import ConvergenceError
+from symq._input.parameters import read_confidence, whole_number
 from symq._methods.simulating import BATCHES
 from symq._results.simulation import Simulation
 
@@ -33,13 +33,10 @@ class Options(NamedTuple):
 
 def read_options(seed: object, events: object, confidence: object) -> Options:
     """Check the arguments of `simulate`. The events come back as a multiple of `BATCHES`."""
-    with concerning("confidence"):
-        level = Reader().finite(confidence)
-    if not (level.is_Rational and 0 < level < 1):
-        raise InputError(f"confidence lies between 0 and 1, as 0.95 does, not at {level}.")
+    level = read_confidence(confidence)
     count = whole_number("events", events, 100 * BATCHES, _limits.EVENTS)
     number = secrets.randbits(32) if seed is None else whole_number("seed", seed, 0, 2**128)
-    return Options(number, count - count % BATCHES, float(level))
+    return Options(number, count - count % BATCHES, level)
 
 
 @dataclass(frozen=True, repr=False, eq=False)

@@ -111,7 +111,10 @@ def plot_formula(formula: Formula, given: Values, ends: object, ax: Any) -> Any:
         ax.plot(*zip(*solved, strict=True), "k.", label="solved")
     if logarithmic:
         ax.set_xscale("log")
-    return _finish(ax, formula, line, [y for _, y in solved])
+    heights = [y for _, y in solved]
+    if len(heights) > 2 and abs(heights[-1]) > 10 * max(map(abs, heights[:-1])):  # at a pole
+        heights.pop()
+    return _finish(ax, formula, line, heights)
 
 
 def _ends(given: object, natural: tuple[float, float]) -> tuple[float, float]:

@@ -1,8 +1,6 @@
 """A truncated power series."""
 
-import math
 from collections.abc import Callable, Mapping
-from contextlib import suppress
 from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any, Protocol
@@ -11,21 +9,19 @@ import sympy
 
 from symq import _limits
 from symq._algebra.conditions import require
-from symq._algebra.growth import growth_radius
 from symq._algebra.nodes import NIL, Expr, parameters_in
-from symq._algebra.numbers import Values, log2, to_fraction, to_rational, value
+from symq._algebra.numbers import Values, to_fraction, to_rational, value
 from symq._algebra.point import Point
 from symq._algebra.terms import Truncation
-from symq._errors import InputError, SymqError, concerning, listing, quote, warn
+from symq._errors import InputError, concerning, quote
 from symq._export.latex import series_latex, table_latex
 from symq._export.style import styled
 from symq._export.text import remainder_text, series_text
 from symq._input.parameters import Reader, by_symbol, is_list, switch, whole_number
+from symq._results import cautions
 from symq._results.approximant import Approximant, make_approximant
 from symq._results.report import Report
 from symq._results.symbolic import Symbolic
-
-_MAX_ESTIMATES = 6  # of the radius from the model, in one call on arrays
 
 
 class Source(Protocol):
@@ -228,69 +224,15 @@ class Series(Symbolic):
         sizes = []
         for values in points:
             key = frozenset(item for item in values.items() if whole_parts or item[0] not in small)
-            with concerning(f"the series is undefined at {_name(values)}"):
+            with concerning(f"the series is undefined at {cautions.place(values)}"):
                 if key not in coefficients:
                     coefficients[key] = [value(term.coefficient, values) for term in series.terms]
                 pairs = zip(coefficients[key], monomials, strict=True)
                 sizes.append([c * value(monomial, values) for c, monomial in pairs])
-        self._warn_if_beyond(points, sizes)
+        cautions.if_beyond(self, points, sizes)
         results = [sum(terms, Fraction(0)) for terms in sizes]
-        self._warn_if_rounded(points, results)
+        cautions.if_rounded(series, points, results)
         return results
-
-    def _warn_if_rounded(self, points: list[Values], results: list[Fraction]) -> None:
-        series = self._series
-        errors = [*((t.degree, t.error) for t in series.terms if t.error), *series.unresolved]
-        for values, result in zip(points, results, strict=True) if errors else ():
-            offset = self._offset(values)
-            doubt = sum(error * offset ** math.floor(n) for n, error in errors if offset or not n)
-            if doubt > abs(result) / 10**6:
-                return warn(
-                    f"at {_name(values)}, rounding in the coefficients leaves fewer than six right "
-                    'digits; use method="exact", or solve() there.'
-                )
-
-    def _warn_if_beyond(self, points: list[Values], sizes: list[list[Fraction]]) -> None:
-        moved = [k for k, values in enumerate(points) if self._offset(values)]
-        directions = {k: self._unit(points[k]) for k in moved}
-        distinct = list({frozenset(d.items()): d for d in directions.values()}.values())
-        count = min(len(distinct), _MAX_ESTIMATES)
-        for k in range(count):
-            direction = distinct[k * (len(distinct) - 1) // max(count - 1, 1)]
-            if len(direction) == len(self._symbols):
-                with suppress(SymqError):
-                    self._radius(direction)
-        unknown = False
-        for k in moved:
-            offset = 2.0 ** max(min(log2(self._offset(points[k])), 1000), -1000)
-            radius = self._radii.get(frozenset(directions[k].items()))
-            if radius is None:
-                multiple = self._own_radius(sizes[k])
-                unknown |= multiple is None and len(points[k]) < len(self._symbols)
-                radius = (multiple or math.inf) * offset
-            if offset >= radius:
-                return warn(
-                    f"{_name(points[k])} is beyond the estimated radius of convergence, "
-                    f"{radius:.3g}, so the value may be far off; use solve() there."
-                )
-            if (
-                4 * _tail(self._series, sizes[k], offset / radius)
-                > abs(sum(sizes[k], Fraction(0)))
-                > 0
-            ):
-                return warn(
-                    f"at {_name(points[k])}, the terms left out may add over a quarter to the "
-                    "value; raise the order, or use solve() there."
-                )
-        if unknown:
-            absent = listing(s for s in self._symbols if s not in points[0])
-            warn(f"the radius of convergence was not checked; give a value for {absent} too.")
-
-    def _own_radius(self, sizes: list[Fraction]) -> float | None:
-        parts: dict[Fraction, Fraction] = {}
-        for term, size in zip(self._series.terms, sizes, strict=True):
-            parts[term.degree] = parts.get(term.degree, Fraction(0)) + size
-        return growth_radius(parts.items(), 0, least=2)
 
     def _radius(self, direction: Values) -> float:
         key = frozenset(direction.items())
@@ -315,19 +257,8 @@ class Series(Symbolic):
         return self._unit(values if self._offset(values) else steps)
 
 
-def _tail(series: Truncation, sizes: list[Fraction], ratio: float) -> Fraction:
-    """Estimate the rest of a series as geometric, from its last two terms."""
-    pairs = zip(series.terms[-2:], sizes[-2:], strict=True)
-    following = (abs(s) * Fraction(ratio ** float(series.remainder - t.degree)) for t, s in pairs)
-    return max(following, default=Fraction(0)) / Fraction(1 - ratio)
-
-
 def _power(given: object) -> Fraction:
     power = Reader().read(given)
     if not power.is_Rational:
         raise InputError(f"a power is a number, such as 2, not {quote(given)}.")
     return to_fraction(power)
-
-
-def _name(values: Values) -> str:
-    return listing(f"{s} = {sympy.Float(sympy.Rational(v), 6):g}" for s, v in values.items())

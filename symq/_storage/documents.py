@@ -14,7 +14,7 @@ from symq._algebra.conditions import Condition
 from symq._algebra.point import Point
 from symq._algebra.terms import Term, Truncation
 from symq._batch.formula import BatchFormula
-from symq._errors import InputError, LimitError, SymqError, quote
+from symq._errors import InputError, LimitError, SymqError, holding_warnings, quote
 from symq._results.approximant import Approximant
 from symq._results.curve import Curve
 from symq._results.formula import Conjecture, Formula
@@ -70,7 +70,15 @@ def write(result: Any, measures: Sequence[str] = ()) -> Document:
         kind, content = "Solution", _write_solution(result, measures)
     else:
         kind, content = "Simulation", _write_simulation(result, measures)
+    if "values" in content:
+        content["warnings"] = {measure: _warnings(result, measure) for measure in content["values"]}
     return {"result": kind, "format": FORMAT, **content, **origin}
+
+
+def _warnings(result: Any, measure: str) -> list[str]:
+    with holding_warnings() as notes:
+        result[measure]
+    return notes
 
 
 def read(document: Document) -> Any:
@@ -87,7 +95,9 @@ def read(document: Document) -> Any:
             return plain(**_read_attributes(document, names))
         origin = Origin(document["recipe"], document["omitted"], document["status"])
         if kind in ("Solution", "Simulation"):
-            return _read_numeric(document, origin)
+            result = _read_numeric(document, origin)
+            vars(result)["_warnings"] = dict(document.get("warnings", {}))
+            return result
         result = (_read_series if kind == "Series" else _read_formula)(document, origin)
         vars(result)["_origin"] = origin
         return result

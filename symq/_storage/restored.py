@@ -6,13 +6,15 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+import sympy
+
 from symq._algebra.nodes import Expr
 from symq._algebra.numbers import Values
 from symq._algebra.point import Point
 from symq._algebra.terms import Truncation
-from symq._errors import InputError, SymqError, listing, quote
+from symq._errors import InputError, SymqError, listing, quote, warn
 from symq._record import Call
-from symq._results.report import Report
+from symq._results.report import Finding, Report, Verdict
 from symq._results.series import Series
 from symq._results.simulation import Estimate, Simulation
 from symq._results.solution import Solution
@@ -81,6 +83,7 @@ class _Lookup:
 
     _origin: Origin
     _saved: Mapping[str, Any]
+    _warnings: Mapping[str, list[str]]
 
     @classmethod
     def _restore(cls, origin: Origin, saved: Mapping[str, Any], **facts: object) -> Any:
@@ -100,6 +103,8 @@ class _Lookup:
                 f"{quote(measure)} was not saved, nor was the model, which holds "
                 f"{self._origin.omitted}. Saved: {listing(self._saved)}."
             )
+        for note in self._warnings.get(key or "", ()):
+            warn(note)
         return None if key is None else self._saved[key]
 
     def __getattr__(self, name: str) -> Any:
@@ -122,6 +127,20 @@ class SavedSolution(_Lookup, Solution):
     def error(self, measure: str) -> Any:
         entry = self._entry(measure)
         return self._origin.again.error(measure) if entry is None else entry["error"]
+
+    def verify(self, *measures: object, **options: object) -> Report:
+        """Compare the saved values with a fresh solve, and then verify that if the model can."""
+        fresh, findings = self._origin.again, []
+        for name in self._saved:
+            gap, slack = abs(self[name] - fresh[name]), self.error(name) + fresh.error(name)
+            saved, found = (sympy.Float(str(result[name])) for result in (self, fresh))
+            verdict: Verdict = "agrees" if gap <= slack else "differs"
+            findings.append(Finding(f"the saved {name}", saved, found, verdict))
+        notes = ["Route: the model, solved again."]
+        if hasattr(fresh, "verify"):
+            further = fresh.verify(*measures, **options)
+            findings, notes = [*findings, *further.findings], [*notes, *further._notes]
+        return Report._of("the solution", findings, notes)
 
     def _rows(self, measures: tuple[str, ...]) -> list[list[str]]:
         rows = (

@@ -13,6 +13,7 @@ from scipy import sparse
 
 import symq
 from symq._errors import InputError, quote
+from symq._input.parameters import mpf_text
 from symq._record import Call, Recorded, is_recorded
 from symq._results.digits import ComplexDigits, Digits
 from symq._storage.formulas import read_formula, read_number, write_formula, write_number
@@ -38,7 +39,7 @@ def write_value(given: Any) -> Any:
     if isinstance(given, ComplexDigits):
         return {"complex": [write_value(part) for part in given._parts]}
     if isinstance(given, Decimal | np.floating | mpmath.mpf):
-        return {"decimal": str(given)}
+        return {"decimal": mpf_text(given) if isinstance(given, mpmath.mpf) else str(given)}
     if isinstance(given, Recorded):
         return {"call": write_call(given._made_by)}
     return _write_container(given)

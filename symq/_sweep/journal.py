@@ -3,7 +3,9 @@
 import hashlib
 import json
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
+from types import CodeType, FunctionType, MethodType
 from typing import IO, Any, Self
 
 from symq._errors import InputError, quote
@@ -29,13 +31,23 @@ def _outline(given: Any) -> Any:
         return _outline([given.target, given.method, given.arguments, given.keywords])
     if isinstance(given, dict | list | tuple):
         return [_outline(entry) for entry in (given.items() if isinstance(given, dict) else given)]
-    if hasattr(given, "__code__"):
-        code, cells = given.__code__, [cell.cell_contents for cell in given.__closure__ or ()]
-        named = [given.__globals__.get(name) for name in code.co_names]
+    if isinstance(given, MethodType):
+        return _outline([given.__func__, getattr(given.__self__, "__dict__", given.__self__)])
+    if isinstance(given, partial):
+        return _outline([given.func, given.args, given.keywords])
+    if isinstance(given, CodeType):
+        return [given.co_code.hex(), given.co_names, _outline(given.co_consts)]
+    if isinstance(given, FunctionType):
+        cells = [cell.cell_contents for cell in given.__closure__ or ()]
+        named = [given.__globals__.get(name) for name in _names(given.__code__)]
         plain = [entry for entry in (*cells, *named) if not callable(entry)]
-        constants = [getattr(c, "co_code", c) for c in code.co_consts]
-        return [code.co_code.hex(), code.co_names, repr([constants, given.__defaults__, plain])]
+        return _outline([given.__code__, given.__defaults__, given.__kwdefaults__, plain])
     return repr(given)
+
+
+def _names(code: CodeType) -> list[str]:
+    inner = (part for part in code.co_consts if isinstance(part, CodeType))
+    return [*code.co_names, *(name for part in inner for name in _names(part))]
 
 
 class Journal:

@@ -12,7 +12,15 @@ from typing import Any
 
 from symq import _limits, _progress
 from symq._algebra.nodes import Expr, parameters_in
-from symq._errors import InputError, LimitError, SymqError, concerning, quote, warn
+from symq._errors import (
+    InputError,
+    LimitError,
+    SymqError,
+    concerning,
+    holding_warnings,
+    quote,
+    warn,
+)
 from symq._export.text import formula_text
 from symq._input.parameters import Reader, by_symbol, is_list, require_values, whole_number
 from symq._models.base import Model, tidy
@@ -20,6 +28,7 @@ from symq._storage.writing import as_path, write_whole
 from symq._sweep.journal import Journal, fingerprint
 from symq._sweep.table import Outcome, Sweep
 
+_WARNING = "Warning:"
 _IN_FLIGHT = 1000  # points handed to an executor at a time
 
 
@@ -84,6 +93,9 @@ def sweep(
     if table.failures:
         first = next(outcome.error for outcome in outcomes_in_order if outcome.error)
         warn(f"{table.failures:,} of {len(points):,} points failed, the first with: {first}")
+    if doubted := [o.status for o in outcomes_in_order if _WARNING in o.status]:
+        first = doubted[0].split(_WARNING)[1]
+        warn(f"{len(doubted):,} points have a warning in their status, the first:{first}")
     return table
 
 
@@ -94,13 +106,15 @@ def solve_point(
     numbers, errors = [""] * len(measures), []
     token = _progress.listener.set(None)
     try:
-        solution = model.subs(values).solve(**options)
-        for k, measure in enumerate(measures):
-            try:
-                numbers[k] = str(solution[measure])
-            except SymqError as error:
-                errors.append(str(error))
-        return Outcome(tuple(numbers), solution.status, " ".join(errors))
+        with holding_warnings() as notes:
+            solution = model.subs(values).solve(**options)
+            for k, measure in enumerate(measures):
+                try:
+                    numbers[k] = str(solution[measure])
+                except SymqError as error:
+                    errors.append(str(error))
+        status = " ".join([solution.status, *(f"{_WARNING} {note}" for note in notes)])
+        return Outcome(tuple(numbers), status, " ".join(errors))
     except Exception as error:  # a user's own function may raise anything
         return _failure(error, len(measures))
     finally:

@@ -78,7 +78,8 @@ class TestEvaluation:
     def test_by_mapping_keyword_plain_value_and_array(self):
         assert self.SERIES({"λ": "1/2", mu: 2}) == self.SERIES(lambda_=0.5, mu=2) == 0.3125
         assert mm1(40).subs(mu=2).light_traffic("E[X]", 2)(0.5) == 0.3125
-        grid = self.SERIES({"lambda": np.array([[0.0], [0.5]]), "mu": [1, 2]})
+        with pytest.warns(symq.SymqWarning, match="left out"):  # the truth is 1, not 0.75
+            grid = self.SERIES({"lambda": np.array([[0.0], [0.5]]), "mu": [1, 2]})
         assert grid.tolist() == [[0, 0], [0.75, 0.3125]]
 
     def test_outside_the_conditions_it_raises(self):

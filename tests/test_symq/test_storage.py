@@ -5,6 +5,7 @@ import os
 import pickle
 from pathlib import Path
 
+import mpmath
 import numpy as np
 import pytest
 import sympy
@@ -180,3 +181,26 @@ STEPS = [sympy.Add, sympy.Mul, sympy.Max, lambda a, b: sympy.sqrt(a) / b, lambda
 )
 def test_any_formula_comes_back(formula):
     assert read_formula(json.loads(json.dumps(write_formula(formula)))) == formula
+
+
+def test_verify_tests_the_values_in_a_saved_solution(tmp_path):
+    PAIR.subs(mu=1).solve().save(path := tmp_path / "solution.json")
+    assert symq.load(path).verify().ok
+    document = json.loads(path.read_text())
+    document["values"]["E[X1]"]["value"] = {"float": "1.1778"}
+    path.write_text(json.dumps(document))
+    assert symq.load(path).verify().first_wrong.term == "the saved E[X1]"
+
+
+def test_a_warning_is_saved_with_its_value(reloaded):
+    with pytest.warns(symq.SymqWarning):
+        saved = reloaded(mm1(5).subs(mu=1, lambda_=1e-80).solve(), "P[X = 5]")
+    with pytest.warns(symq.SymqWarning, match="told from zero"):
+        assert saved["P[X = 5]"] == 0
+
+
+def test_an_mpmath_input_keeps_its_digits(reloaded):
+    with mpmath.workdps(50):
+        third = mpmath.mpf(1) / 3
+    saved = reloaded(mm1(1).subs(mu=1, lambda_=third).solve(40))
+    assert str(saved["E[X^2]"]) == "0.25"

@@ -20,6 +20,10 @@ def test_own_names():
     )
 
 
+def test_a_compound_name_is_bracketed():
+    assert "{(1-p)}^{2}" in mm1().light_traffic("E[X]", 2).latex(names={"lambda": "1-p"})
+
+
 @pytest.mark.parametrize("name", [r"\input{x}", "a}", "%", "^^5c", "a$", "", 3, r"\\", "lambda"])
 def test_a_name_can_only_name(name):
     with pytest.raises(symq.InputError, match="names"):

@@ -16,6 +16,7 @@ from models import birth_death
 import symq
 from symq._cli.main import main
 from symq._sweep import running
+from symq._sweep.journal import fingerprint
 
 MODEL = birth_death("K", down=1)
 GRID = {"K": [1, 3], "lambda": ["1/2", 1, 2.5]}
@@ -79,6 +80,25 @@ def test_an_interrupted_sweep_resumes(tmp_path, monkeypatch):
     symq.sweep(birth_death("K", down=1), "P[X = K]", GRID, output=path)
     assert calls[5:] == [calls[4], {"K": "3", "lambda": "5/2"}]
     assert_right(read(path))
+
+
+def test_a_journal_tells_functions_apart():
+    def model(share):
+        return symq.BatchService(capacity=2, arrivals=symq.Poisson("a"), service=share)
+
+    functions = [
+        lambda n: symq.Deterministic(sum(k + 1 for k in (n,))),
+        lambda n: symq.Deterministic(sum(k + 2 for k in (n,))),
+        lambda n: symq.Deterministic(sum(k + 1 for k in (n,))),
+    ]
+    first, other, same = (fingerprint(model(function), []) for function in functions)
+    assert first == same != other
+
+
+def test_a_warning_goes_into_the_row():
+    with ThreadPoolExecutor(1) as pool, pytest.warns(symq.SymqWarning, match="told from zero"):
+        table = symq.sweep(MODEL, "P[X = K]", {"K": 5, "lambda": 1e-80}, executor=pool)
+    assert "told from zero" in table.rows[0]["status"]
 
 
 def test_threads():
