@@ -57,10 +57,7 @@ class ChainModel(Model):
     _shown: tuple[str, ...]  # the measures that a solution prints
 
     def __init__(self, lump: object, max_states: object) -> None:
-        self._lump, self._limits = switch("lump", lump), Limits()
-        if max_states is not None:
-            most = whole_number("max_states", max_states, 1, 2**31 - 2)
-            self._limits = Limits(most, most, most, most, most, raised=True)
+        self._lump, self._limits = switch("lump", lump), read_limits(max_states)
         self._forget()
 
     def _forget(self) -> None:
@@ -289,6 +286,13 @@ class ChainModel(Model):
             sides.append((self._departure, self._arrival))
         found = (tuple(_own_symbols(*side)) for side in sides)
         return [Point(symbols, (NIL,) * len(symbols)) for symbols in found if symbols]
+
+
+def read_limits(max_states: object) -> Limits:
+    if max_states is None:
+        return Limits()
+    most = whole_number("max_states", max_states, 1, 2**31 - 2)
+    return Limits(most, most, most, most, most, raised=True)
 
 
 def read_method(

@@ -177,9 +177,6 @@ class Inventory(Model):
         found, error = solver.evaluate(substitute(measure, numbers))
         return floating_interval(Fraction(found), Fraction(error), bits)
 
-    def _set_limit(self, max_states: object) -> None:
-        raise InputError("the inventory has no chain, so no limit on states; leave out max_states.")
-
     def _regimes(self) -> list[Point]:
         return []
 

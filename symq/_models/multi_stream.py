@@ -4,6 +4,7 @@ from symq._algebra.nodes import Mean, Positive
 from symq._errors import concerning
 from symq._input.measures import Vocabulary
 from symq._input.parameters import Reader
+from symq._models.chain_model import read_limits
 from symq._models.streamed import StreamedQueue
 from symq._streams import limits
 from symq._streams.design import NUMBER, WAIT, Design
@@ -38,7 +39,15 @@ class MultiStream(StreamedQueue):
 
     _shown = ("E[N]", "E[W]", "delay_probability", "mean_sojourn")
 
-    def __init__(self, *, arrivals: object, service: object, servers: object = 1) -> None:
+    def __init__(
+        self,
+        *,
+        arrivals: object,
+        service: object,
+        servers: object = 1,
+        max_states: int | None = None,
+    ) -> None:
+        self._limits = read_limits(max_states)
         streams, reader = read_streams(arrivals, limits.STREAMS), Reader()
         with concerning("service"):
             law = read_time(service)

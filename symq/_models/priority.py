@@ -4,6 +4,7 @@ import sympy
 
 from symq._algebra.nodes import ONE, Mean
 from symq._input.measures import Vocabulary
+from symq._models.chain_model import read_limits
 from symq._models.streamed import StreamedQueue
 from symq._streams import limits
 from symq._streams.design import Design
@@ -30,7 +31,8 @@ class Priority(StreamedQueue):
     1.071429
     """
 
-    def __init__(self, *, arrivals: object, service: object) -> None:
+    def __init__(self, *, arrivals: object, service: object, max_states: int | None = None) -> None:
+        self._limits = read_limits(max_states)
         streams, laws = read_pairs(arrivals, "service", service, limits.CLASSES)
         self._originals = originals_of(streams + laws)
         self._shown = tuple(f"E[X{k + 1}]" for k in range(len(streams)))

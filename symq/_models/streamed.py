@@ -46,7 +46,7 @@ _FLOAT_BITS = 64  # past which a caller wants an interval to judge, not a value
 class StreamedQueue(Model):
     _design: Design
     _shown: tuple[str, ...]
-    _limits = Limits()
+    _limits: Limits
 
     @abstractmethod
     def _names(self) -> Vocabulary:
@@ -236,10 +236,6 @@ class StreamedQueue(Model):
 
     def _substitute(self, values: Mapping[Expr, Expr]) -> None:
         self._adopt(self._design.substitute(values), self._vocabulary.parameters_after(values))
-
-    def _set_limit(self, max_states: object) -> None:
-        most = whole_number("max_states", max_states, 1, 2**31 - 2)
-        self._limits = Limits(most, most, most, most, most, raised=True)
 
     def _regimes(self) -> list[Point]:
         symbols = tuple(self._design.arrival_symbols())

@@ -185,3 +185,12 @@ def test_progress_shows_on_a_terminal_only(run):
     os.close(screen)
     assert b"deriving" in shown
     assert run(line) == (0, out.decode(), "")
+
+
+@pytest.mark.parametrize(("name", "measure"), [("streams", "E[N]"), ("priority", "E[X2]")])
+def test_the_limit_on_states_reaches_the_stream_models(run, name, measure):
+    line = f"light-traffic example:{name} {measure} --order 2 --max-states"
+    assert run(f"{line} 5000")[0] == 0
+    status, _, error = run(f"{line} 1")
+    assert status == 2
+    assert "limit of 1;" in error
