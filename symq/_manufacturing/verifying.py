@@ -1,13 +1,12 @@
 """A solution against a simulation of the model itself."""
 
-import warnings
 from collections.abc import Callable
 from typing import Any
 
 import sympy
 
 from symq._algebra.numbers import to_float
-from symq._errors import InputError, SymqWarning, concerning, quote
+from symq._errors import InputError, concerning, holding_warnings, quote
 from symq._input.parameters import is_list, read_number
 from symq._results.report import Finding, Report, Verdict
 from symq._results.simulation import Simulation
@@ -47,8 +46,7 @@ def against_simulation(
 
 
 def _compare(measure: str, claimed: float, run: Simulation, goal: float, exact: bool) -> Finding:
-    with warnings.catch_warnings(record=True) as doubts:
-        warnings.simplefilter("always", SymqWarning)
+    with holding_warnings() as doubts:
         found, low, high = run[measure]
     half, allowed = max(high - found, found - low), goal * abs(found)
     gap = abs(claimed - found) - 1e-9 * abs(found)  # a constant has rounding errors too

@@ -1,7 +1,6 @@
 """A series or a formula against a parameter, beside solves of its model."""
 
 import math
-import warnings
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -13,7 +12,15 @@ import numpy as np
 from symq._algebra.nodes import Expr
 from symq._algebra.numbers import Values, to_float, value
 from symq._algebra.terms import Truncation
-from symq._errors import InputError, SymqError, SymqWarning, concerning, listing, quote, warn
+from symq._errors import (
+    InputError,
+    SymqError,
+    concerning,
+    holding_warnings,
+    listing,
+    quote,
+    warn,
+)
 from symq._input.parameters import is_list, read_number, whole_number
 from symq._plots.axes import axes, label
 from symq._progress import steps
@@ -164,8 +171,7 @@ def _solves(result: Symbolic, line: _Line) -> list[tuple[float, float]]:
         model = call.target if call and call.method in _MEASURED else None
     except SymqError as error:
         failure = error
-    with steps("solving", _SOLVES) as tick, warnings.catch_warnings():
-        warnings.simplefilter("ignore", SymqWarning)
+    with steps("solving", _SOLVES) as tick, holding_warnings():
         for x in line.grid(_SOLVES) if model else ():
             try:
                 values = line.place(x)

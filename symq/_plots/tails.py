@@ -1,12 +1,11 @@
 """The tail of a variable, on a logarithmic scale."""
 
-import warnings
 from typing import Any
 
 import numpy as np
 
 from symq import _limits
-from symq._errors import InputError, SymqWarning, quote
+from symq._errors import InputError, holding_warnings, quote
 from symq._input.parameters import whole_number
 from symq._plots.axes import axes, label
 
@@ -18,8 +17,7 @@ def plot_tail(solution: Any, variable: object, highest: object, ax: Any) -> Any:
         raise InputError(f'expected a variable such as "N", not {quote(variable)}.')
 
     def tail(level: int) -> float:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", SymqWarning)  # a zero is left out of the plot
+        with holding_warnings():  # a zero is left out of the plot
             return float(solution[f"P[({variable}) > {level}]"])
 
     if highest is None:

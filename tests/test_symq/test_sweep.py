@@ -43,6 +43,8 @@ def test_rows_file_and_frame_agree(tmp_path):
         assert_right(rows)
     assert [row["K"] for row in table.rows] == [1, 1, 1, 3, 3, 3]
     assert os.listdir(tmp_path) == ["loss.csv"]
+    table.to_csv(tmp_path / "again.csv")
+    assert_right(read(tmp_path / "again.csv"))
 
 
 def test_digits_are_kept():
