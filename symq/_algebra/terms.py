@@ -53,6 +53,11 @@ class Truncation:
     def part(self, degree: Fraction) -> list[Term]:
         return [term for term in self.terms if term.degree == degree]
 
+    def error(self, degree: Fraction) -> Fraction:
+        """Return how far rounding may have moved the coefficient of a degree."""
+        own = (term.error for term in self.part(degree))
+        return max([*own, dict(self.unresolved).get(degree, Fraction(0))])
+
     def as_expr(self) -> Expr:
         return sympy.Add(*(term.coefficient * term.monomial(self.point) for term in self.terms))
 

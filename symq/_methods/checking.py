@@ -10,6 +10,7 @@ import sympy
 from symq._algebra.field import Field
 from symq._algebra.laurent import expand_formula
 from symq._algebra.nodes import NIL, Expr
+from symq._algebra.numbers import to_rational, value
 from symq._algebra.point import Point
 from symq._algebra.terms import Term, Truncation, truncate
 from symq._errors import (
@@ -23,7 +24,8 @@ from symq._errors import (
 )
 from symq._input.claims import Claim
 from symq._methods.probing import Probe, compare_values
-from symq._results.report import Finding, Report
+from symq._methods.sampling import COARSEST, TOLERANCE
+from symq._results.report import Finding, Report, Verdict
 from symq._results.series import Series
 
 _LOCATING_ORDERS = (2, 4, 8)
@@ -141,6 +143,7 @@ def _compare_terms(
     claimed = truncate(expand_formula(field, point, formula, order), field, point, order)
     derived = series._series
     degrees = {term.degree for term in (*claimed.terms, *derived.terms)}
+    degrees |= {degree for degree, _ in derived.unresolved}
     if below is not None:
         if order < below and min(claimed.remainder, derived.remainder) < below:  # half powers
             return _compare_terms(subject, formula, point, order + 1, below)
@@ -173,10 +176,21 @@ def _compare_degree(claimed: Truncation, derived: Truncation, degree: Fraction) 
         ]
     findings = []
     for label, (stated, right) in pairs.items():
+        if (error := derived.error(degree)) and stated.is_number and right.is_number:
+            findings.append(_compare_rounded(label, value(stated, {}), right, error))
+            continue
         field = Field([stated - right])
         same = field.vanishes(field.convert(stated - right))
         findings.append(Finding(label, stated, right, "agrees" if same else "differs"))
     return findings
+
+
+def _compare_rounded(label: Expr | str, stated: Fraction, right: Expr, error: Fraction) -> Finding:
+    found = value(right, {})
+    verdict: Verdict = "agrees" if error <= COARSEST * abs(found) else "unresolved"
+    if abs(stated - found) > max(error, TOLERANCE * abs(found)):
+        verdict = "differs"
+    return Finding(label, sympy.Float(to_rational(stated), 15), right, verdict)
 
 
 def _locate(subject: Subject, formula: Expr, numeric: Report) -> Report:

@@ -19,7 +19,7 @@ from symq._results.report import Finding, Verdict
 
 TOLERANCE = Fraction(1, 10**10)
 _RESOLUTION = TOLERANCE / 100
-_COARSEST = Fraction(1, 4 * 10**6)
+COARSEST = Fraction(1, 4 * 10**6)  # the relative error up to which a rounded coefficient can pass
 _EXTRA_POINTS = 7
 _STEPS = (10, 24, 60, 150)  # the last sample lies this many bits inside the radius
 
@@ -54,9 +54,8 @@ def compare(
             verdict = "unresolved"
         elif abs(found - claimed) > max(TOLERANCE * scale, doubt):
             verdict = "differs"
-        elif (
-            not all(parts) or doubt > _COARSEST * scale
-        ):  # a term that vanishes at these values could have any factor
+        elif not all(parts) or doubt > COARSEST * scale:
+            # A term that vanishes at these values could have any factor.
             verdict = "unresolved"
         shown = found if abs(found) > error else Fraction(0)
         findings.append(Finding(_label(series, degree), _float(claimed), _float(shown), verdict))

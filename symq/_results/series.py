@@ -96,8 +96,7 @@ class Series(Symbolic):
         degree = sum(
             map(_power, power.values() if isinstance(power, Mapping) else [power]), Fraction(0)
         )
-        errors = {term.degree: term.error for term in self._series.terms}
-        error = (errors | dict(self._series.unresolved)).get(degree)
+        error = self._series.error(degree)
         return sympy.Float(to_rational(error * Fraction(101, 100)), 3) if error else NIL
 
     def pade(self, other: "Series | None" = None, *, degrees: object = None) -> Approximant:

@@ -106,3 +106,19 @@ def test_a_value_lost_to_cancellation_is_not_taken_for_zero(formula):
 
 def test_a_branch_that_no_load_reached_is_not_passed():
     assert not mm1().check("E[X]", "min(lambda/(mu - lambda), 5)").ok
+
+
+@pytest.mark.parametrize(
+    ("linear", "verdict"), [("(lambda - 1)/2", "agrees"), ("0.5000005*(lambda - 1)", "differs")]
+)
+def test_a_floating_point_series_judges_within_its_error(linear, verdict):
+    """With so long a buffer, P[X = 0] is 1 - lambda/2 to over 200 digits."""
+    queue = birth_death(700, down=2)
+    assert "floating point" in queue.series("P[X = 0]", "lambda", 1, at=1).status
+    report = queue.check("P[X = 0]", f"1/2 - {linear} + O((lambda - 1)^2)")
+    assert [finding.verdict for finding in report.findings] == ["agrees", verdict]
+
+
+def test_a_term_that_floating_point_cannot_see_is_unresolved():
+    report = birth_death(700, down=2).check("P[X = 0]", "1 - lambda/2 + O((lambda - 1)^3)")
+    assert [finding.verdict for finding in report.findings] == ["agrees", "agrees", "unresolved"]
