@@ -11,7 +11,7 @@ import sympy
 
 from symq import _limits
 from symq._algebra.nodes import Expr, Mean, Variable, parameters_in
-from symq._algebra.numbers import value
+from symq._algebra.numbers import to_fmpq, to_fraction, value
 from symq._errors import InputError, LimitError
 
 Element: TypeAlias = Any  # flint.fmpq, or Quotient
@@ -121,13 +121,13 @@ class Field:
 
     def number(self, number: Fraction | int) -> Element:
         if not self.symbolic:
-            return flint.fmpq(number.numerator, number.denominator)
+            return to_fmpq(number)
         constant = self._ring.constant
         return Quotient(constant(number.numerator), constant(number.denominator))
 
     def convert(self, expr: Expr) -> Element:
         if expr.is_Rational:
-            return self.number(Fraction(int(expr.p), int(expr.q)))
+            return self.number(to_fraction(expr))
         if expr.is_Add:
             return self.total(self.convert(term) for term in expr.args)
         if expr.is_Mul:
@@ -160,7 +160,7 @@ class Field:
     def embed(self, element: Element, home: "Field") -> Element:
         """Bring in an element of another field, whose formulas this one holds too."""
         if not home.symbolic:
-            return self.number(Fraction(int(element.p), int(element.q)))
+            return self.number(to_fraction(element))
         images = [self.adjoin(generator).top for generator in home._generators]
         images += [self.zero.top] * (home._ring.nvars() - len(images))
         top, bottom = (p.compose(*images, ctx=self._ring) for p in (element.top, element.bottom))

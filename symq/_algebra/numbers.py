@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from fractions import Fraction
 from typing import Any
 
+import flint
 import sympy
 from mpmath import libmp
 from mpmath.ctx_iv import MPIntervalContext
@@ -26,11 +27,17 @@ class UndecidedError(Exception):
 
 
 def to_fraction(number: Expr) -> Fraction:
+    """Convert a rational of SymPy or FLINT."""
     return Fraction(int(number.p), int(number.q))
 
 
 def to_rational(number: Fraction) -> Expr:
     return sympy.Rational(number.numerator, number.denominator)
+
+
+def to_fmpq(number: Any) -> Any:
+    """Convert a rational of Python or SymPy to FLINT's."""
+    return flint.fmpq(number.numerator, number.denominator)
 
 
 def to_float(number: Fraction) -> float:

@@ -17,12 +17,13 @@ from symq._chain.space import Group, Moves, RateTable, Space
 from symq._chain.symmetry import AsymmetricError, canonical, symmetrise
 from symq._errors import InputError, quote
 
-OUTSIDE = -1  # the target of a transition that leaves the states listed
-
 
 @dataclass(frozen=True, eq=False)
 class Graph:
-    """Transition k leads from state ``source[k]`` to ``target[k]`` at ``rates[kind[k]]``."""
+    """Transition k leads from state ``source[k]`` to ``target[k]`` at ``rates[kind[k]]``.
+
+    A target of -1 is outside the states listed.
+    """
 
     space: Space
     groups: tuple[Group, ...]

@@ -13,7 +13,8 @@ from symq._errors import InputError, SymqError, listing
 from symq._export.boxes import EMPTY, join
 from symq._export.document import document, listing_block, prose
 from symq._export.latex import values_latex
-from symq._export.typeset import conditions_latex, measure_parts
+from symq._export.measures import measure_parts
+from symq._export.typeset import conditions_latex
 from symq._plots.axes import offscreen, write_plot
 from symq._results.report import Report
 from symq._results.series import Series

@@ -1,4 +1,4 @@
-"""Formulas and measures as LaTeX on one line."""
+"""Formulas as LaTeX on one line."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -10,12 +10,10 @@ from symq._algebra.nodes import ONE, Expr
 from symq._export import boxes
 from symq._export.boxes import COMMA, EMPTY, MINUS, NEGATIVE, PLUS, SPACE, Box, brackets, join
 from symq._export.text import digits_of, formula_text
-from symq._input.grammar import CONNECTIVES, FUNCTIONS
-from symq._input.tokens import Token, tokenise
 
 _CONDITIONS = 12
-_THIN, _DOT = Box(r"\,", 1.7), Box(r" \cdot ", 7.3)
-_SIGNS = {"+": PLUS, "-": MINUS, "*": _THIN, ",": COMMA, "/": Box("/", 5)} | {
+THIN, DOT = Box(r"\,", 1.7), Box(r" \cdot ", 7.3)
+SIGNS = {"+": PLUS, "-": MINUS, "*": THIN, ",": COMMA, "/": Box("/", 5)} | {
     sign: Box(f" {tex} ", 13.4)
     for sign, tex in {"<=": r"\le", ">=": r"\ge", "!=": r"\ne", "|": r"\mid"}.items()
     | {(sign, sign) for sign in "<>="}
@@ -72,7 +70,7 @@ def typeset(expr: Expr) -> Box:
 def conditions_latex(conditions: Sequence[Condition]) -> str:
     """List conditions for running text. One too long for a line is left to `conditions`."""
     set_ones = [
-        typeset(c.larger) + _SIGNS[c.sign] + typeset(c.smaller) for c in conditions[:_CONDITIONS]
+        typeset(c.larger) + SIGNS[c.sign] + typeset(c.smaller) for c in conditions[:_CONDITIONS]
     ]
     texts = [f"${box.tex}$" for box in set_ones if box.width < 250]
     more = len(conditions) - len(texts)
@@ -98,7 +96,7 @@ def product(factors: Sequence[Expr]) -> Box:
     for box in map(factor_box, factors):
         if parts:
             wordy = any(b.tex.startswith((r"\math", r"\text")) for b in (parts[-1], box))
-            parts.append(_DOT if box.tex[0].isdigit() else _THIN if wordy else SPACE)
+            parts.append(DOT if box.tex[0].isdigit() else THIN if wordy else SPACE)
         parts.append(box)
     return join(EMPTY, parts) if parts else boxes.numeral("1")
 
@@ -146,55 +144,3 @@ def exponent_box(exponent: Expr) -> Box:
     if exponent.is_Rational and not exponent.is_Integer:
         return boxes.script("^", Box(str(exponent), 5.0 * len(str(exponent)) + 3))
     return boxes.script("^", typeset(exponent))
-
-
-def measure_parts(text: str) -> list[Box]:
-    """Typeset a measure as the user wrote it, in parts between which a line may break."""
-    tokens = tokenise(text)
-    dotted = any(token.text == "/" for token in tokens)  # as 1/2 x would be ambiguous
-    parts: list[Box] = []
-    while tokens:
-        if tokens[0].text == "^" and parts:
-            tokens.pop(0)
-            parts[-1] += _exponent(tokens)
-        elif tokens[0].text == "*" and (dotted or tokens[1].kind == "number"):
-            tokens.pop(0)
-            parts.append(_DOT)
-        else:
-            parts.append(_next_box(tokens, inside=sum(_DEPTH.get(p.tex, 0) for p in parts) > 0))
-    return parts
-
-
-_DEPTH = {"[": 1, "]": -1}
-
-
-def _exponent(tokens: list[Token]) -> Box:
-    """Take the tokens of one exponent off the list, a further exponent included."""
-    depth = 0
-    bracketed = tokens[0].text == "("
-    taken = []
-    while tokens:
-        token = tokens.pop(0)
-        taken.append(token)
-        depth += (token.text in "([") - (token.text in ")]")
-        opens = bool(tokens) and (tokens[0].text in "[^" or token.text in FUNCTIONS)
-        if not depth and token.text not in "+-^" and not opens:
-            break
-    if bracketed and taken[-1].text == ")" and sum(t.text == "(" for t in taken) == 1:
-        taken = taken[1:-1]
-    inner = join(EMPTY, measure_parts(" ".join(token.text for token in taken)))
-    return boxes.script("^", inner)
-
-
-def _next_box(tokens: list[Token], inside: bool) -> Box:
-    kind, text, _ = tokens.pop(0)
-    if kind == "number":
-        return decimal(text.lower()) if "e" in text.lower() else boxes.numeral(text)
-    if kind == "sign":
-        return _SIGNS.get(text, Box(text, 3.9))
-    if text in CONNECTIVES:
-        return Box(rf"\text{{ {text} }}", 7.0 * len(text) + 4)
-    called = bool(tokens) and tokens[0].text in "(["
-    box = boxes.symbol(text, upright=called or (not inside and len(text.rstrip("0123456789")) > 1))
-    runs_on = box.tex[-1].isalpha() and tokens and tokens[0].kind == "name"
-    return Box(box.tex + " ", box.width) if runs_on else box

@@ -19,7 +19,7 @@ import sympy
 
 from numeric._barycentric import Barycentric, Decimals, fit
 from symq._algebra.nodes import Expr
-from symq._algebra.numbers import log2, to_rational, value
+from symq._algebra.numbers import log2, to_fmpq, to_fraction, to_rational, value
 from symq._algebra.poles import real_roots_between
 from symq._algebra.ranges import Range
 from symq._errors import ConvergenceError, SymqError
@@ -233,12 +233,14 @@ class Fitter:
 
     def _polynomials(self, current: Barycentric) -> tuple[Any, Any]:
         """Clear the fractions of the barycentric form, exactly."""
-        rising, falling = (flint.fmpq_poly(list(map(_q, line))) for line in self._range.lines())
+        rising, falling = (
+            flint.fmpq_poly(list(map(to_fmpq, line))) for line in self._range.lines()
+        )
         top, bottom, product = flint.fmpq_poly([]), flint.fmpq_poly([]), flint.fmpq_poly([1])
         for node, height, weight in zip(*current, strict=True):
-            line = rising - (rising + falling) * _q(Fraction(node))
-            share = product * _q(Fraction(weight))
-            top, bottom = top * line + share * _q(Fraction(height)), bottom * line + share
+            line = rising - (rising + falling) * to_fmpq(Fraction(node))
+            share = product * to_fmpq(Fraction(weight))
+            top, bottom = top * line + share * to_fmpq(Fraction(height)), bottom * line + share
             product *= line
         return top, bottom
 
@@ -251,11 +253,11 @@ class Fitter:
         number = sympy.Mul(*(content**n for content, _, n in split))
         outer = sympy.Mul(*(line**n for _, line, n in split))
         lead = next(c for c in bottom.coeffs() if c)
-        exact = [top * flint.fmpq(number.p, number.q) / lead, bottom / lead]
+        exact = [top * to_fmpq(number) / lead, bottom / lead]
         for digits in range(math.ceil(-math.log10(self._goal)) + 3, 400, 4):
             parts = [_expression(part.coeffs(), x, digits) for part in exact]
             if all(
-                abs(value(part, {x: at}) - (true := _f(polynomial(_q(at)))))
+                abs(value(part, {x: at}) - (true := to_fraction(polynomial(to_fmpq(at)))))
                 <= abs(true) * Fraction(self._goal) / 50
                 for at in sorted(self._known)[::3]
                 for part, polynomial in zip(parts, exact, strict=True)
@@ -265,7 +267,7 @@ class Fitter:
 
 
 def _expression(coefficients: Sequence[Any], symbol: Expr, digits: int) -> Expr:
-    texts = [str(sympy.Float(to_rational(_f(c)), digits)) for c in coefficients]
+    texts = [str(sympy.Float(to_rational(to_fraction(c)), digits)) for c in coefficients]
     # Through text, so that each float is the decimal that it prints as.
     numbers = (int(n) if (n := Decimal(t)) in (-1, 0, 1) else sympy.Float(t, digits) for t in texts)
     return sympy.Add(*(number * symbol**n for n, number in enumerate(numbers)))
@@ -273,11 +275,3 @@ def _expression(coefficients: Sequence[Any], symbol: Expr, digits: int) -> Expr:
 
 def _decimals(numbers: Iterable[Fraction]) -> Decimals:
     return np.array([Decimal(number.numerator) / number.denominator for number in numbers])
-
-
-def _q(number: Fraction) -> Any:
-    return flint.fmpq(number.numerator, number.denominator)
-
-
-def _f(number: Any) -> Fraction:
-    return Fraction(int(number.p), int(number.q))

@@ -5,7 +5,7 @@ from typing import Any
 
 from symq._errors import InputError, listing, quote
 from symq._export.boxes import EMPTY, join
-from symq._export.typeset import measure_parts
+from symq._export.measures import measure_parts
 from symq._storage.writing import as_path, write_whole
 
 FORMATS = ("pdf", "png", "svg")

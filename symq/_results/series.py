@@ -14,8 +14,9 @@ from symq._algebra.numbers import Values, to_fraction, to_rational, value
 from symq._algebra.point import Point
 from symq._algebra.terms import Truncation
 from symq._errors import InputError, concerning, quote
-from symq._export.latex import series_latex, table_latex
+from symq._export.latex import series_latex
 from symq._export.style import styled
+from symq._export.tables import table_latex
 from symq._export.text import remainder_text, series_text
 from symq._input.parameters import Reader, by_symbol, is_list, switch, whole_number
 from symq._results import cautions

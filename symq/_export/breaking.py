@@ -1,0 +1,132 @@
+"""A formula cut into pieces, and those set in lines of a given width."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import sympy
+
+from symq._algebra.nodes import ONE, Expr
+from symq._export.boxes import COMMA, EMPTY, MINUS, NEGATIVE, PLUS, SPACE, Box
+from symq._export.text import formula_text
+from symq._export.typeset import (
+    Product,
+    decimal,
+    exponent_box,
+    factor_box,
+    function_name,
+    product,
+    quotient,
+    signed_terms,
+)
+
+INDENT = Box(r"\quad ", 10)
+_TIMES = Box(r"\times ", 12.3)
+_OPEN, _CLOSE = Box(r"\bigl(", 4.6), Box(r"\bigr)", 4.6)
+_DIGITS = 30  # in one piece of a number that is too long for a line
+_NESTED = 14.0  # room for the brackets and exponent around a broken part
+
+
+@dataclass(frozen=True)
+class Piece:
+    """Something that stays on one line, with what to add if the line breaks before it."""
+
+    box: Box
+    ends_line: Box = EMPTY
+    starts_line: Box = EMPTY
+
+
+def broken(pieces: list[Piece], room: float) -> list[str]:
+    lines, line = [], pieces[0].box
+    for piece in pieces[1:]:
+        if line.width + piece.box.width + 5 <= room:
+            line += piece.box
+        else:
+            lines.append(line + piece.ends_line)
+            line = INDENT + piece.starts_line + piece.box
+    return [" ".join(box.tex.split()) for box in (*lines, line)]
+
+
+def prefixed(box: Box, pieces: list[Piece]) -> list[Piece]:
+    return [replace(pieces[0], box=box + pieces[0].box), *pieces[1:]]
+
+
+def _suffix(pieces: list[Piece], box: Box) -> list[Piece]:
+    return [*pieces[:-1], replace(pieces[-1], box=pieces[-1].box + box)]
+
+
+def sum_pieces(terms: Sequence[tuple[bool, list[Piece]]]) -> list[Piece]:
+    pieces: list[Piece] = []
+    for negative, own in terms:
+        sign = (MINUS if negative else PLUS) if pieces else NEGATIVE if negative else EMPTY
+        pieces += prefixed(sign, own)
+    return pieces
+
+
+def formula_pieces(expr: Expr, room: float) -> list[Piece]:
+    return sum_pieces(
+        [(term.negative, product_pieces(term, EMPTY, room)) for term in signed_terms(expr)]
+    )
+
+
+def product_pieces(term: Product, tail: Box, room: float) -> list[Piece]:
+    """Set a fraction, moving the factors that are too long for it out onto the line."""
+    top, bottom = list(term.top), list(term.bottom)
+    sizes = {factor: factor_box(factor).width for factor in (*top, *bottom)}
+
+    def head() -> Box:
+        if not (top or bottom):
+            return tail
+        return quotient(top, bottom) + (Box(r"\,", 1.7) + tail if tail.tex else EMPTY)
+
+    moved: list[list[Piece]] = []
+    if not (top or bottom or tail.tex):
+        return [Piece(product([]))]
+    if head().width > room:
+        for factors, exponent in ((top, ONE), (bottom, -ONE)):
+            kept, spare = [], room - tail.width - 8
+            for factor in factors:
+                if sizes[factor] + 2 <= spare:
+                    kept.append(factor)
+                    spare -= sizes[factor] + 2
+                else:
+                    moved.append(_factor(factor, exponent, room))
+            factors[:] = kept
+    pieces = [Piece(head())] if head().tex else []
+    for first, *rest in moved:
+        if pieces and first.box.tex[0].isdigit():
+            first = Piece(Box(r" \times ", 12.3) + first.box)
+        elif pieces:
+            first = Piece(SPACE + first.box, starts_line=_TIMES)
+        pieces += [first, *rest]
+    return pieces
+
+
+def _factor(factor: Expr, sign: Expr, room: float) -> list[Piece]:
+    base, exponent = factor.args if factor.is_Pow else (factor, ONE)
+    whole = factor_box(factor if sign == 1 else sympy.Pow(base, -exponent, evaluate=False))
+    if whole.width <= room or base.is_Symbol or room < 60:
+        return [Piece(whole)]
+    opening, raised = _OPEN, exponent_box(sign * exponent)
+    if base.is_Integer or base.is_Float:
+        inner = number_pieces(formula_text(base))
+        if not raised.tex:
+            return inner
+    elif isinstance(base, sympy.factorial):
+        return [Piece(whole)]
+    elif base.is_Function or isinstance(base, sympy.Min | sympy.Max):
+        opening, inner = function_name(base) + _OPEN, []
+        for argument in base.args:
+            inner = _suffix(inner, COMMA) if inner else inner
+            inner += formula_pieces(argument, room - _NESTED - opening.width)
+    else:
+        inner = formula_pieces(base, room - _NESTED - raised.width)
+    return _suffix(prefixed(opening, inner), _CLOSE + raised)
+
+
+def number_pieces(text: str) -> list[Piece]:
+    """Cut a long number into pieces. A backslash marks one that goes on in the next line."""
+    mantissa, mark, exponent = text.partition("e")
+    chunks = [mantissa[k : k + _DIGITS] for k in range(0, len(mantissa), _DIGITS)]
+    chunks[-1] += mark + exponent
+    first, *rest = (decimal(chunk) for chunk in chunks)
+    return [Piece(first), *(Piece(box, ends_line=Box(r"\backslash", 5)) for box in rest)]

@@ -1,0 +1,60 @@
+"""A measure as LaTeX, in the form that the user wrote it."""
+
+
+
+from symq._export import boxes
+from symq._export.boxes import EMPTY, Box, join
+from symq._export.typeset import DOT, SIGNS, decimal
+from symq._input.grammar import CONNECTIVES, FUNCTIONS
+from symq._input.tokens import Token, tokenise
+
+_DEPTH = {"[": 1, "]": -1}
+
+
+def measure_parts(text: str) -> list[Box]:
+    """Typeset a measure as the user wrote it, in parts between which a line may break."""
+    tokens = tokenise(text)
+    dotted = any(token.text == "/" for token in tokens)  # as 1/2 x would be ambiguous
+    parts: list[Box] = []
+    while tokens:
+        if tokens[0].text == "^" and parts:
+            tokens.pop(0)
+            parts[-1] += _exponent(tokens)
+        elif tokens[0].text == "*" and (dotted or tokens[1].kind == "number"):
+            tokens.pop(0)
+            parts.append(DOT)
+        else:
+            parts.append(_next_box(tokens, inside=sum(_DEPTH.get(p.tex, 0) for p in parts) > 0))
+    return parts
+
+
+def _exponent(tokens: list[Token]) -> Box:
+    """Take the tokens of one exponent off the list, a further exponent included."""
+    depth = 0
+    bracketed = tokens[0].text == "("
+    taken = []
+    while tokens:
+        token = tokens.pop(0)
+        taken.append(token)
+        depth += (token.text in "([") - (token.text in ")]")
+        opens = bool(tokens) and (tokens[0].text in "[^" or token.text in FUNCTIONS)
+        if not depth and token.text not in "+-^" and not opens:
+            break
+    if bracketed and taken[-1].text == ")" and sum(t.text == "(" for t in taken) == 1:
+        taken = taken[1:-1]
+    inner = join(EMPTY, measure_parts(" ".join(token.text for token in taken)))
+    return boxes.script("^", inner)
+
+
+def _next_box(tokens: list[Token], inside: bool) -> Box:
+    kind, text, _ = tokens.pop(0)
+    if kind == "number":
+        return decimal(text.lower()) if "e" in text.lower() else boxes.numeral(text)
+    if kind == "sign":
+        return SIGNS.get(text, Box(text, 3.9))
+    if text in CONNECTIVES:
+        return Box(rf"\text{{ {text} }}", 7.0 * len(text) + 4)
+    called = bool(tokens) and tokens[0].text in "(["
+    box = boxes.symbol(text, upright=called or (not inside and len(text.rstrip("0123456789")) > 1))
+    runs_on = box.tex[-1].isalpha() and tokens and tokens[0].kind == "name"
+    return Box(box.tex + " ", box.width) if runs_on else box
