@@ -1,7 +1,8 @@
 """The floating-point series of a chain that falls apart into several closed classes at order 0.
 
 Each class has an anchor. A term is first solved with the anchors at zero. Their weights then follow
-from the balance of each class at the next order.
+from the balance of each class at the next order. Where the classes mix slowly, that step magnifies
+rounding which both runs may share, so the shadow is pushed by as much as that rounding could do.
 """
 
 from collections.abc import Sequence
@@ -12,9 +13,10 @@ from scipy import linalg
 from numeric._balance import Balance
 from numeric._series import Past, Recursion, Scaled
 from numeric._structure import Pattern
-from numeric._types import Floats, Indices
+from numeric._types import Floats, Indices, NotConvergedError
 
 _TOLERANCE = 1e-13
+_MAX_JUMPS = 1e12  # between classes, until the first is reached
 
 
 class Separated(Recursion):
@@ -36,6 +38,7 @@ class Separated(Recursion):
     def _laws(self) -> tuple[Floats, Floats]:
         zero = np.zeros(self._pattern.size)
         first, second = (self._term(run, zero, zero, 1) for run in (0, 1))
+        second += self._push(self._gross(1, second))
         return first / first.sum(), second / second.sum()
 
     def _terms(
@@ -43,6 +46,10 @@ class Separated(Recursion):
     ) -> tuple[Floats, Floats]:
         now, later = (self._sides(past, exponent, lag) for lag in (1, 2))
         first, second = (self._term(run, now[run], later[run], 0) for run in (0, 1))
+        gross = self._gross(1, second)
+        for k, (_, older, own) in zip(range(2, len(self._tables[1])), past, strict=False):
+            gross += np.ldexp(self._gross(k, older), own - exponent)
+        second += self._push(gross)
         return first - first.sum() * laws[0], second - second.sum() * laws[1]
 
     def _term(self, run: int, side: Floats, later: Floats, lead: float) -> Floats:
@@ -60,15 +67,32 @@ class Separated(Recursion):
         # The diagonal comes out as a difference, and the rest as sums.
         np.fill_diagonal(slow, 0)
         np.fill_diagonal(slow, -slow.sum(axis=1))
-        factors: Sequence[Floats] = linalg.lu_factor(slow[1:, 1:].T, check_finite=False)
-        return factors
+        factors, pivots, _ = linalg.lapack.dgetrf(slow[1:, 1:].T)
+        jumps = linalg.lu_solve((factors, pivots), slow.diagonal()[1:], 1, check_finite=False)
+        if not np.abs(jumps).max() < _MAX_JUMPS:
+            raise NotConvergedError("the chain is too close to reducible for floating point")
+        return factors, pivots
+
+    def _gross(self, k: int, term: Floats) -> Floats:
+        """Return the flow into and out of each state under Q_k, with nothing cancelled."""
+        rates, sizes = np.abs(self._tables[1][k]), np.abs(term)
+        return self._imbalance(rates, sizes, 2 * self._pattern.outflow(rates) * sizes)
+
+    def _push(self, gross: Floats) -> Floats:
+        """Return how far the last bit of some flows could move a term, through the weights."""
+        weights = np.zeros(len(self._anchors))
+        noise = 2.0**-52 * self._absorbed(0, gross)
+        weights[1:] = linalg.lu_solve(self._slow[0], -noise[1:], check_finite=False)
+        return self._pinned(0, np.zeros(len(gross)), weights)
 
     def _left(self, run: int, term: Floats, later: Floats) -> Floats:
         """Return what the order after a term leaves unbalanced in each class."""
-        table = self._tables[run]
-        side = self._imbalance(table[1], term, later.copy())
+        return self._absorbed(run, self._imbalance(self._tables[run][1], term, later.copy()))
+
+    def _absorbed(self, run: int, side: Floats) -> Floats:
+        """Return how much of a flow into the states ends in each class."""
         following = self._pinned(run, side, np.zeros(len(self._anchors)))
-        return self._imbalance(table[0], following, side)[self._anchors]
+        return self._imbalance(self._tables[run][0], following, side)[self._anchors]
 
     def _pinned(self, run: int, side: Floats, weights: Floats) -> Floats:
         term = np.zeros(len(side))

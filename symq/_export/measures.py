@@ -1,7 +1,5 @@
 """A measure as LaTeX, in the form that the user wrote it."""
 
-
-
 from symq._export import boxes
 from symq._export.boxes import EMPTY, Box, join
 from symq._export.typeset import DOT, SIGNS, decimal

@@ -81,3 +81,30 @@ def test_closed_classes_that_join_at_first_order(method, monkeypatch):
     assert series.verify().ok
     with pytest.raises(symq.InputError, match="no bound"):
         series.radius_bound()
+
+
+def weakly_joined(weight):
+    """Six fast pairs in a row, with a weak link in the middle."""
+    moves = []
+    for c in range(6):
+        moves += [((c, 0), (c, 1), 1 + c), ((c, 1), (c, 0), 3)]
+    for c in range(5):
+        link = mu * (weight if c == 2 else 1)
+        moves += [((c, 1), (c + 1, 0), link * (2 + c)), ((c + 1, c % 2), (c, 0), 3 * link)]
+    return moves
+
+
+@pytest.mark.parametrize("digits", [3, 7, 10])
+def test_errors_cover_classes_that_mix_slowly(digits, monkeypatch):
+    monkeypatch.setattr("symq._methods.planning._TINY_CHAIN", 0)
+    moves = weakly_joined(sympy.Rational(1, 10**digits))
+    series = symq.Chain(transitions=moves).series("E[X1]", "mu", 3, method="float")
+    wanted = oracle.taylor(oracle.mean(oracle.stationary(moves), lambda s: s[0]), mu, 3)
+    for n, coefficient in enumerate(wanted):
+        assert abs(series.coefficient(n) - coefficient) <= series.error(n) < abs(coefficient)
+
+
+def test_classes_that_floats_cannot_join_are_refused():
+    model = symq.Chain(transitions=weakly_joined(sympy.Rational(1, 10**16)))
+    with pytest.raises(symq.ConvergenceError, match="close to reducible"):
+        model.series("E[X1]", "mu", 3, method="float")
