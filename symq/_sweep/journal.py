@@ -21,28 +21,38 @@ def fingerprint(model: Recorded, request: object) -> str:
     return hashlib.sha256(json.dumps([_outline(model), _outline(request)]).encode()).hexdigest()
 
 
-def _outline(given: Any) -> Any:
+def _outline(given: Any, callers: tuple[FunctionType, ...] = ()) -> Any:
     """Describe a model. A user's function is known by its code and the values that it captures."""
     with suppress(UnsavableError):
         return write_value(given)
-    if isinstance(given, Recorded) and given._made_by:
-        return _outline(given._made_by)
-    if isinstance(given, Call):
-        return _outline([given.target, given.method, given.arguments, given.keywords])
     if isinstance(given, dict | list | tuple):
-        return [_outline(entry) for entry in (given.items() if isinstance(given, dict) else given)]
-    if isinstance(given, MethodType):
-        return _outline([given.__func__, getattr(given.__self__, "__dict__", given.__self__)])
-    if isinstance(given, partial):
-        return _outline([given.func, given.args, given.keywords])
-    if isinstance(given, CodeType):
-        return [given.co_code.hex(), given.co_names, _outline(given.co_consts)]
+        entries = given.items() if isinstance(given, dict) else given
+        return [_outline(entry, callers) for entry in entries]
     if isinstance(given, FunctionType):
-        cells = [cell.cell_contents for cell in given.__closure__ or ()]
-        named = [given.__globals__.get(name) for name in _names(given.__code__)]
-        plain = [entry for entry in (*cells, *named) if not callable(entry)]
-        return _outline([given.__code__, given.__defaults__, given.__kwdefaults__, plain])
-    return repr(given)
+        callers = (*callers, given)
+    parts = _parts(given, callers)
+    return repr(given) if parts is None else _outline(parts, callers)
+
+
+def _parts(given: Any, callers: tuple[FunctionType, ...]) -> list[Any] | None:
+    if isinstance(given, Recorded) and given._made_by:
+        return [given._made_by]
+    if isinstance(given, Call):
+        return [given.target, given.method, given.arguments, given.keywords]
+    if isinstance(given, MethodType):
+        return [given.__func__, getattr(given.__self__, "__dict__", given.__self__)]
+    if isinstance(given, partial):
+        return [given.func, given.args, given.keywords]
+    if isinstance(given, CodeType):
+        return [given.co_code.hex(), given.co_names, given.co_consts]
+    if not isinstance(given, FunctionType):
+        return None
+    cells = [cell.cell_contents for cell in given.__closure__ or ()]
+    used = [*cells, *(given.__globals__.get(name) for name in _names(given.__code__))]
+    functions = (entry for entry in used if isinstance(entry, FunctionType))
+    helpers = [f for f in functions if f.__globals__ is given.__globals__ and f not in callers]
+    plain = [entry for entry in used if not callable(entry)]
+    return [given.__code__, given.__defaults__, given.__kwdefaults__, plain, helpers]
 
 
 def _names(code: CodeType) -> list[str]:

@@ -97,6 +97,20 @@ def test_a_journal_tells_functions_apart():
     assert first == same != other
 
 
+def test_a_journal_follows_calls_to_other_functions():
+    def key(base):
+        def slots(n):
+            return slots(n - 1) + 1 if n else base
+
+        def service(n):
+            return symq.Deterministic(slots(n))
+
+        model = symq.BatchService(capacity=2, arrivals=symq.Poisson("a"), service=service)
+        return fingerprint(model, [])
+
+    assert key(1) == key(1) != key(2)
+
+
 def test_a_warning_goes_into_the_row():
     with ThreadPoolExecutor(1) as pool, pytest.warns(symq.SymqWarning, match="told from zero"):
         table = symq.sweep(MODEL, "P[X = K]", {"K": 5, "lambda": 1e-80}, executor=pool)
