@@ -42,7 +42,16 @@ def run_c(result, arguments, folder):
     return float(subprocess.run([folder / "made"], capture_output=True, check=True).stdout)
 
 
-@pytest.mark.parametrize("run", [run_numpy, run_c])
+def run_octave(result, arguments, folder):
+    if not shutil.which("octave-cli"):
+        pytest.skip("Octave is not installed")
+    (folder / "f.m").write_text(result.code("matlab"))
+    call = f'printf("%.17g", f({", ".join(map(str, arguments))}))'
+    command = ["octave-cli", "--norc", "--eval", call]
+    return float(subprocess.run(command, cwd=folder, capture_output=True, check=True).stdout)
+
+
+@pytest.mark.parametrize("run", [run_numpy, run_c, run_octave])
 @pytest.mark.parametrize("name", CASES)
 def test_code_gives_the_formula(name, run, tmp_path):
     result, arguments = CASES[name]()
@@ -51,7 +60,7 @@ def test_code_gives_the_formula(name, run, tmp_path):
     assert run(result, arguments, tmp_path) == pytest.approx(expected, rel=1e-12, abs=0)
 
 
-@pytest.mark.parametrize("run", [run_numpy, run_c])
+@pytest.mark.parametrize("run", [run_numpy, run_c, run_octave])
 def test_outside_the_conditions_it_gives_nan(run, tmp_path):
     series = kitting(2, "C", abandonment=0).heavy_traffic("E[X1]", 2)
     assert run(series, [4, 10, 1], tmp_path) == 3.89

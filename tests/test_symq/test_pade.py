@@ -1,5 +1,7 @@
 """Padé approximants, against exact formulas and mpmath's own."""
 
+from dataclasses import replace
+
 import mpmath
 import oracle
 import pytest
@@ -26,6 +28,12 @@ def test_against_mpmath(method):
     found = PAIR.heavy_traffic("E[X1]", 9, method=method).pade(degrees=(4, 5))
     assert found(0.5) == pytest.approx(float(expected), rel=1e-10)
     assert found.verify().ok
+
+
+@pytest.mark.parametrize("method", ["exact", "float"])
+def test_verify_sees_one_part_in_a_million(method):
+    found = PAIR.heavy_traffic("E[X1]", 9, method=method).pade(degrees=(4, 5))
+    assert replace(found, _formula=found._formula * (1 + mu**3 / 10**6)).verify().first_wrong
 
 
 def test_two_points_join_light_and_heavy_traffic():
