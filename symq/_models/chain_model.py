@@ -272,13 +272,12 @@ class ChainModel(Model):
         return _traffic_point(self._arrival, self._departure, "light", "arrival", "lambda")
 
     def _heavy_point(self) -> Point:
-        point = _traffic_point(self._departure, self._arrival, "heavy", "departure", "mu")
         if self._infinite():
             raise InputError(
                 "overload needs finite buffers, as an infinite one never fills; "
                 "give each a capacity, or use light_traffic()."
             )
-        return point
+        return _traffic_point(self._departure, self._arrival, "heavy", "departure", "mu")
 
     def _regimes(self) -> list[Point]:
         sides = [(self._arrival, self._departure)]

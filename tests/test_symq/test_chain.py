@@ -197,3 +197,8 @@ class TestSingularPoints:
         assert birth_death(2, down="1/mu").series("E[X]", "mu", 1).as_expr() == lam * mu
         with pytest.raises(symq.StructureError, match="no power series"):
             birth_death(2, down="sqrt(s)").series("E[X]", "s", 1)
+
+
+def test_an_infinite_chain_is_not_told_to_declare_departures():
+    with pytest.raises(symq.InputError, match="finite buffers"):
+        birth_death("inf").heavy_traffic("E[X]", 1)
