@@ -8,6 +8,7 @@ from symq._export.boxes import escape
 from symq._export.typeset import conditions_latex
 from symq._methods.capacity import Family
 from symq._methods.derivation import Derivation
+from symq._models.chain_model import ChainModel
 from symq._results.explanation import Explanation, Step
 from symq._results.formula import Formula
 from symq._results.series import Series
@@ -23,8 +24,7 @@ def explain(result: Symbolic) -> Explanation:
         last = [f"{escape(result._nature())}.", result._latex]
         return [*_steps(source), Step("Result", [*last, *_conditions(result)])]  # type: ignore[list-item]
 
-    write()  # so that a result without steps is refused here
-    return Explanation(write, result._symbols, result.measure)
+    return Explanation(write(), write, result._symbols, result.measure)
 
 
 def _steps(result: Symbolic) -> list[Step]:
@@ -40,8 +40,11 @@ def _steps(result: Symbolic) -> list[Step]:
         return streams.limit_steps(result._source)
     if isinstance(result, Formula) and isinstance(result._verifier, Verifier):
         return batch.formula_steps(result._verifier)
+    if (call := result._made_by) and call.method == "exact" and isinstance(call.target, ChainModel):
+        return chains.formula_steps(call.target._system("an explanation"))
     raise InputError(
-        "explain() covers series, and the formulas of a batch server; see this result's status."
+        "explain() covers series, and the exact formulas of a chain or a batch server; see this "
+        "result's status."
     )
 
 

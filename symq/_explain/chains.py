@@ -1,4 +1,4 @@
-"""The steps from a chain's balance equations to a series."""
+"""The steps from a chain's balance equations to a series or a formula."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -47,6 +47,25 @@ def family_steps(family: Family, order: int) -> list[Step]:
 def series_steps(source: Derivation, order: int) -> list[Step]:
     home = source.reach[0].state if source.reach else source.system.graph().states[0]
     graph, shown, whole = _neighbourhood(source.system.unlumped(), home)
+    return [
+        _balance_step(graph, shown, whole),
+        _recursion(source, graph, shown) if source.reach else _singular(source.point),
+        Step("First terms", _first_terms(source, graph, shown, order)),
+    ]
+
+
+def formula_steps(system: System) -> list[Step]:
+    solving: list[str | Display] = [
+        r"Let $A$ be $Q$ with ones in its first column, which makes $\pi$ sum to 1, and let $A_f$ "
+        "have a function $f$ of the state there. By Cramer's rule,",
+        display(r"E[f] = \frac{\det A_f}{\det A},"),
+        "which is a quotient of polynomials in the rates. The measure is made of such means.",
+    ]
+    around = _neighbourhood(system.unlumped(), system.graph().states[0])
+    return [_balance_step(*around), Step("Solution", solving)]
+
+
+def _balance_step(graph: Graph, shown: list[int], whole: bool) -> Step:
     names = r",\allowbreak ".join(typeset(sympy.Symbol(x.name)).tex for x in graph.space.variables)
     kind = "probability" if graph.space.discrete else "rate"
     intro = (
@@ -55,11 +74,7 @@ def series_steps(source: Derivation, order: int) -> list[Step]:
         + ("For example:" if whole else "For example, leaving out any flow from distant states:")
     )
     balance = [_balance(graph, state) for state in shown]
-    return [
-        Step("Balance equations", [intro, partial(sums_latex, balance)]),
-        _recursion(source, graph, shown) if source.reach else _singular(source.point),
-        Step("First terms", _first_terms(source, graph, shown, order)),
-    ]
+    return Step("Balance equations", [intro, partial(sums_latex, balance)])
 
 
 def _neighbourhood(system: System, home: Integers) -> tuple[Graph, list[int], bool]:

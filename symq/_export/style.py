@@ -19,14 +19,14 @@ _WRAPPERS |= {"text", "mathrm", "mathit", "mathbf", "mathsf", "mathcal", "boldsy
 
 
 @contextmanager
-def styled(names: object, width: object, symbols: Sequence[Expr], measure: str) -> Iterator[None]:
+def styled(names: object, width: object, symbols: Sequence[Expr], *measures: str) -> Iterator[None]:
     if names is not None and not isinstance(names, Mapping):
         raise InputError(f'names is a mapping such as {{"mu": "mu_s"}}, not {quote(names)}.')
-    chosen, subject = {}, "".join(measure.split())
+    chosen: dict[str, Box] = {}
     with concerning("names"):
         for key, text in (names or {}).items():
-            own = "".join(str(key).split()) == subject
-            chosen[f"[{measure}]" if own else find_symbol(key, symbols).name] = _box(text)
+            own = [f"[{m}]" for m in measures if "".join(m.split()) == "".join(str(key).split())]
+            chosen |= dict.fromkeys(own or [find_symbol(key, symbols).name], _box(text))
         shown = [chosen.get(s.name, boxes.name(s.name)).tex for s in symbols]
         shown += [box.tex for key, box in chosen.items() if key.startswith("[")]
         for tex in (tex for tex in shown if shown.count(tex) > 1):

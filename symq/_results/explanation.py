@@ -21,28 +21,32 @@ class Step:
 class Explanation:
     """How a result is derived. It typesets itself in a notebook, and prints as LaTeX."""
 
-    _write: Callable[[], Sequence[Step]]  # called again for each style
+    _steps: Sequence[Step]
+    _write: Callable[[], Sequence[Step]]  # for a user's names, which the prose holds too
     _symbols: tuple[Expr, ...]
     _measure: str
 
     def latex(self, *, names: object = None, width: object = None) -> str:
         """Return paragraphs for a document that uses amsmath. Options are as for a series."""
         with styled(names, width, self._symbols, self._measure):
-            return self._join(r"\paragraph{{{}.}} ", notebook=False)
-
-    def _join(self, heading: str, notebook: bool) -> str:
-        gap = "\n\n" if notebook else "\n"
-        return "\n\n".join(
-            heading.format(step.title)
-            + gap.join(part if isinstance(part, str) else part(notebook) for part in step.parts)
-            for step in self._write()
-        )
+            return _join(self._write() if names else self._steps, notebook=False)
 
     def __repr__(self) -> str:
         return self.latex()
 
     def _repr_markdown_(self) -> str:
-        return self._join("**{}.** ", notebook=True)
+        return _join(self._steps, notebook=True)
+
+
+def _join(steps: Sequence[Step], notebook: bool) -> str:
+    heading, gap = ("**{}.** ", "\n\n") if notebook else (r"\paragraph{{{}.}} ", "\n")
+    text = "\n\n".join(
+        heading.format(step.title)
+        + gap.join(part if isinstance(part, str) else part(notebook) for part in step.parts)
+        for step in steps
+    )
+    # Formulas in running text leave few places to break a line.
+    return text if notebook else f"{{\\emergencystretch=3em\n{text}\n\\par}}"
 
 
 def display(tex: str) -> Display:

@@ -175,8 +175,9 @@ class Series(Symbolic):
         if not all(isinstance(o, Series) and o._series.point == self._series.point for o in others):
             raise InputError("a table takes series in the same parameters, at the same point.")
         symbols = parameters_in([s for series in (self, *others) for s in series._symbols])
-        with styled(names, width, symbols, self.measure):
-            return table_latex([(series.measure, series._series) for series in (self, *others)])
+        columns = [(series.measure, series._series) for series in (self, *others)]
+        with styled(names, width, symbols, *(measure for measure, _ in columns)):
+            return table_latex(columns)
 
     def plot(
         self,

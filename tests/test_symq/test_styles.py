@@ -46,6 +46,19 @@ def test_a_table_tells_zero_from_unknown():
     assert [row.split("&")[1].strip() for row in rows] == [r"\frac{1}{\mu}", "0", ""]
 
 
+def test_every_column_can_be_named():
+    mean, variance = (mm1().light_traffic(measure, 2) for measure in ("E[X]", "Var[X]"))
+    assert "Term & $L$ & $V$" in mean.table(variance, names={"E[X]": "L", "Var[ X ]": "V"})
+
+
+def test_an_exact_formula_is_explained_by_its_balance_equations(tmp_path):
+    formula = birth_death(3, "a", "b").exact("E[X]")
+    formula.save(tmp_path / "mean.json")
+    text = symq.load(tmp_path / "mean.json").explain().latex()
+    assert r"(a + b)\,\pi(1) = a\,\pi(0) + b\,\pi(2)" in text
+    assert formula.latex() in text
+
+
 def test_the_equations_shown_hold():
     """Read them back, and put in the law of M/M/1/3."""
     text = birth_death(3, "a", "b").series("E[X]", "a", 2).explain().latex()
@@ -77,9 +90,10 @@ def test_explanations_compile(tmp_path):
         mm1(4).series("E[X]", "lambda", 1, at="mu"),
         symq.load("example:geo-geo-1").light_traffic("E[X]", 2),
         symq.Chain(transitions=[("up", "down", "a"), ("down", "up", 1)]).series("P[up]", "a", 2),
+        kitting(2, 2).exact("blocking1"),
     ]
     body = "\n\n".join(result.explain().latex() for result in results)
-    assert "Overfull" not in compile_latex(body, tmp_path, preamble=r"\raggedright")
+    assert "Overfull" not in compile_latex(body, tmp_path)
 
 
 @needs_tex
