@@ -79,12 +79,8 @@ class _Parser:
     def __init__(
         self, text: str, resolve: Resolver, conditions: bool, inside: Resolver | None
     ) -> None:
-        self._text, self._resolve, self._conditions, self._inside = (
-            text,
-            resolve,
-            conditions,
-            inside,
-        )
+        self._text, self._resolve = text, resolve
+        self._conditions, self._inside = conditions, inside
         self._tokens = [*tokenise(text), _END]
         self._position = self._depth = 0
 
@@ -215,22 +211,30 @@ class _Parser:
             )
         return sympy.oo if token.text == "inf" else self._resolve(token.text)
 
-    def _list(self) -> list[Expr]:
-        items = [self._nested(self._either)]
+    def _list(self, least: int = 1) -> list[Expr]:
+        items, doubtful = [self._nested(self._either)], ""
         while self._take(","):
+            before, comma, after = self._tokens[self._position - 2 : self._position + 1]
+            if before.kind == after.kind == "number" and not (comma.spaced or after.spaced):
+                doubtful = f"{before.text},{after.text}"
             items.append(self._nested(self._either))
             if len(items) > _limits.VARIABLES:
                 raise LimitError(f"a function may have {_limits.VARIABLES} arguments at most.")
+        if doubtful and len(items) > least:
+            raise self._error(
+                f"{quote(doubtful)} may be one number or two; write decimals with a point, and a "
+                "space after a comma"
+            )
         return [checked(item, self._text) for item in items]
 
     def _call(self, name: str) -> Expr:
         self._expect("(")
-        arguments = self._list()
+        arguments = self._list(2 if name in ("min", "max") else 1)
         self._expect(")")
         if name in ("min", "max"):
             return build(sympy.Min if name == "min" else sympy.Max, arguments)
         if len(arguments) != 1:
-            raise self._error(f"{name} takes one argument; write decimals with a point")
+            raise self._error(f"{name} takes one argument")
         if name == "sqrt":
             return power(arguments[0], sympy.S.Half)
         return build(sympy.exp if name == "exp" else sympy.log, arguments)
@@ -242,7 +246,7 @@ class _Parser:
             raise unknown("statistic", name, STATISTICS)
         outside = self._resolve, self._conditions, self._inside
         self._resolve, self._conditions, self._inside = self._inside, True, None
-        arguments = self._list()
+        arguments = self._list(2 if name == "Cov" else 1)
         given = sympy.Mul(*map(self._truth, self._list())) if self._take("|") else ONE
         self._expect("]")
         self._resolve, self._conditions, self._inside = outside

@@ -21,11 +21,12 @@ _SPELLINGS = str.maketrans(
 )
 _RAISED = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻", "0123456789-")
 _LOWERED = str.maketrans("₀₁₂₃₄₅₆₇₈₉", "0123456789")
-_LETTER = rf"[^\W\d_{''.join(GREEK)}]"
+_GREEK = "".join(GREEK)
+_LETTER = rf"[^\W\d_{_GREEK}]"
 _TOKEN = re.compile(
     r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
-    # A Greek letter is a name by itself, so that αμ is a product.
-    rf"|(?P<name>[{''.join(GREEK)}][0-9]*(?:_\w+)?|{_LETTER}(?:{_LETTER}|[0-9_])*)"
+    # A Greek letter is a name by itself, so that αμ and λ₁μ are products.
+    rf"|(?P<name>[{_GREEK}][0-9]*(?:_[0-9]+(?=[{_GREEK}])|_\w+)?|{_LETTER}(?:{_LETTER}|[0-9_])*)"
     r"|(?P<sign>\*\*|<=|>=|==|!=|[-+*/^()\[\],<>=|])"
     r"|(?P<space>\s+)|(?P<other>.)",
     re.DOTALL,

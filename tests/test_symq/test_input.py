@@ -30,12 +30,20 @@ TENTH = sympy.Rational(1, 10)
         ("8/4/2", 1),
         ("2λ × (µ − α)²", 2 * lam * (mu - alpha) ** 2),
         ("αμ**2", alpha * mu**2),
+        ("λ₁μ", sympy.Symbol("lambda_1") * mu),
+        ("max(0,1-mu)", sympy.Max(0, 1 - mu)),
         ("E + I + pi + N + beta", sum(sympy.symbols("E I pi N beta"))),
         ("min(mu, 2)*exp(log(3))/sqrt(9)", sympy.Min(mu, 2)),
     ],
 )
 def test_parameters(given, expected):
     assert Reader().read(given) == expected
+
+
+@pytest.mark.parametrize("measure", ["P[X1 > 0,1]", "E[min(X1, 1,5)]", "E[X1 | X2 < 2,1]"])
+def test_a_decimal_comma_in_a_list_is_refused(measure):
+    with pytest.raises(symq.InputError, match="one number or two"):
+        NUMERIC.solve()[measure]
 
 
 FORMULAS = st.recursive(
