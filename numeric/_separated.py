@@ -33,12 +33,13 @@ class Separated(Recursion):
     ) -> None:
         super().__init__(pattern, rates, balance, method, omega)
         self._anchors = anchors
+        self._leaks = np.zeros(len(anchors))  # flow that rounding loses, from a unit in each class
         self._slow = [self._factorise(run) for run in (0, 1)]
 
     def _laws(self) -> tuple[Floats, Floats]:
         zero = np.zeros(self._pattern.size)
         first, second = (self._term(run, zero, zero, 1) for run in (0, 1))
-        second += self._push(self._gross(1, second))
+        second += self._push(second, zero, zero)
         return first / first.sum(), second / second.sum()
 
     def _terms(
@@ -46,11 +47,8 @@ class Separated(Recursion):
     ) -> tuple[Floats, Floats]:
         now, later = (self._sides(past, exponent, lag) for lag in (1, 2))
         first, second = (self._term(run, now[run], later[run], 0) for run in (0, 1))
-        gross = self._gross(1, second)
-        for k, (_, older, own) in zip(range(2, len(self._tables[1])), past, strict=False):
-            gross += np.ldexp(self._gross(k, older), own - exponent)
-        second += self._push(gross)
-        return first - first.sum() * laws[0], second - second.sum() * laws[1]
+        second += self._push(second, *(self._gross_side(past, exponent, lag) for lag in (1, 2)))
+        return first - first.sum() * laws[0], self._centred(second, laws[1])
 
     def _term(self, run: int, side: Floats, later: Floats, lead: float) -> Floats:
         """Solve with the first anchor at `lead`. `later` is what older terms add one order on."""
@@ -64,6 +62,7 @@ class Separated(Recursion):
         zero = np.zeros(self._pattern.size)
         units = np.eye(len(self._anchors))
         slow = np.array([self._left(run, self._pinned(run, zero, unit), zero) for unit in units])
+        self._leaks = np.maximum(self._leaks, np.abs(slow.sum(axis=1)))
         # The diagonal comes out as a difference, and the rest as sums.
         np.fill_diagonal(slow, 0)
         np.fill_diagonal(slow, -slow.sum(axis=1))
@@ -73,17 +72,12 @@ class Separated(Recursion):
             raise NotConvergedError("the chain is too close to reducible for floating point")
         return factors, pivots
 
-    def _gross(self, k: int, term: Floats) -> Floats:
-        """Return the flow into and out of each state under Q_k, with nothing cancelled."""
-        rates, sizes = np.abs(self._tables[1][k]), np.abs(term)
-        return self._imbalance(rates, sizes, 2 * self._pattern.outflow(rates) * sizes)
-
-    def _push(self, gross: Floats) -> Floats:
-        """Return how far the last bit of some flows could move a term, through the weights."""
-        weights = np.zeros(len(self._anchors))
-        noise = 2.0**-52 * self._absorbed(0, gross)
-        weights[1:] = linalg.lu_solve(self._slow[0], -noise[1:], check_finite=False)
-        return self._pinned(0, np.zeros(len(gross)), weights)
+    def _push(self, term: Floats, now: Floats, later: Floats) -> Floats:
+        """Return how far the last bits of the flows could move a term. The sides are gross."""
+        noise = self._noise(now + self._gross(0, term))
+        later = 2.0**-52 * (later + self._gross(1, term))
+        later[self._anchors] += self._leaks * np.abs(term[self._anchors])
+        return self._term(0, noise, later, 0)
 
     def _left(self, run: int, term: Floats, later: Floats) -> Floats:
         """Return what the order after a term leaves unbalanced in each class."""
@@ -98,7 +92,7 @@ class Separated(Recursion):
         term = np.zeros(len(side))
         term[self._anchors] = weights
         # The shadow corrects itself by its own residual.
-        for tolerance in (_TOLERANCE, 1e-3)[: run + 1]:
+        for tolerance in (_TOLERANCE, self._rough)[: run + 1]:
             term += self._solve(self._imbalance(self._tables[run][0], term, side.copy()), tolerance)
             term[self._anchors] = weights
         return term

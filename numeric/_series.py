@@ -3,14 +3,15 @@
 Each term x_n solves x_n Q_0 = -(x_(n-1) Q_1 + ... + x_(n-d) Q_d), and is stored with an exponent of
 its own, so that no order overflows. Only the last d terms are kept.
 
-A shadow of the recursion runs beside it, with the rates disturbed in their last bits, and corrects
-each term by its own residual. How far the two drift apart estimates the error.
+A shadow of the recursion runs beside it, with the rates and sums disturbed in their last bits, and
+corrects each term by its own residual. How far the two drift apart estimates the error.
 """
 
 import math
 from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from fractions import Fraction
 
 import numpy as np
 
@@ -32,7 +33,7 @@ Past = Sequence[tuple[Floats, Floats, int]]  # the terms of both runs, the lates
 class Means:
     """Order n of reward r is ``runs[0][n][r] * 2**exponents[n]``. The others show the doubt."""
 
-    runs: list[list[list[float]]] = field(default_factory=lambda: [[], [], [], []])
+    runs: list[list[list[Fraction]]] = field(default_factory=lambda: [[], [], [], []])
     exponents: list[int] = field(default_factory=list)
     terms: list[Scaled] = field(default_factory=list)  # if they were to be kept
     sweeps: int = 0
@@ -53,6 +54,8 @@ class Recursion:
             self._solver = make_solver(balance, method, omega, self._count)
             self._slow_mode = None if triangular else self._find_slow_mode()
         self._iterating = method not in ("direct", "blocks")
+        # A solver weighs flows, so the correction must be finer where a small flow holds much mass.
+        self._rough = max(1e-3 * balance.outflow.min() / balance.outflow.max(), _TOLERANCE)
 
     def run(
         self,
@@ -83,14 +86,15 @@ class Recursion:
     def _laws(self) -> tuple[Floats, Floats]:
         base = self._solver.flows / self._balance.outflow
         base /= base.sum()
-        shadow = self._corrected(base, None)
+        shadow = self._corrected(base, None, 0)
         return base, shadow / shadow.sum()
 
-    def _corrected(self, term: Floats, side: Floats | None) -> Floats:
+    def _corrected(self, term: Floats, side: Floats | None, gross: Floats | float) -> Floats:
         left = self._imbalance(self._tables[1][0], term, side)
+        left += self._noise(gross + np.abs(term) * self._balance.outflow)
         if self._slow_mode is not None:  # which magnifies a residual that may have rounded to zero
             left += 2.0**-52 * np.abs(term) * self._balance.outflow
-        shadow = term + self._solve(left, 1e-3)
+        shadow = term + self._solve(left, self._rough)
         if self._slow_mode is not None and self._iterating:
             # So rough a solve may miss it. Four times its worst share cannot cancel the correction.
             shadow += 4 * np.abs(left).sum() * self._slow_mode
@@ -141,9 +145,34 @@ class Recursion:
             sides[0], None if start is None else np.ldexp(start[0], start[1] - exponent)
         )
         first -= first.sum() * laws[0]
-        second = self._corrected(first, sides[1])
-        second -= second.sum() * laws[1]
-        return first, second
+        second = self._corrected(first, sides[1], self._gross_side(past, exponent, 1))
+        return first, self._centred(second, laws[1])
+
+    def _centred(self, shadow: Floats, law: Floats) -> Floats:
+        """Take away the multiple of the law that makes a term of the shadow sum to zero."""
+        sizes = np.abs(shadow)
+        shadow -= shadow.sum() * law
+        shadow += self._noise(sizes) + self._noise(sizes.sum(keepdims=True)) * law
+        return shadow
+
+    def _noise(self, sizes: Floats) -> Floats:
+        """Draw a rounding error for sums of such sizes, as both runs may drop the same bits."""
+        draws = self._random.uniform(-1, 1, len(sizes))
+        draws += np.sign(draws)
+        draws *= sizes
+        return np.ldexp(draws, -53, out=draws)
+
+    def _gross_side(self, past: Past, exponent: int, lag: int) -> Floats:
+        """Return the shadow's side as in `_sides`, but with nothing cancelled."""
+        gross = np.zeros(self._pattern.size)
+        for k, (_, term, own) in zip(range(lag, len(self._tables[1])), past, strict=False):
+            gross += np.ldexp(self._gross(k, term), own - exponent)
+        return gross
+
+    def _gross(self, k: int, term: Floats) -> Floats:
+        """Return the flow into and out of each state under Q_k."""
+        rates, sizes = np.abs(self._tables[1][k]), np.abs(term)
+        return self._imbalance(rates, sizes, 2 * self._pattern.outflow(rates) * sizes)
 
     def _sides(self, past: Past, exponent: int, lag: int) -> list[Floats]:
         """Return for each run the latest term times Q_lag, plus the one before times the next..."""
@@ -180,20 +209,18 @@ class Recursion:
         exponent: int,
         underflow: bool,
     ) -> None:
-        plain, noise = np.zeros((2, len(rewards)))
+        plain, sizes = np.zeros((2, len(rewards)))
         for k, reward in enumerate(rewards):
             terms = reward * first
             plain[k] = terms.sum()
-            noise[k] = 2.0**-53 * np.abs(terms, out=terms).sum()
-            noise[k] += _TINY * np.abs(reward).sum() if underflow else 0
+            sizes[k] = np.abs(terms, out=terms).sum()
+            sizes[k] += 2.0**53 * _TINY * np.abs(reward).sum() if underflow else 0
         best, *others = self._means.runs
-        best.append([float(np.sum(reward * second)) for reward in rewards])
+        best.append([Fraction(np.sum(reward * second)) for reward in rewards])
         # The two runs may round alike, so the first also gets several draws of rounding noise.
         for run in others:
-            draws = self._random.choice([-1, 1], len(noise)) * self._random.uniform(
-                1, 2, len(noise)
-            )
-            run.append((plain + noise * draws).tolist())
+            pairs = zip(plain, self._noise(sizes), strict=True)
+            run.append([Fraction(mean) + Fraction(noise) for mean, noise in pairs])
         self._means.exponents.append(exponent)
 
     def _count(self) -> None:

@@ -133,7 +133,7 @@ class _Chain:
             sums: dict[Expr, dict[Expr, list[object]]] = defaultdict(dict)
             for (mean, factor), column in zip(keys, zip(*run, strict=True), strict=True):
                 pairs = zip(column, scales, strict=True)
-                sums[mean][factor] = [rationals.number(Fraction(x) * scale) for x, scale in pairs]
+                sums[mean][factor] = [rationals.number(x * scale) for x, scale in pairs]
             runs.append(sums)
         direct = "block recursion" if method == "blocks" else "direct solves"
         how = f"{means.sweeps:,} {method} sweeps" if iterating else direct

@@ -170,3 +170,29 @@ def test_order_100_on_a_million_states():
     series = model.heavy_traffic("E[X1]", 100)
     assert "1,048,576 states" in series.status
     assert series(0.75) == pytest.approx(model.subs(mu=0.75).solve()["E[X1]"], rel=1e-9)
+
+
+CANCELLING = ["2e-9", "5e-6*t", "3e-9", "t^2/500", "1/7", "1/1.5e9"]
+LINGERING = ["7/3e6", "1/3 + t^2/1000", "3*t/70", "9e-6*t", "8000", "30*t + t^2/5"]
+LEAKING = [
+    *["1000*t", "1000*t/7", "1/1400", "7/3000", "4*t/15", "9000", "t/7", "2*t/35", "1/7e9", "3/7"],
+    *["1/250", "3*t/7e6", "5*t/7", "1/10", "4*t^2/35", "8*t", "t/15", "1/6e8", "7*t^2", "7000*t"],
+    *["7/1000", "8000*t/3"],
+]
+
+
+@pytest.mark.parametrize(
+    ("rates", "measure", "at", "method"),
+    [
+        (CANCELLING, "P[X = 1]", 0, "float"),
+        (LEAKING, "E[X]", 0, "float"),
+        (LINGERING, "E[X]", 1, "gauss-seidel"),
+    ],
+)
+def test_errors_cover_what_both_runs_miss(rates, measure, at, method):
+    """The rates are those of a birth-death chain, up and down in turn."""
+    moves = [(k // 2 + k % 2, k // 2 + 1 - k % 2, rate) for k, rate in enumerate(rates)]
+    model = symq.Chain(transitions=moves)
+    rounded, exact = (model.series(measure, "t", 6, at, method=m) for m in (method, "exact"))
+    for n in range(7):
+        assert abs(rounded.coefficient(n) - exact.coefficient(n)) <= rounded.error(n)
