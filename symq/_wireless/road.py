@@ -21,7 +21,7 @@ from symq._chain.computed import Computed, Event, constant
 from symq._chain.enumeration import compositions
 from symq._chain.space import Group
 from symq._errors import LimitError, quote
-from symq._wireless.schedulers import Answers, failure
+from symq._wireless.answers import Answers, failure
 
 
 @dataclass(frozen=True, eq=False)

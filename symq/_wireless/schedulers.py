@@ -7,8 +7,6 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from fractions import Fraction
-from functools import lru_cache
 from itertools import combinations
 from typing import Any
 
@@ -18,11 +16,12 @@ import sympy
 
 from numeric._rows import unique_rows
 from numeric._types import Indices, Integers
-from symq._algebra.conditions import evidently_negative, evidently_positive
 from symq._algebra.nodes import NIL, ONE, Expr, parameters_in
-from symq._algebra.numbers import log2, to_fraction, value
+from symq._algebra.numbers import log2, value
 from symq._errors import InputError, listing, quote, unknown
-from symq._input.parameters import Reader, is_list
+from symq._input.parameters import is_list
+from symq._wireless.answers import Answers, failure
+from symq._wireless.gains import Gains, formula_of, sign_of
 
 # The distinct shares, and for each state and user the position of its own.
 Shares = tuple[list[Expr], Indices]
@@ -92,18 +91,12 @@ def _rough(gain: Expr) -> float:
     return float(number) if not number or abs(log2(number)) < 900 else math.nan
 
 
-@lru_cache(maxsize=1 << 14)
 def _compare(first: Expr, second: Expr) -> int:
     """Return the sign of a difference of scores, if it is the same at all positive values."""
     if first == 0 or second == 0:
         return int(first != 0) - int(second != 0)
-    gap = first - second
-    if not (gap.is_number or evidently_positive(gap) or evidently_negative(gap)):
-        gap = sympy.factor(first / second - 1)
-    if gap.is_number:
-        number = value(gap, {})
-        return (number > 0) - (number < 0)
-    return 1 if evidently_positive(gap) else -1 if evidently_negative(gap) else _UNKNOWN
+    sign = sign_of(first - second, (second,))
+    return _UNKNOWN if sign is None else sign
 
 
 @dataclass(frozen=True)
@@ -146,7 +139,8 @@ class Own(Scheduler):
     function: Callable[..., object]
 
     def shares(self, gains: Sequence[Expr], codes: Integers, queues: Integers) -> Shares:
-        given = [to_fraction(gain) if gain.is_Rational else gain for gain in gains]
+        handed = Gains(gains)
+        given = list(map(handed.number, gains))
         users, read = codes.shape[1], Answers(parameters_in(gains))
         keys, index = unique_rows(np.column_stack([codes, queues]))
         positions = np.full((len(keys), users), read.place(0), np.int32)
@@ -156,60 +150,19 @@ class Own(Scheduler):
                 continue
             try:
                 answer = self.function(own, lengths)
+                if handed.refusal:
+                    raise handed.refusal
                 if not is_list(answer) or len(answer) != users:
                     raise InputError(f"expected a list of {users} rates, not {quote(answer)}.")
                 positions[i] = [
-                    read.place(x if n else 0) for x, n in zip(answer, lengths, strict=True)
+                    read.place(formula_of(x) if n else 0)
+                    for x, n in zip(answer, lengths, strict=True)
                 ]
             except Exception as error:
                 place = f"gains ({listing(own)}) and queues ({listing(lengths)})"
-                raise failure(f"the scheduler at {place}", error) from error
+                hint = "correct the function" + ", or give the gains values" * bool(handed.positive)
+                raise failure(f"the scheduler at {place}", handed.refusal or error, hint) from error
         return read.table, positions[index]
-
-
-class Answers:
-    """The distinct numbers that a user's function returns."""
-
-    def __init__(self, symbols: Sequence[Expr] = ()) -> None:
-        self.table: list[Expr] = []
-        self._symbols = set(symbols)
-        self._places: dict[tuple[type, Any], int] = {}
-        self._exprs: dict[Expr, int] = {}
-
-    def place(self, answer: Any) -> int:
-        key = type(answer), answer  # as 0.1 is read as 1/10, but equals another fraction
-        if key not in self._places:
-            share = Reader().finite(_meant(answer))
-            if strangers := share.free_symbols - self._symbols:
-                raise InputError(f"it brings in {listing(strangers)}; return numbers.")
-            if evidently_negative(share):
-                raise InputError(f"it returns {quote(answer)}; rates are 0 or more.")
-            if share not in self._exprs:
-                self._exprs[share] = len(self.table)
-                self.table.append(share)
-            self._places[key] = self._exprs[share]
-        return self._places[key]
-
-
-def _meant(answer: object) -> object:
-    """Undo the rounding in a float such as 1/3, which would otherwise spoil an exact result."""
-    if isinstance(answer, bool | np.bool_):
-        return int(answer)
-    # A float that prints short stands for its decimal, as everywhere.
-    if isinstance(answer, float) and math.isfinite(answer) and float(f"{answer:.14g}") != answer:
-        exact = Fraction(answer)
-        for digits in range(7):
-            near = exact.limit_denominator(10**digits)
-            if abs(near - exact) <= 4 * math.ulp(answer):
-                return near
-    return answer
-
-
-def failure(subject: str, error: Exception) -> InputError:
-    if isinstance(error, InputError):
-        return InputError(f"{subject}: {error}")
-    hint = "give the symbols values" if "Relational" in str(error) else "correct the function"
-    return InputError(f"{subject} raised {type(error).__name__} ({quote(error)}); {hint}.")
 
 
 def _busy(queues: Integers) -> Integers:
