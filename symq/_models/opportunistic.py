@@ -19,8 +19,7 @@ from symq._algebra.conditions import (
 from symq._algebra.nodes import NIL, Expr, substitute
 from symq._algebra.numbers import Interval, Values, to_rational
 from symq._algebra.point import Point
-from symq._chain.space import Group
-from symq._chain.system import Attractor, System
+from symq._chain.system import System
 from symq._errors import InputError, StructureError, concerning, listing, quote, warn
 from symq._input.parameters import Reader, is_list
 from symq._methods.derivation import Derivation
@@ -28,7 +27,7 @@ from symq._models.chain_model import ChainModel
 from symq._results.formula import Formula
 from symq._results.series import Series
 from symq._results.solution import Solution
-from symq._times import matrices
+from symq._wireless.attractors import attractors
 from symq._wireless.channel import Channel, read_channel
 from symq._wireless.downlink import Downlink
 from symq._wireless.fading import DIGITS
@@ -184,7 +183,7 @@ class OpportunisticScheduling(ChainModel):
         limits = self._limits
         if self._channel._rounded and not limits.raised:
             limits = replace(limits, symbolic_block=_ROUNDED_BLOCK)
-        return System(space, groups, limits, _attractors(space, groups))
+        return System(space, groups, limits, attractors(space, groups))
 
     def _series(
         self,
@@ -263,30 +262,3 @@ def _vanishing(point: Point, rates: Sequence[Expr], name: str) -> Point:
                 'rate, as in mean="1/mu", or use series().'
             )
     return point
-
-
-def _attractors(space: Downlink, groups: Sequence[Group]) -> tuple[Attractor, ...]:
-    fading = [rate for part in space.parts for _, _, rate in part.moves]
-    found = []
-    if all(user.arriving and user.service_phases == 1 for user in space.users):
-        arrivals = (rate for user in space.users for rate in user.arrival_rates())
-        found.append(Attractor(space.corner(groups, full=True), _distinct(*arrivals, *fading)))
-    tops = [next((g for g in space.gains_of(seat) if g != 0), NIL) for seat in space.seats]
-    # Every named scheduler drains any queue that has some gain, but maxrate only a best user's.
-    fair = space.scheduler.name != "maxrate" or len(space.alike()) == 1
-    quiet = all(
-        len(matrices.reachable(u.arrival_phases, [(j, i) for i, j, _ in u.silent], [0]))
-        == u.arrival_phases
-        for u in space.users
-    )
-    if fair and quiet and not isinstance(space.scheduler, Own):
-        draining = [x for u in space.users for x in (*u.service_rates(), *u.speeds)]
-        draining += [rate for user in space.users for _, _, rate in user.silent]
-        gains = [gain for gain in space.gains if gain != 0]
-        positive = _distinct(*tops, *gains, *draining, *fading)
-        found.append(Attractor(space.corner(groups, full=False), positive))
-    return tuple(found)
-
-
-def _distinct(*rates: Expr) -> tuple[Expr, ...]:
-    return tuple(dict.fromkeys(rates))

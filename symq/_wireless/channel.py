@@ -1,43 +1,23 @@
 """The background chain of a wireless system, and the gain that it gives each user."""
 
 import copy
-import inspect
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
-from functools import reduce
-from itertools import product
-from typing import Any, NamedTuple, Self
+from typing import Self
 
-import numpy as np
 import sympy
-from scipy.linalg import block_diag
 
 from numeric._types import Floats
 from symq import _limits
-from symq._algebra.nodes import Expr, parameters_in
-from symq._algebra.numbers import value
-from symq._errors import InputError, LimitError, concerning, quote, unknown
-from symq._input.parameters import Reader, is_list, require_values, whole_number
-from symq._models.names import known_keys
+from symq._algebra.nodes import Expr
+from symq._errors import InputError, LimitError, concerning
+from symq._input.parameters import Reader, is_list, whole_number
 from symq._record import Recorded
-from symq._wireless import copulas, fading
-from symq._wireless.fading import DIGITS, WIDE, Fading
-from symq._wireless.parts import MAX_STATES, Part, read_part
-from symq._wireless.statistics import stationary_law, user_covariance
-
-_KINDS = ("rayleigh", "rician", "nakagami", "independent", "clayton", "gaussian_vine")
-
-
-class Level(NamedTuple):
-    """One level of a fading channel. Each SNR is linear."""
-
-    low: float
-    high: float
-    probability: float
-    mean_snr: float
-    crossing_rate: float  # of the upper end, in each direction; 0 for the top level
+from symq._wireless import copulas, fading, joint
+from symq._wireless.fading import DIGITS, WIDE, Level
+from symq._wireless.parts import Part, read_part
+from symq._wireless.tables import read_table
 
 
 class Channel(Recorded):
@@ -95,8 +75,10 @@ class Channel(Recorded):
         gains
             The gain of each level, in place of that formula.
         """
-        levels = thresholds, unit, mean_snr, doppler, lowest, highest, best_snr, gains
-        return cls._fading(fading.rice_shape(WIDE.zero), *levels)
+        shape = fading.rice_shape(WIDE.zero)
+        return cls._fading(
+            shape, thresholds, unit, mean_snr, doppler, lowest, highest, best_snr, gains
+        )
 
     @classmethod
     def rician(
@@ -160,9 +142,7 @@ class Channel(Recorded):
             ``"split"`` keeps each channel's crossing rates. ``"printed"`` multiplies them, as
             Evdokimova et al. (2018) do.
         """
-        members, fadings, way = _marginals(channels, users, construction)
-        cells = copulas.clayton_cells(fadings, theta)
-        return cls._of([copulas.joint_part(fadings, cells, way)], members)
+        return cls._copula(_members(channels, users), copulas.clayton_cells, theta, construction)
 
     @classmethod
     def gaussian_vine(
@@ -172,11 +152,7 @@ class Channel(Recorded):
 
         `rho` lists the partial correlations tree by tree: for three, [rho12, rho23, rho13|2].
         """
-        members, fadings, way = _marginals(channels, users, construction)
-        if len(fadings) > copulas.MAX_VINE:
-            raise LimitError(f"a vine joins {copulas.MAX_VINE} channels at most; use clayton.")
-        cells = copulas.vine_cells(fadings, rho)
-        return cls._of([copulas.joint_part(fadings, cells, way)], members)
+        return cls._copula(_members(channels, users), copulas.vine_cells, rho, construction)
 
     @property
     def users(self) -> int:
@@ -186,35 +162,17 @@ class Channel(Recorded):
     @property
     def generator(self) -> sympy.ImmutableMatrix:
         """The generator, as a SymPy matrix. The state of the last user changes fastest."""
-        size = stride = self._size()
-        cells: dict[tuple[int, int], Expr] = {}
-        for part in self._parts:
-            block, stride = stride, stride // len(part.rows)
-            others = [a + b for a in range(0, size, block) for b in range(stride)]
-            for (i, j, rate), rest in product(part.moves, others):
-                here = rest + i * stride
-                cells[here, rest + j * stride] = rate
-                cells[here, here] = cells.get((here, here), 0) - rate
-        shown = {cell: self._shown(rate) for cell, rate in cells.items()}
-        return sympy.ImmutableMatrix(sympy.SparseMatrix(size, size, shown))
+        return joint.generator(self._parts, self._shown)
 
     @property
     def gains(self) -> sympy.ImmutableMatrix:
         """The gains, as a SymPy matrix with a row for each state and a column for each user."""
-        self._size()
-        tables = [
-            [[self._shown(own[j]) for own, j in zip(p.gains, row, strict=False)] for row in p.rows]
-            for p in self._parts
-        ]
-        return sympy.ImmutableMatrix(
-            [[g for row in rows for g in row] for rows in product(*tables)]
-        )
+        return joint.gains(self._parts, self._shown)
 
     @property
     def probabilities(self) -> Floats:
         """The stationary probability of each state."""
-        self._size()
-        return reduce(lambda a, b: np.outer(a, b).ravel(), map(stationary_law, self._parts))
+        return joint.probabilities(self._parts)
 
     @property
     def correlation(self) -> Floats:
@@ -222,10 +180,7 @@ class Channel(Recorded):
 
         A user whose channel never changes has nan.
         """
-        covariance = block_diag(*map(user_covariance, self._parts))
-        spread = np.sqrt(np.diag(covariance))
-        with np.errstate(invalid="ignore"):
-            return np.asarray(covariance / np.outer(spread, spread))
+        return joint.correlation(self._parts)
 
     def levels(self, user: int = 1) -> list[Level]:
         """Describe the levels of a user's fading channel, before any copula."""
@@ -233,13 +188,10 @@ class Channel(Recorded):
         own = owns[whole_number("user", user, 1, len(owns)) - 1]
         if own is None:
             raise InputError("only a fading channel has levels; use gains and probabilities.")
-        require_values(parameters_in([own.doppler]), "a crossing rate")
-        rates = [rate * fading.wide(value(own.doppler, {})) for rate in (*own.crossings, 0)]
-        columns = own.edges, own.edges[1:], own.chances, own.means, rates
-        return [Level(*map(float, numbers)) for numbers in zip(*columns, strict=False)]
+        return own.levels()
 
     def __repr__(self) -> str:
-        size = math.prod(len(part.rows) for part in self._parts)
+        size = joint.size(self._parts)
         return f"<Channel of {self.users} user{'s' * (self.users > 1)}, with {size:,} states>"
 
     @classmethod
@@ -250,6 +202,13 @@ class Channel(Recorded):
         channel = cls._of([copulas.joint_part([own], cells)], [])
         channel._originals = reader.originals
         return channel
+
+    @classmethod
+    def _copula(
+        cls, members: Sequence["Channel"], law: copulas.Law, given: object, construction: object
+    ) -> Self:
+        parts = [part for member in members for part in member._parts]
+        return cls._of([copulas.correlate(parts, law, given, construction)], members)
 
     @classmethod
     def _of(cls, parts: Sequence[Part], members: Sequence["Channel"]) -> Self:
@@ -275,38 +234,12 @@ class Channel(Recorded):
         other._parts = tuple(part.substitute(values) for part in self._parts)
         return other
 
-    def _size(self) -> int:
-        size = math.prod(len(part.rows) for part in self._parts)
-        if size > MAX_STATES:
-            raise LimitError(f"{size:,} states are too many to list; ask each channel by itself.")
-        return size
-
     def _shown(self, expr: Expr) -> Expr:
         return (expr.evalf(DIGITS) if self._rounded else expr).xreplace(self._originals)
 
 
 def read_channel(given: object) -> Channel:
-    """Accept a channel, or a table with the `kind` of its builder and that builder's arguments."""
-    if isinstance(given, Channel):
-        return given
-    if not isinstance(given, Mapping):
-        raise InputError(
-            "expected a Channel, or in a file a table with generator and gains or with "
-            f'kind = "rayleigh", not {quote(given)}.'
-        )
-    kinds = [entry for key, entry in given.items() if str(key).strip().lower() == "kind"]
-    kind = "_".join(str(kinds[0]).lower().replace("-", " ").split()) if kinds else None
-    if kind is not None and kind not in _KINDS:
-        raise unknown("kind of channel", str(kinds[0]), _KINDS)
-    builder: Any = getattr(Channel, kind) if kind else Channel
-    slots = inspect.signature(builder).parameters
-    arguments = known_keys(given, ["kind", *slots])
-    arguments.pop("kind", None)
-    for name, slot in slots.items():
-        if slot.default is slot.empty and name not in arguments:
-            raise InputError(f"{kind or 'a channel without a kind'} needs {name}; add it.")
-    channel: Channel = builder(**arguments)
-    return channel
+    return given if isinstance(given, Channel) else read_table(Channel, given)
 
 
 def _members(channels: object, users: object) -> list[Channel]:
@@ -323,19 +256,3 @@ def _members(channels: object, users: object) -> list[Channel]:
     if total > _limits.VARIABLES:
         raise LimitError(f"{total:,} users are past the limit of {_limits.VARIABLES}.")
     return members
-
-
-def _marginals(
-    channels: object, users: object, construction: object
-) -> tuple[list[Channel], list[Fading], str]:
-    if (way := str(construction).strip().lower()) not in copulas.CONSTRUCTIONS:
-        raise unknown("construction", str(construction), copulas.CONSTRUCTIONS)
-    members = _members(channels, users)
-    parts = [part for member in members for part in member._parts]
-    if any(len(part.fadings) != 1 for part in parts):
-        raise InputError("a copula joins single channels from rayleigh, rician or nakagami.")
-    if len(parts) < 2:
-        raise InputError("a copula joins two channels or more; give a list, or users=2.")
-    if math.prod(len(part.rows) for part in parts) > MAX_STATES:
-        raise LimitError(f"a copula may have {MAX_STATES:,} states at most; use fewer levels.")
-    return members, [part.fadings[0] for part in parts], way

@@ -5,7 +5,7 @@ After Evdokimova et al. (2018), section 4.2.
 
 import math
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
 from itertools import combinations, product
 
@@ -15,15 +15,37 @@ from scipy import special
 from numeric._normal import normal_cells
 from numeric._types import Floats, NotConvergedError
 from symq._algebra.nodes import Expr
-from symq._errors import ConvergenceError, InputError, StructureError, concerning, quote
+from symq._errors import (
+    ConvergenceError,
+    InputError,
+    LimitError,
+    StructureError,
+    concerning,
+    quote,
+    unknown,
+)
 from symq._input.parameters import is_list, read_number
 from symq._wireless.fading import WIDE, Fading, Real, rounded, wide
-from symq._wireless.parts import Move, Part
+from symq._wireless.parts import MAX_STATES, Move, Part
 
 Cells = Mapping[tuple[int, ...], Real]
-CONSTRUCTIONS = ("split", "printed")
-MAX_VINE = 4
+Law = Callable[[Sequence[Fading], object], Cells]  # of the channels and the copula's parameter
+_CONSTRUCTIONS = ("split", "printed")
+_MAX_VINE = 4
 _EMPTY = 1e-200
+
+
+def correlate(parts: Sequence[Part], law: Law, given: object, construction: object) -> Part:
+    if (way := str(construction).strip().lower()) not in _CONSTRUCTIONS:
+        raise unknown("construction", str(construction), _CONSTRUCTIONS)
+    if any(len(part.fadings) != 1 for part in parts):
+        raise InputError("a copula joins single channels from rayleigh, rician or nakagami.")
+    if len(parts) < 2:
+        raise InputError("a copula joins two channels or more; give a list, or users=2.")
+    if math.prod(len(part.rows) for part in parts) > MAX_STATES:
+        raise LimitError(f"a copula may have {MAX_STATES:,} states at most; use fewer levels.")
+    fadings = [part.fadings[0] for part in parts]
+    return joint_part(fadings, law(fadings, given), way)
 
 
 def clayton_cells(fadings: Sequence[Fading], given: object) -> Cells:
@@ -52,7 +74,9 @@ def clayton_cells(fadings: Sequence[Fading], given: object) -> Cells:
 
 
 def vine_cells(fadings: Sequence[Fading], given: object) -> Cells:
-    correlation = vine_correlation(len(fadings), given)
+    if len(fadings) > _MAX_VINE:
+        raise LimitError(f"a vine joins {_MAX_VINE} channels at most; use clayton.")
+    correlation = _vine_correlation(len(fadings), given)
     cuts = [np.array([_normal_quantile(u) for u in fading.below]) for fading in fadings]
     try:
         cells = normal_cells(correlation, cuts)
@@ -77,7 +101,7 @@ def vine_cells(fadings: Sequence[Fading], given: object) -> Cells:
     return {cell: WIDE.mpf(cells[mirrored(cell)]) for cell in np.ndindex(cells.shape)}
 
 
-def vine_correlation(count: int, given: object) -> Floats:
+def _vine_correlation(count: int, given: object) -> Floats:
     """Turn the partial correlations of a D-vine, tree by tree, into those of a normal law."""
     pairs = [(i, i + gap) for gap in range(1, count) for i in range(count - gap)]
     entries = given if is_list(given) else [given]

@@ -10,24 +10,25 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
 from itertools import pairwise
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import mpmath
 import sympy
 
 from symq._algebra.conditions import evidently_negative
-from symq._algebra.nodes import Expr, power
+from symq._algebra.nodes import Expr, parameters_in, power
 from symq._algebra.numbers import value
 from symq._errors import InputError, LimitError, concerning, quote, unknown
-from symq._input.parameters import Reader, is_list
+from symq._input.parameters import Reader, is_list, require_values
+from symq._laws.base import is_zero
 
 Real: TypeAlias = Any  # a number of `WIDE`
 # Wide enough that differences of probabilities near 1 keep their digits down to 1e-200.
 WIDE: Any = mpmath.mp.clone()
 WIDE.dps = 260
 DIGITS = 15  # kept of each rate and gain
-MAX_LEVELS = 100
-MAX_SHAPE = 1000
+_MAX_LEVELS = 100
+_MAX_SHAPE = 1000
 _RAREST = 1e-100
 # At an SNR over the mean: the chance of a lower one, its part of the mean, and the crossing rate.
 Shape = Callable[[Real], tuple[Real, Real, Real]]
@@ -39,6 +40,13 @@ def wide(number: Fraction) -> Real:
 
 def rounded(number: Real) -> Expr:
     return sympy.Rational(WIDE.nstr(number, DIGITS))
+
+
+def plain(expr: Expr) -> Expr:
+    """Make a hidden zero show."""
+    if expr.is_Rational or expr.is_Symbol:
+        return expr
+    return sympy.S.Zero if is_zero(expr) else expr
 
 
 def gamma_shape(m: Real) -> Shape:
@@ -68,6 +76,16 @@ def rice_shape(k: Real) -> Shape:
     return at
 
 
+class Level(NamedTuple):
+    """One level of a fading channel. Each SNR is linear."""
+
+    low: float
+    high: float
+    probability: float
+    mean_snr: float
+    crossing_rate: float  # of the upper end, in each direction; 0 for the top level
+
+
 @dataclass(frozen=True)
 class Fading:
     """The levels of a channel. `edges` and `below` have an entry more than there are levels."""
@@ -81,13 +99,19 @@ class Fading:
     gains: tuple[Expr, ...] | None  # if given
 
     def __reduce__(self) -> tuple[Any, ...]:
-        # Numbers of a private context cannot be pickled, and models go to other processes.
+        # Numbers of a private context cannot be pickled, and a copy has no call to replay.
         tables = self.edges, self.below, self.means, self.crossings, filter(None, [self.best])
         return _restore, ([[x._mpf_ for x in own] for own in tables], self.doppler, self.gains)
 
     @property
     def chances(self) -> list[Real]:
         return [high - low for low, high in pairwise(self.below)]
+
+    def levels(self) -> list[Level]:
+        require_values(parameters_in([self.doppler]), "a crossing rate")
+        rates = [rate * wide(value(self.doppler, {})) for rate in (*self.crossings, 0)]
+        columns = self.edges, self.edges[1:], self.chances, self.means, rates
+        return [Level(*map(float, numbers)) for numbers in zip(*columns, strict=False)]
 
     def level_gains(self, default_best: Real) -> tuple[Expr, ...]:
         best = WIDE.log1p(self.best or default_best)
@@ -120,8 +144,8 @@ def read_fading(
 
     if not is_list(thresholds):
         raise InputError(f"thresholds is a list, such as [20, 30], not {quote(thresholds)}.")
-    if len(thresholds) >= MAX_LEVELS:
-        raise LimitError(f"a channel may have {MAX_LEVELS} levels at most; use fewer thresholds.")
+    if len(thresholds) >= _MAX_LEVELS:
+        raise LimitError(f"a channel may have {_MAX_LEVELS} levels at most; use fewer thresholds.")
     inner = [snr("thresholds", given) for given in thresholds]
     if 0 in inner or WIDE.inf in inner:
         raise InputError("thresholds lie between the levels; leave out the ends 0 and inf.")
@@ -152,8 +176,8 @@ def read_fading(
 def read_shape(name: str, given: object, least: Fraction) -> Real:
     with concerning(name):
         number = _number(Reader().finite(given))
-    if not least <= number <= MAX_SHAPE:
-        raise InputError(f"{name} lies between {least} and {MAX_SHAPE}, not at {quote(given)}.")
+    if not least <= number <= _MAX_SHAPE:
+        raise InputError(f"{name} lies between {least} and {_MAX_SHAPE}, not at {quote(given)}.")
     return wide(number)
 
 
@@ -186,7 +210,7 @@ def _number(expr: Expr) -> Fraction:
 
 def _doppler(reader: Reader, given: object) -> Expr:
     with concerning("doppler"):
-        frequency = reader.finite(given)
+        frequency = plain(reader.finite(given))
     if frequency == 0 or evidently_negative(frequency):
         raise InputError(f"doppler is a positive frequency, not {quote(given)}.")
     return frequency
@@ -200,4 +224,4 @@ def _gains(reader: Reader, given: object, levels: int) -> tuple[Expr, ...] | Non
             f"gains is a list with one for each of {levels} levels, not {quote(given)}."
         )
     with concerning("gains"):
-        return tuple(map(reader.finite, given))
+        return tuple(plain(reader.finite(gain)) for gain in given)

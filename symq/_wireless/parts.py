@@ -19,7 +19,7 @@ from symq._algebra.numbers import value
 from symq._errors import InputError, LimitError, StructureError, concerning, quote
 from symq._input.parameters import Reader, is_list
 from symq._laws.base import is_zero
-from symq._wireless.fading import Fading
+from symq._wireless.fading import Fading, plain
 
 MAX_STATES = 2500
 _ROW_TOLERANCE = Fraction(1, 10**12)  # of a row sum, relative to the diagonal
@@ -72,8 +72,8 @@ class Part:
     def substitute(self, values: Mapping[Expr, Expr]) -> Self:
         if not any(symbol in values for x in self.formulas() for symbol in x.free_symbols):
             return self
-        moves = ((i, j, _plain(substitute(rate, values))) for i, j, rate in self.moves)
-        gains = (tuple(_plain(substitute(gain, values)) for gain in own) for own in self.gains)
+        moves = ((i, j, plain(substitute(rate, values))) for i, j, rate in self.moves)
+        gains = (tuple(plain(substitute(gain, values)) for gain in own) for own in self.gains)
         return replace(self, moves=tuple(m for m in moves if m[2] != 0), gains=tuple(gains))
 
     def swaps(self, first: int, second: int) -> bool:
@@ -116,7 +116,7 @@ def read_part(reader: Reader, generator: object, gains: object) -> Part:
     with concerning("generator"):
         moves = [move for i, row in enumerate(matrix) for move in _moves(reader, i, row)]
     with concerning("gains"):
-        read = [[_plain(reader.finite(gain)) for gain in row] for row in table]
+        read = [[plain(reader.finite(gain)) for gain in row] for row in table]
     columns = list(zip(*read, strict=True))
     if len(columns) == 1:
         return Part(tuple((i,) for i in range(size)), tuple(moves), (columns[0],))
@@ -140,11 +140,11 @@ def _rows(name: str, given: Any) -> Sequence[Any]:
 
 def _moves(reader: Reader, i: int, given: Sequence[object]) -> list[Move]:
     # Most entries of a large generator are zero, and reading one costs more than this test.
-    plain = (int, float, np.float64)
+    numeric = (int, float, np.float64)
     cells = {
-        j: _plain(reader.finite(entry))
+        j: plain(reader.finite(entry))
         for j, entry in enumerate(given)
-        if j == i or type(entry) not in plain or entry
+        if j == i or type(entry) not in numeric or entry
     }
     total = sympy.Add(*cells.values())
     moves = [(i, j, rate) for j, rate in cells.items() if j != i and rate != 0]
@@ -159,10 +159,3 @@ def _moves(reader: Reader, i: int, given: Sequence[object]) -> list[Move]:
             "minus the sum of the other rates in its row."
         )
     return moves
-
-
-def _plain(expr: Expr) -> Expr:
-    """Make a hidden zero show."""
-    if expr.is_Rational or expr.is_Symbol:
-        return expr
-    return sympy.S.Zero if is_zero(expr) else expr

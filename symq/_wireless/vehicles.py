@@ -42,7 +42,7 @@ def product_form(road: Road, measure: Expr, limit: int) -> Expr:
     grid = Grid(variables, states)
     tables = {mean: grid.tabulate(mean.args[0]) for mean in measure.atoms(Mean)}
     entries = [entry for table, _ in tables.values() for entry in table]
-    field = Field([*names.values(), *entries, *_coefficients(measure)])
+    field = Field([*names.values(), *entries, measure])
     bases = [field.convert(names[load]) for load in loads]
     weights = [
         math.prod(
@@ -57,17 +57,6 @@ def product_form(road: Road, measure: Expr, limit: int) -> Expr:
         pairs = zip((values[k] for k in index), weights, strict=True)
         means[mean] = field.dot(pairs, over=total)
     return _written(measure, field, means, limit).xreplace({d: x for x, d in names.items()})
-
-
-def _coefficients(measure: Expr) -> list[Expr]:
-    """Return the parts of a measure that hold no mean."""
-    if isinstance(measure, Mean):
-        return []
-    return (
-        [x for part in measure.args for x in _coefficients(part)]
-        if measure.has(Mean)
-        else [measure]
-    )
 
 
 def _is_rational(measure: Expr) -> bool:

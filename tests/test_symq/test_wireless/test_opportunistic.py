@@ -349,3 +349,14 @@ def test_no_series_at_infinity_where_a_gain_is_negative(gain):
     model = pair(arrival=1, service=1, scheduler="gps", channel=Channel(FADE, [gain, 1]))
     with pytest.raises(symq.InputError, match="choices assume"):
         model.series("E[X1]", "g", 1, at="inf")
+
+
+@pytest.mark.parametrize("zero", ["log(6) - log(2) - log(3)", "(g + 1)^2 - g^2 - 2*g - 1"])
+def test_a_level_whose_gain_is_zero_in_disguise_is_not_served(zero):
+    channel = Channel.rayleigh(
+        thresholds=[1], unit="linear", mean_snr=1, doppler=1, gains=[zero, 1]
+    )
+    rates = [[F(str(rate)) for rate in row] for row in channel.generator.tolist()]
+    chain = oracle.Downlink([1], [F(1)], [F(1)], rates, [[F(0)], [F(1)]], "gps")
+    model = pair(users=1, capacity=1, arrival=1, service=1, channel=channel, scheduler="gps")
+    assert float(model.exact("E[N]").as_expr()) == pytest.approx(chain.measures()["E[N]"], 1e-13)
