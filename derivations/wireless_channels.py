@@ -33,7 +33,9 @@ for source, (levels, decimals, printed) in GENERATORS.items():
     show(f"A_\\text{{{source}}}", channel.generator)
     print(f"The print {verdicts[10]} with this, and {verdicts[100]} at its stated 100 Hz.\n")
 
-one = Channel.rayleigh(thresholds=[20, 30], unit="dB", mean_snr=30, doppler=100)
+one = Channel.rayleigh(
+    lowest=0, thresholds=[20, 30], highest=40, unit="dB", mean_snr=30, doppler=100
+)
 CORRELATED = [
     (Channel.clayton(one, users=3, theta=1), [0.369, 0.369, 0.369]),
     (Channel.gaussian_vine(one, users=3, rho=[0.2, 0.1, 0.3]), [0.076, 0.238, 0.152]),

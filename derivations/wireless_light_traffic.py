@@ -8,10 +8,12 @@ import sys
 
 import symq
 
+RANKING = "maxrate", "maxrate_nonempty", "maxweight", "lcq"
+SHARING = "dps", "gps", "dps_thesis", "gps_thesis"
 channel = symq.Channel([["-a", "a"], ["a", "-a"]], ["1/2", 1])
 print("For $K = 2$ and $C = 2$, where each gain switches between $1/2$ and $1$ at rate $a$.\n")
 terms = {}
-for scheduler in ("maxrate", "maxrate_nonempty", "maxweight", "lcq", "dps", "gps"):
+for scheduler in (*RANKING, *SHARING):
     model = symq.OpportunisticScheduling(
         users=2, capacity=2, arrival="λ", service="μ", channel=channel, scheduler=scheduler
     )
