@@ -9,6 +9,7 @@ import numpy as np
 
 import symq
 from numeric._draws import draw, sampler
+from numeric._pooling import marked
 from symq._streams import limits, solving
 
 BATCHES, CUSTOMERS = 200, 12_000  # in each batch
@@ -75,7 +76,7 @@ def queue_references(model):
 
 
 def small(design):
-    size = solving.exact_size([solving.marked(m) for m in solving.maps_of(design.arrivals)])
+    size = solving.exact_size([marked(m) for m in solving.maps_of(design.arrivals)])
     if design.servers == 1 and size <= limits.CLASS_EXACT:
         return True
     (service,), count = design.services, int(design.servers)
@@ -90,7 +91,7 @@ def small_classes(model):
     )
     *above, (own, _) = laws
     kinds = list({service: None for _, service in above})
-    streams = [solving.marked(stream, kinds.index(law), len(kinds)) for stream, law in above]
+    streams = [marked(stream, kinds.index(law), len(kinds)) for stream, law in above]
     return solving.exact_size(streams) * own.size <= limits.CLASS_EXACT
 
 

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -96,92 +95,21 @@ def kron_sum(left: Floats, right: Floats) -> Floats:
     return kron(left, np.eye(len(right))) + kron(np.eye(len(left)), right)
 
 
-def merge(streams: Sequence[Map]) -> Map:
-    """Return the exact superposition, whose phase lists those of all the streams."""
-    return Map(*(reduce(kron_sum, part) for part in zip(*streams, strict=True)))
-
-
 def coxian(rates: Sequence[float], chances: Sequence[float]) -> Phases:
     speeds = np.array(rates, float)
     return Phases(np.eye(1, len(rates))[0], np.diag(speeds[:-1] * chances, 1) - np.diag(speeds))
 
 
-def fit(mean: float, scv: float, name: str = "cox2", most: int = 100) -> Phases:
-    """Fit two moments as `symq.TwoMoment` does. An scv below 1/most is raised to that."""
+def fit(mean: float, scv: float) -> Phases:
+    """Fit two moments as `symq.TwoMoment` does by default. An scv below 0.01 is raised to that."""
     if not (0 < mean < math.inf and -1e-9 < scv < math.inf):
         raise ValueError(f"no law has the mean {mean} and the scv {scv}")
-    threshold = {"cox2": 0.5, "gamma": 0.5, "erlang-cox2": 1, "erlang-h2": 1}[name]
-    scv = max(scv, 1 / most)
+    scv = max(scv, 0.01)
     if abs(scv - 1) < 1e-13:
         return coxian([1 / mean], [])
-    if scv < threshold:
+    if scv < 0.5:
         k = max(math.ceil(1 / scv - 1e-12), 2)
         short = (k * scv - math.sqrt(max(k * (1 + scv) - k * k * scv, 0))) / (1 + scv)
         short = short if short > 1e-12 else 0
         return coxian([(k - short) / mean] * k, [*[1] * (k - 2), 1 - short])
-    if name == "erlang-h2":
-        root = math.sqrt((scv - 1) / (scv + 1))
-        chances = np.array([(1 + root) / 2, 1 / ((scv + 1) * (1 + root))])
-        return Phases(chances, np.diag(-2 * chances / mean))
-    if name == "gamma":
-        root = math.sqrt((scv - 0.5) / (scv + 1))
-        rest = 1.5 / ((scv + 1) * (1 + root))
-        onward = rest * (1 + 2 * root) / (1 + root)
-        return coxian([2 * (1 + root) / mean, 2 * rest / mean], [onward])
     return coxian([2 / mean, 1 / (mean * scv)], [0.5 / scv])
-
-
-def fit_three(first: float, second: float, third: float) -> Phases | None:
-    """Return the two-phase Coxian law with three given moments, if there is one."""
-    a, b = second / first**2 / 2, third / first**3 / 6
-    if abs(a - 1) < 1e-9:
-        return None
-    # The means of the two phases have this sum and product, in units of the first moment.
-    total, product = (b - a) / (a - 1), (b - a * a) / (a - 1)
-    if total <= 0 or product <= 0 or total**2 < 4 * product:
-        return None
-    slow = (total + math.sqrt(total**2 - 4 * product)) / 2
-    fast = product / slow
-    onward = (1 - fast) / slow
-    return coxian([1 / (fast * first), 1 / (slow * first)], [onward]) if 0 < onward <= 1 else None
-
-
-def maximum(left: Phases, right: Phases) -> Phases:
-    """Return the exact law of the larger of two independent times."""
-    m, n = left.size, right.size
-    moves = np.zeros((m * n + m + n,) * 2)
-    moves[: m * n, : m * n] = kron_sum(left.moves, right.moves)
-    moves[: m * n, m * n : -n] = np.kron(np.eye(m), right.exits[:, None])
-    moves[: m * n, -n:] = np.kron(left.exits[:, None], np.eye(n))
-    moves[m * n : -n, m * n : -n], moves[-n:, -n:] = left.moves, right.moves
-    alone = [a.start * max(1 - b.start.sum(), 0) for a, b in ((left, right), (right, left))]
-    return Phases(np.concatenate([np.kron(left.start, right.start), *alone]), moves)
-
-
-def maximum_moments(laws: Sequence[Phases], count: int = 2) -> Floats:
-    """Return moments of the largest of any number of independent times, by quadrature.
-
-    Refitting after each pair, as in van Vuuren (2007, 2.1.2), would lose variance.
-    """
-    from scipy import linalg
-
-    nodes, weights = np.polynomial.legendre.leggauss(12)
-    powers, totals = np.arange(1, count + 1), np.zeros(count)
-    width = 1 / sum(-law.moves.diagonal().min() for law in laws)
-    fractions = np.append((nodes + 1) / 2, 1.0)
-    steps = [linalg.expm(law.moves * (width * fractions)[:, None, None]) for law in laws]
-    rows, time = [law.start for law in laws], 0.0
-    while True:
-        # Panels double in width after every eight, which keeps pace with any Erlang law.
-        for _ in range(8):
-            ahead = [row @ step for row, step in zip(rows, steps, strict=True)]
-            pending = np.zeros(len(nodes))
-            for chances in ahead:
-                pending += (1 - pending) * chances[:-1].sum(axis=1)
-            times = time + width * fractions[:-1]
-            gain = powers * ((times ** (powers[:, None] - 1)) @ (weights * pending)) * width / 2
-            totals += gain
-            rows, time = [chances[-1] for chances in ahead], time + width
-        if np.all(gain <= 1e-17 * totals) and pending[-1] < 1e-17:
-            return totals
-        steps, width = [step @ step for step in steps], 2 * width

@@ -12,7 +12,7 @@ from symq._lines import limits
 from symq._lines.marginals import by_link, values_at
 from symq._lines.names import EXITS
 from symq._lines.plan import Plan
-from symq._manufacturing.solution import Floating
+from symq._manufacturing.floating import Floating
 from symq._progress import steps
 from symq._times.base import Time
 

@@ -16,7 +16,7 @@ from symq._export.text import formula_text
 from symq._input.parameters import Reader, is_list, whole_number
 from symq._lines import limits
 from symq._times.base import Time
-from symq._times.reading import read_each, read_time
+from symq._times.reading import filled, originals_of, read_each, read_time
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,7 @@ class Plan:
     def substitute(self, values: Mapping[Expr, Expr]) -> Self:
         return replace(
             self,
-            service=tuple(law._substitute(values) for law in self.service),
+            service=filled(self.service, values),
             buffers=tuple(substitute(size, values) for size in self.buffers),
             servers=tuple(substitute(count, values) for count in self.servers),
         )
@@ -126,7 +126,7 @@ def read_plan(
 ) -> tuple[Plan, dict[Expr, Expr]]:
     """Return the plan, and the user's own SymPy symbols."""
     count, laws = len(successor) + 1, read_each("service", service, read_time)
-    reader = Reader({key: own for law in laws for key, own in law._originals.items()})
+    reader = Reader(originals_of(laws))
 
     def sizes(name: str, given: object, length: int) -> tuple[Expr, ...]:
         with concerning(name):

@@ -13,12 +13,8 @@ from symq._algebra.nodes import Expr
 from symq._lines.marginals import by_link, values_at
 from symq._lines.names import EXITS
 from symq._lines.plan import Plan
-from symq._manufacturing.simulation import Options, Totals
+from symq._manufacturing.simulation import FEW_BATCHES, Options, Totals, chunks
 from symq._methods.simulating import BATCHES
-from symq._progress import steps
-
-_WARM_UP, _FEW = 4, 10  # batches
-_CHUNK = 1 << 17  # events
 
 
 class LineRun:
@@ -55,18 +51,17 @@ class LineRun:
             else partial(draw_many, self._table, cursors, station, generator)
             for station, source in enumerate(self._sources)
         ]
-        run, events = Run(self._layout, draws), self._options.events // BATCHES
-        with steps("simulating", _WARM_UP + BATCHES) as tick:
-            for batch in range(-_WARM_UP, BATCHES):
-                for start in range(0, events, _CHUNK):
-                    stretch = run.advance(min(_CHUNK, events - start), traced and batch >= 0)
-                    if batch >= 0:
-                        yield batch, stretch
-                tick()
+        run = Run(self._layout, draws)
+        for batch, size in chunks(self._options.events):
+            stretch = run.advance(size, traced and batch >= 0)
+            if batch >= 0:
+                yield batch, stretch
 
     def _totals(self, reward: Expr) -> Totals:
         if reward == EXITS:
-            return Totals(self._exits, self._spans, int(np.count_nonzero(self._exits)) < _FEW)
+            return Totals(
+                self._exits, self._spans, int(np.count_nonzero(self._exits)) < FEW_BATCHES
+            )
         sums, varied = np.zeros(BATCHES), np.zeros(BATCHES, bool)
         if (parts := by_link(reward, len(self._times))) is not None:
             for link, part in parts.items():
@@ -74,7 +69,7 @@ class LineRun:
                 times, values = self._times[link][:, seen], values_at(part, [link], seen[:, None])
                 sums += np.einsum("ij,j", times, values)
                 varied |= times[:, values != values[np.argmax(times.sum(axis=0))]].any(axis=1)
-            return Totals(sums, self._spans, varied.sum() < _FEW)
+            return Totals(sums, self._spans, varied.sum() < FEW_BATCHES)
         links, usual = list(range(len(self._times))), None
         for batch, (_, _, path, spans) in self._stretches(traced=True):
             if spans.any():
@@ -83,4 +78,4 @@ class LineRun:
                 usual = values[np.argmax(stays)] if usual is None else usual
                 sums[batch] += np.einsum("i,i", stays, values)
                 varied[batch] |= (values != usual).any()
-        return Totals(sums, self._spans, varied.sum() < _FEW)
+        return Totals(sums, self._spans, varied.sum() < FEW_BATCHES)

@@ -1,1 +1,1 @@
-"""What the manufacturing models share: solutions that name their method, and simulations."""
+"""What the manufacturing models share: solutions in floats, simulations and conditions."""

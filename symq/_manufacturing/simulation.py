@@ -1,7 +1,7 @@
 """A simulation of a manufacturing model, from the totals of each batch of one run."""
 
 import secrets
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any, NamedTuple, cast
@@ -14,7 +14,12 @@ from symq._algebra.nodes import Expr
 from symq._errors import ConvergenceError
 from symq._input.parameters import read_confidence, whole_number
 from symq._methods.simulating import BATCHES
+from symq._progress import steps
 from symq._results.simulation import Simulation
+
+CHUNK = 1 << 16  # events
+FEW_BATCHES = 10  # an event that fewer batches see is too rare for an interval
+_WARM_UP = 4  # batches
 
 
 class Totals(NamedTuple):
@@ -37,6 +42,15 @@ def read_options(seed: object, events: object, confidence: object) -> Options:
     count = whole_number("events", events, 100 * BATCHES, _limits.EVENTS)
     number = secrets.randbits(32) if seed is None else whole_number("seed", seed, 0, 2**128)
     return Options(number, count - count % BATCHES, level)
+
+
+def chunks(events: int) -> Iterator[tuple[int, int]]:
+    """Yield each stretch of a run with its batch, which is negative in the warm-up."""
+    with steps("simulating", _WARM_UP + BATCHES) as tick:
+        for batch in range(-_WARM_UP, BATCHES):
+            for start in range(0, events // BATCHES, CHUNK):
+                yield batch, min(CHUNK, events // BATCHES - start)
+            tick()
 
 
 @dataclass(frozen=True, repr=False, eq=False)

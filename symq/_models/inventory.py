@@ -13,15 +13,17 @@ from symq._algebra.point import Point
 from symq._errors import ConvergenceError, InputError, concerning
 from symq._input.measures import Vocabulary
 from symq._input.parameters import Reader, find_symbol, is_list, read_number
+from symq._manufacturing.floating import floating_interval
 from symq._manufacturing.simulation import read_options, simulation
-from symq._manufacturing.solution import read_method
+from symq._manufacturing.solution import METHODS, SystemSolution
 from symq._models.base import Model
-from symq._models.streamed import floating_interval, with_parameters
+from symq._models.chain_model import read_method
+from symq._models.streamed import with_parameters
 from symq._results.curve import Curve
 from symq._results.report import Report
 from symq._results.simulation import Simulation
-from symq._streams import limits, stock
-from symq._streams.solution import StreamSolution
+from symq._streams import limits, stock, stock_run
+from symq._streams.depot import MEANS, Depot
 from symq._times.reading import originals_of, read_pairs
 
 _CORNERS = 12  # tried, at doubling distances
@@ -73,7 +75,7 @@ class Inventory(Model):
             with concerning(name):
                 numbers.append(reader.finite(given))
         self._originals = reader.originals
-        self._adopt(stock.Depot(streams, sizes, *numbers), {})
+        self._adopt(Depot(streams, sizes, *numbers), {})
 
     def __repr__(self) -> str:
         depot = self._depot
@@ -82,12 +84,12 @@ class Inventory(Model):
             f"reorder_level={depot.level}, batch={depot.batch}, lead_time={depot.lead})"
         )
 
-    def solve(self, digits: int | None = None, method: str | None = None) -> StreamSolution:
+    def solve(self, digits: int | None = None, method: str | None = None) -> SystemSolution:
         """Solve in floats: exactly, or with ``method="decomposition"`` for aggregated retailers."""
         if digits is not None:
             raise InputError("the inventory is solved in floats only; leave out digits.")
-        solver, status = stock.solve(self._depot, read_method(method))
-        return StreamSolution(
+        solver, status = stock.solve(self._depot, read_method(method, None, METHODS)[0])
+        return SystemSolution(
             *(None, solver, self._numeric_measure, tuple(_NOTES)),
             _method=solver.method,
             _simulate=self.simulate,
@@ -99,7 +101,7 @@ class Inventory(Model):
     ) -> Simulation:
         """Simulate `events` orders of the retailers, after a warm-up."""
         options = read_options(seed, events, confidence)
-        totals = stock.simulate(self._depot, options)
+        totals = stock_run.simulate(self._depot, options)
         return simulation(options, totals.__getitem__, self._numeric_measure, tuple(_NOTES))
 
     def verify(self, *measures: object, method: str | None = None, **options: Any) -> Report:
@@ -153,8 +155,8 @@ class Inventory(Model):
     def _series(self, measure: str, point: Point, order: int, regime: str) -> NoReturn:
         self.exact()
 
-    def _adopt(self, depot: stock.Depot, parameters: Mapping[str, Expr]) -> None:
-        named = {name: Mean(variable) for name, variable in zip(_NOTES, stock.MEANS, strict=True)}
+    def _adopt(self, depot: Depot, parameters: Mapping[str, Expr]) -> None:
+        named = {name: Mean(variable) for name, variable in zip(_NOTES, MEANS, strict=True)}
         self._depot = depot
         self._vocabulary = with_parameters(
             Vocabulary({}, named, {}, _NOTES), depot.symbols, parameters

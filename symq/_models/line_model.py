@@ -20,6 +20,7 @@ from symq._lines.names import vocabulary
 from symq._lines.plan import Plan
 from symq._lines.simulating import LineRun
 from symq._lines.space import LineSpace
+from symq._manufacturing.conditions import brief
 from symq._manufacturing.simulation import read_options, simulation
 from symq._manufacturing.solution import METHODS, SystemSolution
 from symq._methods.solving import make_solver
@@ -28,7 +29,6 @@ from symq._results.formula import Formula
 from symq._results.series import Series
 from symq._results.simulation import Simulation
 from symq._results.solution import bits_for
-from symq._streams.design import brief
 
 
 class LineModel(ChainModel):

@@ -4,7 +4,6 @@ from abc import abstractmethod
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
-from fractions import Fraction
 from typing import Any
 
 import sympy
@@ -18,15 +17,18 @@ from symq._algebra.point import Point
 from symq._algebra.terms import truncate
 from symq._batch.heavy import HEAVY, LOAD
 from symq._chain.system import Limits
-from symq._errors import ConditionError, ConvergenceError, InputError, LimitError, listing
+from symq._errors import ConditionError, InputError, LimitError, listing
 from symq._input.measures import Vocabulary
 from symq._input.parameters import whole_number
+from symq._manufacturing.conditions import brief
+from symq._manufacturing.floating import floating_interval
 from symq._manufacturing.simulation import read_options, simulation
-from symq._manufacturing.solution import read_method
+from symq._manufacturing.solution import METHODS
 from symq._methods import planning
 from symq._methods.expansion import series_conditions
 from symq._methods.solving import make_solver
 from symq._models.base import Model, tidy
+from symq._models.chain_model import read_method
 from symq._results.formula import Formula
 from symq._results.report import Report
 from symq._results.series import Series
@@ -35,12 +37,10 @@ from symq._results.solution import bits_for
 from symq._streams import heavy, limits, solving
 from symq._streams.chains import Description, has_reward
 from symq._streams.closed import NoClosedFormError, closed_form
-from symq._streams.design import Design, brief
+from symq._streams.design import Design
 from symq._streams.simulating import Run
 from symq._streams.solution import StreamSolution
 from symq._streams.sources import FromFormula, FromLimit, Subject, solved
-
-_FLOAT_BITS = 64  # past which a caller wants an interval to judge, not a value
 
 
 class StreamedQueue(Model):
@@ -67,7 +67,7 @@ class StreamedQueue(Model):
         method
             ``"exact"`` or ``"decomposition"``, to force either.
         """
-        name, design = read_method(method), self._design
+        name, design = read_method(method, None, METHODS)[0], self._design
         common: dict[str, Any] = {"_shown": self._shown, "_simulate": self.simulate}
         if digits is None:
             solver, status = solving.solve(design, name)
@@ -250,14 +250,6 @@ def with_parameters(
         if symbol.name in names.notes:
             raise InputError(f"{symbol} is one of the model's measures; rename the parameter.")
     return replace(names, parameters={**parameters, **{s.name: s for s in symbols}})
-
-
-def floating_interval(found: Fraction, error: Fraction, bits: int) -> Interval:
-    if bits <= _FLOAT_BITS and error * 2**bits > abs(found):
-        raise ConvergenceError(
-            "floating point is too coarse; raise tolerance=, or narrow the range."
-        )
-    return found - error, found + error
 
 
 def _vanish(rates: list[Expr], point: Point) -> bool:

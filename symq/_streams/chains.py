@@ -11,8 +11,9 @@ from symq._chain.rules import Rule, Rules
 from symq._chain.system import Attractor, Limits, System
 from symq._errors import InputError
 from symq._input.parameters import require_values
+from symq._manufacturing.separating import JointError, by_variable
 from symq._streams.design import NUMBER, WAIT, Design
-from symq._streams.rewards import JointError, at_zero, by_variable, pieces
+from symq._streams.rewards import at_zero, pieces
 from symq._times.matrices import cells_of, row_sums
 
 _Steps = Counter[Expr]

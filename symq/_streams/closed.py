@@ -10,8 +10,9 @@ from symq._algebra.field import Field
 from symq._algebra.nodes import NIL, ONE, Expr, Mean, substitute
 from symq._batch.jets import Jet
 from symq._errors import InputError, LimitError
+from symq._manufacturing.separating import JointError, by_variable
 from symq._streams.design import WAIT, Design
-from symq._streams.rewards import JointError, Piece, at_zero, by_variable, pieces
+from symq._streams.rewards import Piece, at_zero, pieces
 from symq._times.base import Stream, Time
 from symq._times.matrices import tidy
 

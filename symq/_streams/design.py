@@ -3,20 +3,21 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self, TypeVar
+from typing import Self
 
 import sympy
 
-from symq._algebra.conditions import Condition, evidently_positive
+from symq._algebra.conditions import Condition
 from symq._algebra.nodes import ONE, Expr, Variable, parameters_in, substitute
 from symq._algebra.numbers import Values, to_float, to_rational, value
 from symq._errors import ConditionError, InputError, StructureError, quote
 from symq._input.parameters import require_values, whole_number
+from symq._manufacturing.conditions import brief
 from symq._streams import limits
 from symq._times.base import Stream, Time
+from symq._times.reading import filled
 
 NUMBER, WAIT = Variable("N"), Variable("W")
-_Law = TypeVar("_Law", bound=Stream)
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,40 +110,9 @@ class Design:
         require_one_clock(self.arrivals)
 
 
-def brief(conditions: list[Condition]) -> tuple[Condition, ...]:
-    """Drop the conditions, and the factors in them, that the signs of single symbols settle."""
-    while True:
-        signed = {c.larger for c in conditions if c.larger.is_Symbol and c == Condition(c.larger)}
-        shorter = [c if c.larger in signed else _without(c, signed) for c in conditions]
-        shorter = [
-            c
-            for c in dict.fromkeys(shorter)
-            if not (c.larger - c.smaller).is_number
-            and (c.strict or replace(c, strict=True) not in shorter)
-        ]
-        if shorter == conditions:
-            return tuple(shorter)
-        conditions = shorter
-
-
-def _without(condition: Condition, signed: set[Expr]) -> Condition:
-    if condition.smaller != 0:
-        return condition
-    factors = sympy.Mul.make_args(condition.larger)
-    kept = [f for f in factors if not (f.free_symbols <= signed and evidently_positive(f))]
-    if len(kept) == 1 and kept[0].is_Pow and kept[0].exp == -1:
-        return replace(condition, larger=kept[0].base, strict=True)
-    return replace(condition, larger=sympy.Mul(*kept))
-
-
 def rates_of(streams: tuple[Stream, ...]) -> list[Expr]:
     known = {stream: 1 / stream._moment(1) for stream in set(streams)}
     return [known[stream] for stream in streams]
-
-
-def filled(laws: tuple[_Law, ...], values: Mapping[Expr, Expr]) -> tuple[_Law, ...]:
-    known = {law: law._substitute(values) for law in dict.fromkeys(laws)}
-    return tuple(known[law] for law in laws)
 
 
 def require_positive(laws: tuple[Stream, ...]) -> None:

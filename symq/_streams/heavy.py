@@ -16,8 +16,9 @@ from symq._algebra.nodes import ONE, Expr, Mean, Positive, Variable, Zero, subst
 from symq._algebra.terms import Truncation, truncate
 from symq._batch.heavy import HEAVY, LOAD
 from symq._errors import InputError, concerning, listing
+from symq._manufacturing.separating import JointError, by_variable
 from symq._streams.design import WAIT, Design
-from symq._streams.rewards import JointError, by_variable, pieces
+from symq._streams.rewards import pieces
 from symq._times.matrices import tidy
 
 

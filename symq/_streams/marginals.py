@@ -13,8 +13,8 @@ from numeric._many_servers import Queue
 from numeric._preemptive import Class
 from numeric._types import Floats
 from symq._algebra.nodes import NIL, Expr
-from symq._algebra.numbers import to_float, value
 from symq._errors import LimitError
+from symq._manufacturing.floating import as_float
 from symq._streams.rewards import Piece, at_zero, pieces
 
 Estimate = tuple[float, float]
@@ -130,7 +130,7 @@ class Transforms:
 
 
 def _floats(numbers: list[Expr]) -> Floats:
-    return np.array([to_float(value(sympy.S(number), {})) for number in numbers])
+    return np.array([as_float(sympy.S(number)) for number in numbers])
 
 
 def _values(piece: Piece) -> Floats:

@@ -1,13 +1,12 @@
 """A function of one variable as polynomials on intervals, whose mean needs only partial moments."""
 
 import itertools
-from collections import defaultdict
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import sympy
 
-from symq._algebra.nodes import NIL, ONE, Expr, Positive, Variable, Zero, substitute
+from symq._algebra.nodes import NIL, Expr, Positive, Zero, substitute
 from symq._errors import InputError, LimitError, quote
 from symq._streams import limits
 
@@ -26,23 +25,6 @@ class Piece(NamedTuple):
         variable = self.polynomial.gen
         shifted = self.polynomial.as_expr().xreplace({variable: variable + centre})
         return list(sympy.Poly(shifted, variable).all_coeffs()[::-1])
-
-
-class JointError(InputError):
-    """A mean that the laws of single variables do not decide."""
-
-
-def by_variable(reward: Expr) -> tuple[Expr, dict[Expr, Expr]]:
-    """Split a reward into a constant and a function of each variable."""
-    parts: dict[Expr, Expr] = defaultdict(lambda: NIL)
-    several = len(reward.atoms(Variable)) > 1
-    for term in sympy.Add.make_args(sympy.expand_mul(reward, deep=False)) if several else [reward]:
-        variables = term.atoms(Variable)
-        if len(variables) > 1:
-            names = " and ".join(sorted(map(str, variables))[:2])
-            raise JointError(f"it needs the joint law of {names}, which this method does not give")
-        parts[next(iter(variables), ONE)] += term
-    return parts.pop(ONE, NIL), dict(parts)
 
 
 def pieces(reward: Expr, variable: Expr, whole: bool) -> list[Piece]:

@@ -9,19 +9,15 @@ import sympy
 
 from numeric._types import Floats
 from symq._algebra.nodes import Expr, Positive, Variable, Zero, is_condition
-from symq._algebra.numbers import to_float, value
 from symq._errors import InputError, LimitError, quote
-from symq._manufacturing.simulation import Options, Totals
+from symq._manufacturing.floating import as_float
+from symq._manufacturing.separating import JointError, by_variable
+from symq._manufacturing.simulation import CHUNK, FEW_BATCHES, Options, Totals, chunks
 from symq._methods.simulating import BATCHES
-from symq._progress import steps
 from symq._streams import limits
 from symq._streams.design import WAIT, Design
-from symq._streams.rewards import JointError, by_variable
 from symq._times.base import Stream
 
-WARM_UP = BATCHES // 8
-FEW_BATCHES = 10
-_CHUNK = 1 << 16
 _KEPT = (WAIT, WAIT**2, Positive(WAIT))
 _FUNCTIONS: dict[Any, Any] = {
     sympy.Add: np.add,
@@ -45,15 +41,6 @@ class Sources:
         self.due = np.array([draw(table, cursors, k, generator) for k in range(len(streams))])
         constant = [source for source in map(read, streams) if isinstance(source, float)]
         self.arguments = table, cursors, generator, 1e-9 * min(constant, default=0.0)
-
-
-def chunks(events: int) -> Iterator[tuple[int, int]]:
-    """Yield each stretch of a run with its batch, which is negative in the warm-up."""
-    with steps("simulating", WARM_UP + BATCHES) as tick:
-        for batch in range(-WARM_UP, BATCHES):
-            for start in range(0, events // BATCHES, _CHUNK):
-                yield batch, min(_CHUNK, events // BATCHES - start)
-            tick()
 
 
 def require_room(status: int) -> None:
@@ -116,7 +103,7 @@ class Run:
         from numeric._stream_runs import run_servers
 
         ends, line = np.zeros(int(self._design.servers)), np.zeros(limits.QUEUE)
-        arrays, waits = (sources.due, ends, line, np.zeros(2, np.int64)), np.empty(_CHUNK)
+        arrays, waits = (sources.due, ends, line, np.zeros(2, np.int64)), np.empty(CHUNK)
 
         def advance(size: int) -> tuple[Mapping[Expr, Floats], Floats]:
             require_room(count := run_servers(*sources.arguments, *arrays, size, spent[0], waits))
@@ -128,7 +115,7 @@ class Run:
         from numeric._stream_runs import run_priority
 
         arrays = sources.due, np.zeros(len(spent)), np.zeros(len(spent), np.int64)
-        path = np.empty((_CHUNK * paths, len(spent) + 1))
+        path = np.empty((CHUNK * paths, len(spent) + 1))
 
         def advance(size: int) -> tuple[Mapping[Expr, Floats], Floats]:
             require_room(run_priority(*sources.arguments, *arrays, size, spent, path))
@@ -162,7 +149,7 @@ def _evaluate(expr: Expr, values: Mapping[Expr, Floats]) -> Any:
     if expr in values:
         return values[expr]
     if not expr.has(Variable):
-        return to_float(value(expr, {}))
+        return as_float(expr)
     parts = [_evaluate(argument, values) for argument in expr.args]
     if isinstance(expr, Positive | Zero):
         truth = parts[0] > 0 if isinstance(expr, Positive) else parts[0] == 0

@@ -1,33 +1,18 @@
 """The solution of a queue that several streams feed, which also gives quantiles."""
 
 from dataclasses import dataclass
-from typing import Any
 
-from symq._algebra.nodes import Mean, Variable, is_condition
+from symq._algebra.nodes import Mean, Variable
 from symq._algebra.numbers import to_float
-from symq._errors import ConvergenceError, InputError, concerning, quote, warn
+from symq._errors import ConvergenceError, InputError, concerning, quote
 from symq._input.parameters import read_number
-from symq._manufacturing.solution import Floating, SystemSolution
+from symq._manufacturing.solution import SystemSolution
 from symq._streams.design import WAIT
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
 class StreamSolution(SystemSolution):
-    """A `Solution` that warns when a value is lost in its own error."""
-
-    def __getitem__(self, measure: str) -> Any:
-        found = super().__getitem__(measure)
-        if not isinstance(self._solver, Floating):
-            return found
-        error, expr = self.error(measure), self._read(measure)
-        if error > abs(found) * (1e-3 if self.exact else 1):
-            remedy = "take it as a bound on its size" if self.exact else "use simulate()"
-            warn(
-                f"{measure} is small beside its estimated error of {error:.1e}, so it has few "
-                f"right digits, or none; {remedy}."
-            )
-        chance = isinstance(expr, Mean) and is_condition(expr.args[0])
-        return min(max(found, 0.0), 1.0) if chance else found
+    """A `Solution` with `quantile`."""
 
     def quantile(self, variable: str, level: object) -> float:
         """Return the least x with P[variable <= x] >= level. For a count, it is an integer."""
@@ -43,7 +28,7 @@ class StreamSolution(SystemSolution):
 
         def excess(x: float) -> float:
             measure = f"P[{variable} > {x!r}]"
-            found = float(SystemSolution.__getitem__(self, measure))
+            found = float(self._value(measure))
             if found < 2 * chance and self.exact and self.error(measure) > chance / 1000:
                 raise ConvergenceError("that level is too near 1 to resolve; lower it.")
             return found - chance * (1 + 1e-12)  # a tie must not hang on rounding

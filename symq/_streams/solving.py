@@ -4,42 +4,29 @@ import math
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
 import sympy
 
 from numeric import _many_servers
-from numeric._coarsening import Choice, coarsen, leads
+from numeric._coarsening import coarsen
 from numeric._phases import Map, Phases
 from numeric._pooling import Marked, Servers, aggregate, exact_labels, marked, pool
 from numeric._preemptive import Class, Service
 from numeric._types import NotConvergedError
-from symq._algebra.nodes import Expr, Mean, Positive, Variable
-from symq._algebra.numbers import to_float, value
-from symq._errors import ConvergenceError, LimitError, warn
-from symq._manufacturing.solution import Floating
+from symq._algebra.nodes import Expr, Mean, Variable
+from symq._errors import ConvergenceError, LimitError
+from symq._manufacturing.floating import Floating, as_float
+from symq._manufacturing.separating import JointError, by_variable
 from symq._streams import limits
+from symq._streams.accuracy import ROUNDING, Part, chosen, estimate, status, with_timing
 from symq._streams.closed import NoClosedFormError, closed_form
-from symq._streams.design import WAIT, Design
-from symq._streams.marginals import Estimate, Levels, Marginals, Transforms
-from symq._streams.rewards import JointError, by_variable
+from symq._streams.design import Design
+from symq._streams.marginals import Estimate, Levels, Transforms
 from symq._times.base import Stream, Time
 
-_ROUNDING = 1e-6  # the relative error past which floats are given up
 _NOBODY = Marked(np.zeros((1, 1)), np.zeros((0, 1, 1)))
-
-
-@dataclass(frozen=True)
-class Part:
-    """The solution for one class, or for all the customers of a queue without priorities."""
-
-    laws: Marginals
-    phases: int
-    imbalance: float
-    mismatch: float | None = None  # of an aggregate
-    timing: float = 0.0  # what regular streams add to that, in the errors
 
 
 @contextmanager
@@ -61,10 +48,10 @@ def solve(design: Design, method: str | None) -> tuple[Floating, str]:
     def single(reward: Expr, variable: Variable) -> Estimate:
         try:
             with converging():
-                return _mean(homes.get(variable, parts[0]), reward, variable)
+                return estimate(homes.get(variable, parts[0]), reward, variable)
         except ConvergenceError:
             with suppress(NoClosedFormError):
-                found = _number(closed_form(design, Mean(reward))[0])
+                found = as_float(closed_form(design, Mean(reward))[0])
                 return found, math.ulp(found)
             raise
 
@@ -75,46 +62,11 @@ def solve(design: Design, method: str | None) -> tuple[Floating, str]:
             hint = "solve(digits=6) on a small model, or " * design.priority
             raise JointError(f"{error}; use {hint}simulate().") from None
         found = [single(term, x) for x, term in terms.items()]
-        return to_float(value(constant, {})) + sum(x for x, _ in found), sum(e for _, e in found)
+        return as_float(constant) + sum(x for x, _ in found), sum(e for _, e in found)
 
     name = "decomposition" if mismatches else "exact"
     solver = Floating(name, phases, max(part.imbalance for part in parts), mean)
     return solver, status(f"{phases:,} phase{'s' * (phases > 1)} a level", mismatches)
-
-
-def status(size: str, mismatches: Sequence[float]) -> str:
-    if not mismatches:
-        return f"Exact chain: {size}, in floating point; errors are estimates of rounding."
-    if max(mismatches) > limits.DOUBTFUL:
-        warn(
-            f"the aggregate misses the variability by {100 * max(mismatches):.0f} percent, so the "
-            "values may be far off; use verify() or simulate()."
-        )
-    return (
-        f"Approximate: decomposition into {size}, which keeps the variability to "
-        f"{100 * max(mismatches):.1f} percent; errors are estimates, which verify() can test."
-    )
-
-
-def _mean(part: Part, reward: Expr, variable: Variable) -> Estimate:
-    found, error = (part.laws.wait if variable == WAIT else part.laws.number)(reward, variable)
-    if part.mismatch is None:
-        return found, error
-    # A tail feels the mismatch once for each factor e by which it has decayed.
-    size, depth, timing = abs(found), 2.0, part.timing
-    if reward.is_polynomial(variable):
-        depth = 1 + int(sympy.degree(reward, variable))
-        if variable == WAIT:
-            depth -= math.log(_waiting(part))
-        elif timing:
-            timing *= _waiting(part)  # the load fixes the mean number of those in service
-    elif 0 < found < 1:
-        depth, size = 2 - math.log(found), min(found, 2 * math.sqrt(1 - found))
-    return found, error + size * math.expm1(min((part.mismatch + timing) * depth, 50))
-
-
-def _waiting(part: Part) -> float:
-    return max(part.laws.wait(Positive(WAIT), WAIT)[0], 1e-300)
 
 
 def _shared(design: Design, method: str | None) -> Part:
@@ -141,10 +93,10 @@ def _shared(design: Design, method: str | None) -> Part:
         return Part(Transforms(found, tails), arrivals.size, found.imbalance, mismatch)
 
     def approximate(part: Part, arrivals: Marked) -> Part:
-        if arrivals.size >= size or (part.mismatch or 0) < _ROUNDING:
+        if arrivals.size >= size or (part.mismatch or 0) < ROUNDING:
             return part
         solvable = whole <= most or (count == 1 and size <= limits.CLASS_MOST)
-        return _with_timing(part, streams, spare, solvable)
+        return with_timing(part, streams, spare, solvable)
 
     if method != "decomposition":
         # One server needs no phases for the service, which suits those that vary little. That
@@ -175,29 +127,13 @@ def _cheap(servers: int) -> int:
     return round(math.cbrt(limits.QBD_CHEAP / servers))
 
 
-def _with_timing(part: Part, streams: Sequence[Marked], spare: float, solvable: bool) -> Part:
-    """Widen the errors of an aggregate of regular streams, and warn if they are then large."""
-    dispersion = min(leads(s, np.ones(1), np.zeros(1))[1][0] / s.unmarked().rate for s in streams)
-    if dispersion > 1 - _ROUNDING:
-        return part
-    part = replace(part, timing=float(limits.TIMING * spare * (1 - dispersion) ** 2))
-    wait, error = _mean(part, WAIT, WAIT)
-    if error > limits.VAGUE * wait:
-        remedy = 'method="exact"' if solvable else "simulate()"
-        warn(
-            "the aggregate blurs the timing of regular streams, so waits may be off by "
-            f"{100 * error / wait:.0f} percent; see error(), or use {remedy}."
-        )
-    return part
-
-
 def _classes(design: Design, method: str | None) -> list[Part]:
     maps, keys = maps_of(design.arrivals), [repr(law) for law in design.services]
     kinds = dict(zip(keys, design.services, strict=True))
     services = [_service(law) for law in kinds.values()]
     places = [list(kinds).index(key) for key in keys]
     streams = [marked(stream, k, len(kinds)) for stream, k in zip(maps, places, strict=True)]
-    work, squares = (np.array([_number(law._moment(k)) for law in kinds.values()]) for k in (1, 2))
+    work, squares = (np.array([as_float(law._moment(k)) for law in kinds.values()]) for k in (1, 2))
     sizes = [exact_size(streams[:i]) * own.size for i, own in enumerate(maps)]
     if method == "exact":
         _require_small(max(sizes), limits.CLASS_MOST)
@@ -239,7 +175,7 @@ def _class(
 
 
 def _require_accurate(error: float) -> None:
-    if not error < _ROUNDING:
+    if not error < ROUNDING:
         raise ConvergenceError(
             "floating point leaves fewer than six digits, as the load is too near 1 or the times "
             "are too unlike; use heavy_traffic(), or less extreme values."
@@ -253,15 +189,6 @@ def _require_small(size: float, most: int) -> None:
             f"the exact chain has {shown} phases a level, past the limit of {most:,}; use "
             'method="decomposition", or simulate().'
         )
-
-
-def chosen(choice: Choice | None) -> Choice:
-    if choice is None or choice.mismatch > limits.USELESS:
-        raise LimitError(
-            "no aggregate within the limit on phases keeps the variability of this model; use "
-            "simulate(), or laws with fewer phases."
-        )
-    return choice
 
 
 def maps_of(streams: Sequence[Stream]) -> list[Map]:
@@ -287,8 +214,4 @@ def _service(law: Time) -> Service:
 
 
 def _spare(load: Expr) -> float:
-    return _number(1 - load)
-
-
-def _number(expr: Expr) -> float:
-    return to_float(value(expr, {}))
+    return as_float(1 - load)

@@ -89,6 +89,12 @@ def originals_of(parts: Iterable[Stream]) -> dict[Expr, Expr]:
     return {key: own for part in parts for key, own in part._originals.items()}
 
 
+def filled(laws: tuple[_Read, ...], values: Mapping[Expr, Expr]) -> tuple[_Read, ...]:
+    """Fill values into laws. A law that is listed twice stays one object."""
+    known = {law: law._substitute(values) for law in dict.fromkeys(laws)}
+    return tuple(known[law] for law in laws)
+
+
 def _from_table(table: Mapping[Any, Any]) -> object:
     header = {str(key).strip().lower(): entry for key, entry in table.items()}
     if "law" not in header:

@@ -1,4 +1,6 @@
-"""Fits, maxima, the sampler and the QBD solvers, each against another route."""
+"""The fit, the sampler and the QBD solvers, each against another route."""
+
+from functools import reduce
 
 import numpy as np
 import pytest
@@ -10,14 +12,14 @@ from numeric import _qbd
 from numeric._coarsening import leads
 from numeric._draws import draw_many, sampler
 from numeric._inversion import Inverse
-from numeric._phases import Map, Phases, fit, fit_three, kron_sum, maximum, maximum_moments, merge
+from numeric._phases import Map, Phases, fit, kron_sum
 from numeric._pooling import aggregate, exact_labels, marked, pool
 from numeric._spectral import spectrum
 from numeric._types import NotConvergedError
 
-FITS = st.sampled_from(["cox2", "erlang-cox2", "erlang-h2", "gamma"])
 SCVS = st.floats(0.05, 20) | st.sampled_from([0.2, 1 / 3, 0.5, 1.0])
 CYCLIC = Phases(np.array([0.5, 0.2, 0.3]), np.array([[-3.0, 2, 0], [0, -3, 3], [1, 0, -3]]))
+BRANCHES = Phases(np.array([0.85, 0.15]), np.diag([-0.85, -0.15]))
 BURSTY = Map(np.array([[-5.2, 0.2], [0.1, -0.4]]), np.array([[4.0, 1], [0, 0.3]]))
 
 
@@ -27,39 +29,14 @@ def blocks(arrival, service):
     return up, kron_sum(a.silent, s.silent), down
 
 
-@given(st.floats(0.01, 100), SCVS, FITS)
-def test_a_fit_has_the_two_moments(mean, scv, name):
-    law = fit(mean, scv, name)
+@given(st.floats(0.01, 100), SCVS)
+def test_a_fit_has_the_two_moments(mean, scv):
+    law = fit(mean, scv)
     assert (law.mean, law.scv) == pytest.approx((mean, scv), rel=1e-10)
     assert (law.exits >= 0).all() and (law.moves - np.diag(law.moves.diagonal()) >= 0).all()
 
 
-@given(st.floats(0.51, 20))
-def test_the_gamma_fit_has_three_gamma_moments(scv):
-    moments = [1, 1 + scv, (1 + scv) * (1 + 2 * scv)]
-    assert fit(1, scv, "gamma").moments(3) == pytest.approx(moments, rel=1e-10)
-
-
-def test_three_moments_are_fitted_or_refused():
-    assert fit_three(2, 20, 500).moments(3) == pytest.approx([2, 20, 500], rel=1e-12)
-    assert fit_three(*fit(1, 0.2).moments(3)) is None
-
-
-@given(SCVS, SCVS, st.floats(0.01, 100))
-def test_quadrature_agrees_with_the_exact_maximum(first, second, mean):
-    laws = fit(1, max(first, 0.2)), fit(mean, max(second, 0.2), "erlang-h2")
-    assert maximum_moments(laws, 3) == pytest.approx(maximum(*laws).moments(3), rel=1e-9)
-
-
-def test_the_maximum_of_exponential_times_is_harmonic():
-    mean, square = maximum_moments([fit(1, 1)] * 8)
-    steps = 1 / np.arange(1, 9)
-    assert (mean, square - mean**2) == pytest.approx((steps.sum(), steps @ steps), rel=1e-12)
-
-
-@pytest.mark.parametrize(
-    "source", [fit(2, 0.13), fit(2, 0.3), fit(2, 3), fit(2, 3, "erlang-h2"), CYCLIC, BURSTY]
-)
+@pytest.mark.parametrize("source", [fit(2, 0.13), fit(2, 0.3), fit(2, 3), BRANCHES, CYCLIC, BURSTY])
 def test_drawn_times_follow_their_law(source):
     times = draw_many(*sampler([1.5, source]), 1, np.random.default_rng(1), 400_000)
     law = source.interval() if isinstance(source, Map) else source
@@ -133,7 +110,8 @@ def test_long_finite_processes_keep_tiny_probabilities(load):
 def test_exact_labels_lose_nothing_of_a_superposition():
     maps = [CYCLIC.repeated()] * 3 + [BURSTY]
     streams = list(map(marked, maps))
-    lumped, whole = aggregate(streams, exact_labels(streams), 99).unmarked(), merge(maps)
+    lumped = aggregate(streams, exact_labels(streams), 99).unmarked()
+    whole = Map(*(reduce(kron_sum, part) for part in zip(*maps, strict=True)))
     assert (lumped.size, whole.size) == (20, 54)
     assert lumped.interval().moments(4) == pytest.approx(whole.interval().moments(4), rel=1e-11)
     assert aggregate(streams, exact_labels(streams), 19) is None

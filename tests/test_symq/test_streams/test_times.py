@@ -49,7 +49,10 @@ def test_the_phases_of_a_fit_have_its_moments_exactly(scv, name):
     law = TwoMoment(3, scv, fit=name).as_phase_type()
     assert abs(law.mean - 3).evalf(40, chop=True) < 1e-35
     assert abs(law.scv - scv).evalf(40, chop=True) < 1e-35
-    assert float(law.moment(3)) == pytest.approx(fit(3, float(scv), name).moments(3)[2])
+    if name == "cox2":
+        assert float(law.moment(3)) == pytest.approx(fit(3, float(scv)).moments(3)[2])
+    if name == "gamma" and scv >= HALF:
+        assert float(law.moment(3)) == pytest.approx(float(27 * (1 + scv) * (1 + 2 * scv)))
 
 
 def test_the_named_fits_differ_where_the_thesis_says():
@@ -67,6 +70,11 @@ def test_a_maximum_has_the_product_of_the_distribution_functions():
     both = (1 - sympy.exp(-x * t) * (1 + x * t)) * (1 - sympy.exp(-y * t))
     mean = sympy.integrate(sympy.expand(1 - both), (t, 0, sympy.oo))
     assert same(Erlang(2, rate=x).maximum(Exponential(rate=y)).mean, mean)
+
+
+def test_the_maximum_of_exponential_times_is_harmonic():
+    law = Exponential(rate=1).maximum(*[Exponential(rate=1)] * 7)
+    assert (law.mean, law.variance) == (sympy.harmonic(8), sympy.harmonic(8, 2))
 
 
 def test_eight_variables_keep_the_variance_that_refitting_loses():
