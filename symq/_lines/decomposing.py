@@ -7,7 +7,7 @@ import numpy as np
 from numeric._phases import Phases
 from numeric._types import Floats, NotConvergedError
 from symq._algebra.nodes import Expr
-from symq._errors import ConvergenceError, InputError, LimitError, concerning
+from symq._errors import ConvergenceError, InputError, LimitError, concerning, warn
 from symq._lines import limits
 from symq._lines.marginals import by_link, values_at
 from symq._lines.names import EXITS
@@ -19,6 +19,7 @@ from symq._times.base import Time
 # Typical errors: as a share of the throughput, and for other means of the mean deviation.
 _FLOW_ERROR, _LEVEL_ERROR = 0.01, 0.1
 _FEW_FEEDERS, _FEW_STATIONS, _LONG = 4, 5, 3
+_VAGUE = 0.1  # the typical error of the throughput that draws a warning
 _UNSEEN = 1e-7  # a probability that the iteration does not resolve
 
 
@@ -56,7 +57,14 @@ def decompose(plan: Plan) -> tuple[Floating, str]:
     )
     # Errors grow with the length until they level off, and with the feeders of one station.
     crowding = min(max(1, len(plan.service) / _FEW_STATIONS), _LONG)
-    crowding += max(0, max(map(len, plan.layout.feeders)) - _FEW_FEEDERS)
+    feeders = max(map(len, plan.layout.feeders))
+    crowding += max(0, feeders - _FEW_FEEDERS)
+    if crowding * _FLOW_ERROR > _VAGUE:
+        warn(
+            f"with {feeders} feeders at one station, the decomposition can miss the throughput by "
+            f"up to {100 * crowding * _FLOW_ERROR:.0f} percent, most where buffers are small; use "
+            "verify() or simulate()."
+        )
     mean = partial(_mean, outcome.throughput, levels, crowding)
     return Floating("decomposition", outcome.states, outcome.change, mean), status
 

@@ -1,8 +1,7 @@
 """A function of the state as a sum of functions of one variable each."""
 
 from collections import defaultdict
-
-import sympy
+from collections.abc import Iterator
 
 from symq._algebra.nodes import NIL, ONE, Expr, Variable
 from symq._errors import InputError
@@ -15,11 +14,20 @@ class JointError(InputError):
 def by_variable(reward: Expr) -> tuple[Expr, dict[Expr, Expr]]:
     """Split a reward into a constant and a function of each variable."""
     parts: dict[Expr, Expr] = defaultdict(lambda: NIL)
-    several = len(reward.atoms(Variable)) > 1
-    for term in sympy.Add.make_args(sympy.expand_mul(reward, deep=False)) if several else [reward]:
+    for term in _terms(reward):
         variables = term.atoms(Variable)
         if len(variables) > 1:
             names = " and ".join(sorted(map(str, variables))[:2])
             raise JointError(f"it needs the joint law of {names}, which this method does not give")
         parts[next(iter(variables), ONE)] += term
     return parts.pop(ONE, NIL), dict(parts)
+
+
+def _terms(reward: Expr) -> Iterator[Expr]:
+    """Spread constant factors over sums of several variables. Products stay, being costly."""
+    variables = reward.atoms(Variable)
+    factor, rest = reward.as_independent(*variables, as_Add=False)
+    if len(variables) > 1 and rest.is_Add:
+        yield from (factor * term for part in rest.args for term in _terms(part))
+    else:
+        yield reward

@@ -139,6 +139,7 @@ class StreamedQueue(Model):
         design = replace(design, assumed=tuple(signs))
         with suppress(NoClosedFormError):
             return self._from_formula(measure, design, expr, HEAVY, order, nature)
+        varying = heavy.varying(design)
         series = heavy.leading_terms(design, expr, order)
         if series is None or series.order < order:
             hint = f"ask for order={series.order}, or " if series and series.terms else ""
@@ -146,7 +147,7 @@ class StreamedQueue(Model):
                 "only the leading term of a queue that grows without bound has a closed form here; "
                 f"{hint}use solve() near load 1."
             )
-        conditions = (Condition(ONE, LOAD), *design.conditions(forms=False))
+        conditions = (Condition(ONE, LOAD), *design.conditions(forms=False), *varying)
         subject = Subject(tidy(measure), design, expr, conditions)
         source, symbols = FromLimit(subject, nature), tuple(subject.symbols)
         return Series(subject.title, conditions, symbols, self._originals, series, source)

@@ -11,6 +11,7 @@ from fractions import Fraction
 
 import sympy
 
+from symq._algebra.conditions import Condition
 from symq._algebra.laurent import Expander, Laurent, TooShortError
 from symq._algebra.nodes import ONE, Expr, Mean, Positive, Variable, Zero, substitute
 from symq._algebra.terms import Truncation, truncate
@@ -58,6 +59,19 @@ def work_scale(design: Design) -> Expr:
         )
     )
     return _at_one(variance / (2 * design.servers))
+
+
+def varying(design: Design) -> tuple[Condition, ...]:
+    """Return the condition that some time varies, without which the work does not grow."""
+    laws = dict.fromkeys(design.arrivals + design.services)
+    if any(law._constant() is None and not law._form_conditions() for law in laws):
+        return ()
+    if (total := sympy.Add(*{law._scv() for law in laws})) == 0:
+        raise InputError(
+            "every time is constant, so the queue does not grow as the load nears 1; use "
+            "simulate(), or let a time vary, as in TwoMoment(mean, 0.05)."
+        )
+    return (Condition(total),)
 
 
 def leading_terms(design: Design, measure: Expr, order: int) -> Truncation | None:

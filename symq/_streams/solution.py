@@ -1,10 +1,11 @@
 """The solution of a queue that several streams feed, which also gives quantiles."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from symq._algebra.nodes import Mean, Variable
 from symq._algebra.numbers import to_float
-from symq._errors import ConvergenceError, InputError, concerning, quote
+from symq._errors import ConvergenceError, InputError, concerning, quote, warn
 from symq._input.parameters import read_number
 from symq._manufacturing.solution import SystemSolution
 from symq._streams.design import WAIT
@@ -34,16 +35,36 @@ class StreamSolution(SystemSolution):
             return found - chance * (1 + 1e-12)  # a tie must not hang on rounding
 
         if excess(0) <= 0:
-            return 0.0 if mean.args[0] == WAIT else 0
-        low: float = 0
-        high = float(self[f"E[{variable}]"]) if mean.args[0] == WAIT else 1
-        while excess(high) > 0:
-            low, high = high, 2 * high
-        if mean.args[0] == WAIT:
-            from scipy import optimize
+            found = 0.0 if mean.args[0] == WAIT else 0
+        elif mean.args[0] == WAIT:
+            found = _root(excess, float(self[f"E[{variable}]"]))
+        else:
+            found = _least_count(excess)
+        if not self.exact and (error := self.error(f"P[{variable} > {found!r}]")) > chance:
+            warn(
+                f"the tail at this quantile has an estimated error of {error:.1e}, which passes "
+                "1 - level, so it may be far off; lower the level, or use simulate()."
+            )
+        return found
 
-            return float(optimize.brentq(excess, low, high, xtol=1e-12 * high))
-        while high - low > 1:
-            middle = (low + high) // 2
-            low, high = (middle, high) if excess(middle) > 0 else (low, middle)
-        return high
+
+def _bracket(excess: Callable[[float], float], high: float) -> tuple[float, float]:
+    low: float = 0
+    while excess(high) > 0:
+        low, high = high, 2 * high
+    return low, high
+
+
+def _root(excess: Callable[[float], float], guess: float) -> float:
+    from scipy import optimize
+
+    low, high = _bracket(excess, guess)
+    return float(optimize.brentq(excess, low, high, xtol=1e-12 * high))
+
+
+def _least_count(excess: Callable[[float], float]) -> float:
+    low, high = _bracket(excess, 1)
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (middle, high) if excess(middle) > 0 else (low, middle)
+    return high

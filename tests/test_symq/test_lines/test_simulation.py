@@ -83,5 +83,6 @@ def test_verify_can_pass_and_fail():
     line = Tandem(service=symq.TwoMoment(5, 0.1), servers=5, buffers=[0, 0, 0])
     solution = line.solve()
     assert not solution.exact and solution.verify("throughput").ok
-    crowded = symq.Assembly(service=LAWS[0][0], buffers=2, stations=60).solve()
+    with pytest.warns(symq.SymqWarning, match="59 feeders"):
+        crowded = symq.Assembly(service=LAWS[0][0], buffers=2, stations=60).solve()
     assert crowded.verify("throughput", tolerance=0.03).first_wrong.term == "throughput"

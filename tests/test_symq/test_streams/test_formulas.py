@@ -72,6 +72,19 @@ def test_kingmans_limit():
     assert same(model.heavy_traffic("Var[N]", -2).coefficient(-2), (ca + cs) ** 2 / 4)
 
 
+def test_heavy_traffic_needs_a_time_that_varies():
+    """With constant times nobody waits at any load, though the limit of P[W > 0] is otherwise 1."""
+    constant = symq.Deterministic
+    steady = MultiStream(arrivals=constant("1/lambda"), service=constant(1))
+    with pytest.raises(symq.InputError, match="every time is constant"):
+        steady.heavy_traffic("P[W > 0]", 0)
+    loose = MultiStream(arrivals=TwoMoment("1/lambda", "u"), service=TwoMoment(1, "v"))
+    limit = loose.heavy_traffic("P[W > 0]", 0)
+    assert limit(rho=0.99, u=0, v=1) == 1
+    with pytest.raises(symq.ConditionError, match=r"u \+ v > 0"):
+        limit(rho=0.99, u=0, v=0)
+
+
 def test_preemptive_mg1_priority_from_the_chain_and_in_closed_form():
     laws = [Erlang(2, mean="b"), Exponential(rate="mu"), Erlang(2, mean=1)]
     model = Priority(arrivals=[POISSON] * 3, service=laws)

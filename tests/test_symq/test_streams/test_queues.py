@@ -65,6 +65,14 @@ def test_quantiles_of_the_mm1_queue():
     assert solution.quantile("W", 0.4) == 0
 
 
+def test_a_quantile_that_a_decomposition_cannot_resolve_warns():
+    model = Priority(arrivals=[Exponential(rate=0.2)] * 2, service=Exponential(rate=1))
+    near = model.solve(method="decomposition")
+    assert near.quantile("X2", 0.999) == model.solve().quantile("X2", 0.999) > 1
+    with pytest.warns(symq.SymqWarning, match="tail at this quantile"):
+        near.quantile("X2", "1 - 1/10^14")
+
+
 def test_constant_service_gives_the_md1_queue():
     solution = MultiStream(arrivals=Exponential(rate=0.8), service=Deterministic(1)).solve()
     assert solution["E[W]"] == pytest.approx(2, rel=1e-12)
