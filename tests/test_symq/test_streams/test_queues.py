@@ -315,3 +315,22 @@ def test_the_highest_threshold_is_allowed():
     assert solution["P[N > 1000000]"] == pytest.approx(0.999999**1000001, rel=1e-6)
     with pytest.raises(symq.LimitError, match="threshold"):
         solution["P[N > 1000001]"]
+
+
+@pytest.mark.parametrize(
+    ("phases", "means", "times", "scv"),
+    [
+        ((14, 8, 2), (1.3, 1, 0.1), (0.194, 0.149, 0.00015), 0.2),
+        pytest.param((6, 20, 5), (1, 2, 0.1), (0.1, 0.2, 0.0001), 0, marks=pytest.mark.slow),
+    ],
+)
+def test_the_error_covers_a_quick_class_below_regular_ones(phases, means, times, scv):
+    """The hardest kind of case seen: the class counts the length of short busy periods."""
+    model = Priority(
+        arrivals=[Erlang(k, mean=mean) for k, mean in zip(phases, means, strict=True)],
+        service=[TwoMoment(time, scv) for time in times],
+    )
+    near, run = model.solve(), model.simulate(seed=1, events=4_000_000)
+    for measure in ("E[X3]", "E[X3^2]"):
+        misses = [abs(near[measure] - end) for end in (run[measure].low, run[measure].high)]
+        assert near.error(measure) / 4 < min(misses) and max(misses) < near.error(measure)
