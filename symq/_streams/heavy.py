@@ -11,13 +11,15 @@ from fractions import Fraction
 
 import sympy
 
+from symq._algebra.conditions import Condition
 from symq._algebra.laurent import Expander, Laurent, TooShortError
 from symq._algebra.nodes import ONE, Expr, Mean, Positive, Variable, Zero, substitute
 from symq._algebra.terms import Truncation, truncate
 from symq._batch.heavy import HEAVY, LOAD
 from symq._errors import InputError, concerning, listing
+from symq._manufacturing.separating import JointError, by_variable
 from symq._streams.design import WAIT, Design
-from symq._streams.rewards import JointError, by_variable, pieces
+from symq._streams.rewards import pieces
 from symq._times.matrices import tidy
 
 
@@ -57,6 +59,19 @@ def work_scale(design: Design) -> Expr:
         )
     )
     return _at_one(variance / (2 * design.servers))
+
+
+def varying(design: Design) -> tuple[Condition, ...]:
+    """Return the condition that some time varies, without which the work does not grow."""
+    laws = dict.fromkeys(design.arrivals + design.services)
+    if any(law._constant() is None and not law._form_conditions() for law in laws):
+        return ()
+    if (total := sympy.Add(*{law._scv() for law in laws})) == 0:
+        raise InputError(
+            "every time is constant, so the queue does not grow as the load nears 1; use "
+            "simulate(), or let a time vary, as in TwoMoment(mean, 0.05)."
+        )
+    return (Condition(total),)
 
 
 def leading_terms(design: Design, measure: Expr, order: int) -> Truncation | None:
