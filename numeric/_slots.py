@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from numeric._flows import Flow, Moves, Numbers, gather
+from numeric._slots_flow import OrderedFlow
 from numeric._structure import closed_classes
 from numeric._types import Indices, NotConvergedError
 
@@ -60,7 +61,14 @@ class SlotChain:
                 select(source, self._index(waiting, 0, j), frees * (1 - starts)),
             ]
             self._frees.append((select(source, waiting, frees), j))
-        self.law = _stationary(len(self.queue), Moves.join(parts), bits)
+        self.law = _stationary(self._rank(), Moves.join(parts), bits)
+
+    def _rank(self) -> Indices:
+        """Order the states for elimination: by age, and last those in which a service starts."""
+        stages, stage = self.stages, self.stage
+        fresh = np.isin(stage, stages.first) & (self.queue == 0)
+        late = [stage == stages.first[-1], fresh | (stage == 0)]
+        return np.select(late, [stages.count, stages.count + 1], stage)
 
     def _index(self, queue: Any, stage: Any, phase: Any) -> Any:
         return np.ravel_multi_index((queue, stage, phase), self._shape)
@@ -115,7 +123,8 @@ class SlotChain:
         return rest
 
 
-def _stationary(size: int, moves: Moves, bits: int) -> Numbers:
+def _stationary(rank: Indices, moves: Moves, bits: int) -> Numbers:
+    size = len(rank)
     # The cut may strand states at the cap, so the class with the lowest state is the one to keep.
     labels, closed = closed_classes(size, moves.source, moves.target)
     members = labels == labels[closed[0] if len(closed) else 0]
@@ -133,7 +142,8 @@ def _stationary(size: int, moves: Moves, bits: int) -> Numbers:
     others = np.arange(count) != home
     first = gather(count, moves.target[leaving], moves.chance[leaving])
     visits = np.ones(count, moves.chance.dtype) * moves.chance[leaving].sum()
-    visits[others] = Flow(count - 1, moves.within(others), bits).visits(first[others])
+    flow = OrderedFlow(rank[members][others], moves.within(others), bits)
+    visits[others] = flow.visits(first[others])
     law = np.zeros(size, visits.dtype)
     law[members] = visits / visits.sum()
     return law

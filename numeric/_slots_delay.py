@@ -9,15 +9,16 @@ from typing import Any
 
 import numpy as np
 
-from numeric._flows import GONE, Flow, Moves, Numbers, gather
+from numeric._flows import GONE, Moves, Numbers, gather
 from numeric._slots import SlotChain, select
+from numeric._slots_flow import OrderedFlow
 from numeric._types import Indices
 
 
 class Delay:
     """The number of slots that some initial mass stays in a flow."""
 
-    def __init__(self, initial: Numbers, flow: Flow) -> None:
+    def __init__(self, initial: Numbers, flow: OrderedFlow) -> None:
         self._initial, self._flow = initial, flow
 
     def tails(self, count: int) -> list[Any]:
@@ -35,6 +36,10 @@ class Delay:
             found, mass = found + onto * mass.sum(), self._flow.step(mass)
         return found
 
+    def transform(self, z: float) -> float:
+        """Return E[z^W], from the generating function of its tails."""
+        return float(1 - (1 - z) * self._flow.discounted(z).visits(self._initial).sum())
+
 
 class Tagged:
     def __init__(self, chain: SlotChain) -> None:
@@ -44,6 +49,9 @@ class Tagged:
         self._shape = (chain.cap + 1, self._enough + 1, chain.stages.count, chain.phases)
         ahead, behind, stage, phase = np.indices(self._shape).reshape(4, -1)
         self._size, self._busy = len(ahead), stage > 0
+        # Every move raises this rank, unless it changes the phase alone.
+        by_age = (stage - 1) % chain.stages.count
+        self._rank = np.ravel_multi_index((chain.cap - ahead, behind, by_age), self._shape[:3])
         lumped = [*arrivals[: self._enough], arrivals[self._enough :].sum(axis=0)]
         parts = []
         for k, i, j in np.argwhere(np.array(lumped) != 0):
@@ -88,12 +96,14 @@ class Tagged:
 
     def delay(self, name: str) -> Delay:
         """Return W, or its part W1 beside a busy server, or its part W2 beside an idle one."""
-        whole, busy = Flow(self._size, self._moves, self._chain.bits), self._busy
+        whole, busy = OrderedFlow(self._rank, self._moves, self._chain.bits), self._busy
         if name == "W":
             return Delay(self._initial, whole)
-        queueing = Flow(int(busy.sum()), self._moves.within(busy), self._chain.bits)
+        queueing = self._within(busy)
         if name == "W1":
             return Delay(self._initial[busy], queueing)
         visits = gather(self._size, np.flatnonzero(busy), queueing.visits(self._initial[busy]))
-        postponing = Flow(int((~busy).sum()), self._moves.within(~busy), self._chain.bits)
-        return Delay((self._initial + whole.step(visits))[~busy], postponing)
+        return Delay((self._initial + whole.step(visits))[~busy], self._within(~busy))
+
+    def _within(self, kept: Any) -> OrderedFlow:
+        return OrderedFlow(self._rank[kept], self._moves.within(kept), self._chain.bits)

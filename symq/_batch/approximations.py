@@ -1,6 +1,7 @@
 """The dominant-pole approximations and the bounds of Claeys (2011), (2.24) and chapter 5."""
 
 import math
+import sys
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -9,7 +10,7 @@ from symq._batch.kernel import Kernel, regular
 from symq._batch.queueing import fold
 from symq._batch.rings import Item, taylor, total, variable
 from symq._batch.solver import RootSolver
-from symq._errors import ConditionError, ConvergenceError
+from symq._errors import ConditionError, ConvergenceError, warn
 
 _BITS = 300
 _NEAR = 80  # a residue is taken this many bits from its pole
@@ -48,6 +49,10 @@ class Poles:
             found = acb(getattr(self, name)(at)).real
             if not found.is_finite() or (found.rel_accuracy_bits() < 30 and not found.is_zero()):
                 raise ConvergenceError(f"{name} is singular for this model; use the exact tail.")
+            if not found.is_zero() and abs(found) < sys.float_info.min:
+                power = math.ceil(float(abs(found).log()) / math.log(10))
+                warn(f"{name} is below 1e{power}, too small for a float, so 0 is returned.")
+                return 0.0
             return float(found)
 
     def _dominant(self) -> tuple[Item, Item]:
@@ -88,7 +93,7 @@ class Poles:
         return self._term(self._queueing, self._dominant()[1], at)
 
     def timer_tail(self, at: int) -> Item:
-        timer, pole = ball(self._queue.timer()).real, self._dominant()[1]
+        timer, pole = ball(self._queue.theta()).real, self._dominant()[1]
         if timer.is_zero():
             return 1
         tail = self.queueing_tail(at) * timer / (1 - (1 - timer) * pole)

@@ -29,7 +29,6 @@ from symq._batch.rings import (
     total,
     variable,
 )
-from symq._errors import InputError
 
 
 class Delays:
@@ -87,10 +86,7 @@ class Delays:
         return self._joint(before, after)
 
     def _with_timer(self, tails: list[Item]) -> list[Item]:
-        queue = self._laws.queue
-        if not self._postpones and queue.starts[0] == 1:
-            raise InputError("the timer plays no part in this model; ask for W1.")
-        stay = self._stay if self._postpones else 1 - self._laws.starts[0]
+        stay = self._laws.constant(1 - self._laws.queue.theta())
         found = [acb(1)]
         for tail in tails:
             found.append(stay * found[-1] + (1 - stay) * tail)
@@ -149,9 +145,9 @@ class Delays:
         if self._folds is None or self._folds[0].size < count:
             laws = self._laws
             # On too small a circle, T_c(y) would be too close to 0 to divide by.
-            count = max(count, 32, 4 * math.ceil(float(laws.means[-1].real)))
+            least = max(32, 4 * math.ceil(float(laws.means[-1].real)))
             cost = (2 * laws.queue.capacity + len(laws.services)) * laws.queue.phases**2
-            circle = Circle(count, self._bits // 2, cost)
+            circle = Circle(count, least, self._bits // 2, cost)
             self._folds = circle, [fold(self._contents, y) for y in circle.points]
         return self._folds
 
@@ -159,8 +155,10 @@ class Delays:
         """Yield J_t(x) A(x)^t for t = 0, 1, 2, ..."""
         beyond = abs(circle.tails([part.pgf for part in folds])[-1])
         joints = [self._joint(part.before, part.after) for part in folds]
-        for t, joint in enumerate(circle.series(joints, self._length, beyond)):
-            yield joint * self._arrivals**t
+        since = self._arrivals**0
+        for joint in circle.series(joints, self._length, beyond):
+            yield joint * since
+            since = since * self._arrivals
 
     def _entry(self, power: int) -> Item:
         """Return the sum of t^power J_t(x) A(x)^t. Late terms are small for one of two causes."""

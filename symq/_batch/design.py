@@ -12,10 +12,10 @@ from symq._algebra.conditions import Condition
 from symq._algebra.nodes import NIL, ONE, Expr, parameters_in, substitute
 from symq._algebra.numbers import Values, to_rational
 from symq._batch import limits
-from symq._batch.queue import Queue, arrival_rate, mean_of
+from symq._batch.queue import Queue, arrival_rate, load_of, mean_of
 from symq._errors import InputError, LimitError, concerning, listing, quote
 from symq._input.parameters import is_list, require_values, whole_number
-from symq._laws.base import SIZE, Law, Process, Z
+from symq._laws.base import SIZE, Law, Process, Z, a_chance
 from symq._laws.counts import Pgf, can_be_zero
 from symq._laws.tables import read_law
 from symq._laws.unspecified import BEYOND, Unspecified
@@ -29,7 +29,7 @@ class Timer(Law):
         self._check()
 
     def _own_conditions(self) -> list[Condition]:
-        return [Condition(self.chance, strict=False), Condition(ONE, self.chance, strict=False)]
+        return a_chance(self.chance)
 
     def _check(self) -> None:
         if self.chance.is_number and not all(c.holds({}) for c in self._own_conditions()):
@@ -199,7 +199,7 @@ class Design:
 
     @property
     def load(self) -> Expr:
-        return self.rate * mean_of(self.full_service) / self.capacity
+        return load_of(self.capacity, self.arrivals._matrix(), self.full_service)
 
     def conditions(self) -> tuple[Condition, ...]:
         """Return what the symbols must meet for each law to be one."""
@@ -251,6 +251,11 @@ class Design:
 
     def at(self, values: Values) -> "Design":
         return self.substitute({s: to_rational(values[s]) for s in self.symbols if s in values})
+
+    def problem(self, measure: Expr, values: Values, purpose: str) -> tuple[Queue, Expr]:
+        """Return the queue and a measure, with a value for each of their symbols."""
+        numbers = {symbol: to_rational(number) for symbol, number in values.items()}
+        return self.at(values).numeric(purpose), substitute(measure, numbers)
 
     def numeric(self, purpose: str) -> Queue:
         for law in self.laws:

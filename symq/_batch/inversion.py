@@ -16,11 +16,18 @@ from symq._errors import LimitError
 class Circle:
     """K points on |z| = r. Coefficient k comes with those at k + K, k + 2K, ... times r^K, ..."""
 
-    def __init__(self, count: int, bits: int, cost: int) -> None:
-        self.size = size = 1 << max(count - 1, 15).bit_length()
-        if size > limits.TAIL or size * cost > 2 * limits.TAIL_WORK:
+    def __init__(self, count: int, least: int, bits: int, cost: int) -> None:
+        """Take `count` points, but at least `least`. Each costs so many evaluations of a law."""
+        smallest = 1 << max(least - 1, 15).bit_length()
+        self.size = size = max(1 << (count - 1).bit_length(), smallest)
+        most = limits.TAIL_WORK // (cost * max(bits // 128, 1))
+        if smallest * cost <= limits.LEAST_TAIL_WORK:  # no tail costs less, however near
+            most = max(most, smallest)
+        most = min(most, limits.TAIL)
+        if size > most:
             raise LimitError(
-                f"an exact tail out to {count:,} is past the limit for this model; "
+                f"an exact tail out to {max(count, least):,} is past the limit of "
+                f"{(1 << most.bit_length()) // 2:,} for this model at the precision that it needs; "
                 "use approximation() on the solution."
             )
         self._radius = (arb(-0.6932 * bits) / size).exp().mid()

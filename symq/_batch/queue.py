@@ -43,7 +43,7 @@ class Queue:
 
     @cached_property
     def load(self) -> Expr:
-        return self.rate * mean_of(self.services[-1]) / self.capacity
+        return load_of(self.capacity, self.arrivals, self.services[-1])
 
     @property
     def formulas(self) -> list[Expr]:
@@ -57,15 +57,24 @@ class Queue:
     def ones(self) -> int:
         return zeros_at_one(self.arrivals, self.services[-1])
 
+    @property
+    def has_one_timer(self) -> bool:
+        return len(set(self.starts[1 : self.threshold])) < 2
+
     def timer(self) -> Expr:
         """Return the timer that a waiting customer sees, which the law of a delay needs."""
-        timers = set(self.starts[1 : self.threshold]) or {ONE}
-        if len(timers) > 1:
+        if not self.has_one_timer:
             raise InputError(
                 "with a timer that depends on the number waiting, W and W2 have only their means; "
                 "use one timer, or simulate()."
             )
-        return timers.pop()
+        return self.starts[1] if self.threshold > 1 else ONE
+
+    def theta(self) -> Expr:
+        """Return the timer in W1_plus_theta, which counts even if no customer ever waits for it."""
+        if not self.threshold:
+            raise InputError("the timer plays no part in this model; ask for W1.")
+        return self.timer() if self.threshold > 1 else self.starts[0]
 
     def require_steady_state(self) -> None:
         require_stable(self.load)
@@ -127,6 +136,10 @@ def arrival_rate(arrivals: Arrivals) -> Expr:
     weights = [gap.minor(k, k) for k in range(len(arrivals))]  # the matrix-tree theorem
     means = [sum(map(mean_of, row), NIL) for row in arrivals]
     return sympy.cancel(sympy.Matrix(weights).dot(means) / sympy.Add(*weights))
+
+
+def load_of(capacity: Expr, arrivals: Arrivals, service: Expr) -> Expr:
+    return arrival_rate(arrivals) * mean_of(service) / capacity
 
 
 def period_of(capacity: int, arrivals: Arrivals) -> int:

@@ -1,5 +1,6 @@
 """The second opinion: the laws as arrays for the slot-level chain, and measures from that chain."""
 
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from fractions import Fraction
@@ -27,6 +28,7 @@ FLOAT_BITS = 70
 TOLERANCE = Fraction(1, 10**9)
 _ROUNDING = Fraction(1, 10**11)
 _FLOOR = Fraction(1, 10**13)
+_EDGE = 1e-16  # the chance of a queue near the cut, in floats
 _BALL_SHARE = 20  # a ball costs as much as this many floats
 
 
@@ -94,21 +96,27 @@ class Reference:
                 [unused if start == 0 else hazards[pgf] for start, pgf in stages],
             )
             cap = max(least, 2 * queue.capacity + len(self._server.arrivals))
-            self._afford(cap, len(self._server.arrivals))
-            self.chain = SlotChain(self._server, cap, self._bits)
-            while not self.chain.edge() < (arb(2) ** -bits if bits else 1e-16):
-                self._afford(cap := 2 * cap, len(self._server.arrivals))
-                self.chain = SlotChain(self._server, cap, self._bits)
+            self.chain, edges = self._cut(cap), []
+            while not (edge := self.chain.edge()) < (arb(2) ** -bits if bits else _EDGE):
+                edges.append((cap, float(edge)))
+                self.chain = self._cut(cap := 2 * cap if bits else _next_cap(edges))
         self._delays: dict[str, Delay] = {}
+
+    def _cut(self, cap: int) -> SlotChain:
+        events, phases, _ = self._server.arrivals.shape
+        self._afford(cap, events)
+        # Each state of a full service can be reached from those with a shorter queue at its start.
+        ages = len(self._server.hazards[-1])
+        fill = ages * cap * min(cap // 2, ages * events) * phases**2
+        if fill > limits.FACTORS:
+            raise _too_large(f"{fill:,} entries in its factors")
+        return SlotChain(self._server, cap, self._bits)
 
     def _afford(self, cap: int, events: int) -> None:
         stages = 1 + sum(map(len, self._server.hazards))
         count = cap * stages * self._server.arrivals.shape[1] ** 2 * events
         if count * self._share > limits.TRANSITIONS:
-            raise LimitError(
-                f"the chain to compare with would have {count:,} transitions, past the limit; "
-                "verify at a lower load or capacity, or use simulate()."
-            )
+            raise _too_large(f"{count:,} transitions")
 
     @cached_property
     def _tagged(self) -> Tagged:
@@ -132,11 +140,41 @@ class Reference:
                 raise InputError("the server is never idle, so Q_idle is undefined; ask for Q.")
             masses = self.chain.masses(name)
             return sum(mass * statistic.weight(n) for n, mass in enumerate(masses) if mass != 0)
+        if statistic.span is None:
+            return self._delay(name).moment(statistic.power)
+        return statistic.from_tails(self._delay(name).tails(statistic.span.stop))
+
+    def _delay(self, name: str) -> Delay:
         if name not in self._delays:
             self._delays[name] = self._tagged.delay(name)
-        if statistic.span is None:
-            return self._delays[name].moment(statistic.power)
-        return statistic.from_tails(self._delays[name].tails(statistic.span.stop))
+        return self._delays[name]
+
+    def transform(self, name: str, z: float, x: float, y: float) -> Fraction:
+        """Return a generating function, by the names that `pgf` takes."""
+        if name == "V":
+            return Fraction(self.chain.joint(z, x, y))
+        if name == "T":
+            return Fraction(self.chain.own_service(z))
+        if name in DELAYS:
+            with _solving(self._bits):
+                return Fraction(self._delay(name).transform(z))
+        return Fraction(sum(p * z**n for n, p in enumerate(self.chain.masses(name))))
+
+
+def _next_cap(edges: list[tuple[int, float]]) -> int:
+    """Double the cap, unless the fall of the last two edges says that less will do."""
+    (before, high), (cap, low) = (edges * 2)[-2:]
+    if not low < high:
+        return 2 * cap
+    more = (cap - before) * math.log(low / _EDGE) / math.log(high / low)
+    return min(2 * cap, math.ceil(1.05 * cap + more))
+
+
+def _too_large(size: str) -> LimitError:
+    return LimitError(
+        f"the chain to compare with would have {size}, past the limit; verify at a lower load or "
+        "capacity, or use simulate()."
+    )
 
 
 def finding(label: str, claimed: Fraction, found: Fraction, other: Fraction) -> Finding:

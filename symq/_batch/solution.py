@@ -136,8 +136,7 @@ class BatchSolution(Solution):
         """Compare measures, by default the main ones, with solves of the slot-level chain."""
         queue = self._solver.queue
         if not measures:
-            one_timer = len(set(queue.starts[1 : queue.threshold])) < 2
-            delays = ("E[W]", "Var[W]", "P[W = 0]") if one_timer else ("E[W]",)
+            delays = ("E[W]", "Var[W]", "P[W = 0]") if queue.has_one_timer else ("E[W]",)
             measures = (*_VERIFIED, *delays) if queue.rate != 0 else _VERIFIED[:4]
         reduced = [reduce_measure(self._read(measure), queue) for measure in measures]
         reach = max(r.reach(name) for r in reduced for name in ("U", "Q", "U_completion"))

@@ -1,19 +1,12 @@
 """Measures of a numeric model, in balls, at a precision that rises until they are sharp."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from fractions import Fraction
 from functools import cached_property
 
-from symq._algebra.nodes import Expr, substitute
-from symq._algebra.numbers import (
-    Interval,
-    Intervals,
-    UndecidedError,
-    Values,
-    log2,
-    to_rational,
-    value,
-)
+from symq._algebra.nodes import NIL, Expr
+from symq._algebra.numbers import Interval, Intervals, UndecidedError, Values, log2, value
 from symq._batch.balls import acb, ball, ends, working
 from symq._batch.boundary import solve_boundary
 from symq._batch.contents import Contents, Laws
@@ -26,15 +19,17 @@ from symq._batch.rings import Item, add, power_weights, taylor, variable
 from symq._batch.statistics import (
     BOUNDED,
     CONTENTS,
+    Reduced,
     Statistic,
     reduce_measure,
     refuse_auxiliary,
 )
 from symq._batch.zeros import zeros_of
-from symq._errors import ConvergenceError, StructureError
+from symq._errors import ConvergenceError, LimitError, StructureError
 
 Enough = Callable[[Fraction, Fraction], bool]
 _DOUBLINGS = 4
+_PILOT = 512  # probabilities that show how fast a far tail falls
 
 
 class Level:
@@ -74,6 +69,16 @@ class Level:
             self._tails[name] = self._invert(name, count)
         return self._tails[name]
 
+    def fall(self, name: str, place: int) -> float:
+        """Estimate by how many bits a tail has fallen at a far place, from its start."""
+        tails = [tail.real for tail in self.tails(name, _PILOT)[:_PILOT]]
+        last = max(
+            (k for k, t in enumerate(tails) if t > 0 and t.rel_accuracy_bits() > 9), default=0
+        )
+        if last < 2:
+            return 0.0
+        return float((tails[last // 2] / tails[last]).log_base(2)) * place / (last - last // 2)
+
     def _invert(self, name: str, count: int) -> list[Item]:
         contents = self.contents
         if name in BOUNDED:
@@ -86,8 +91,8 @@ class Level:
             return self.delays.tails(name, count)
         laws = contents.laws
         # On too small a circle, z^c would be too close to 0 to divide by.
-        count = max(count, 4 * contents.capacity)
-        circle = Circle(count, self.bits // 2, len(laws.services) * laws.queue.phases**3)
+        least = 4 * contents.capacity
+        circle = Circle(count, least, self.bits // 2, len(laws.services) * laws.queue.phases**3)
         return circle.tails([contents.pgf(name, z) for z in circle.points])
 
 
@@ -160,7 +165,21 @@ class RootSolver:
             }
             return Intervals(level.precision).enclose(reduced.formula, found.__getitem__)
 
+        self._prepare(reduced)
         return self.sharpen(interval, enough)
+
+    def _prepare(self, reduced: Reduced) -> None:
+        """Go straight to the precision of a far tail, so that it is inverted or refused once."""
+        statistics = reduced.statistics
+        far = [(s.name, s.span.start) for s in statistics.values() if s.span is not None]
+        if not far or len(far) < len(statistics) or min(start for _, start in far) < 4 * _PILOT:
+            return
+        if reduced.formula.xreplace(dict.fromkeys(statistics, NIL)) != 0:  # as in 1 - tail
+            return
+        with working(self.level.precision), suppress(LimitError, ValueError, ZeroDivisionError):
+            fall = min(self.level.fall(name, start) for name, start in far)
+            while self.level.bits // 2 < fall and self.refine():
+                pass
 
     def sharpen(self, interval: Callable[[Level], Interval], enough: Enough) -> Interval:
         while True:
@@ -186,6 +205,7 @@ class RootSolver:
 
 def enclose_at(design: Design, measure: Expr, values: Values, bits: int) -> Interval:
     """Return a measure at given values, to a relative error of 2**-bits unless it is zero."""
-    solver = RootSolver(design.at(values).numeric("a solve"), bits)
-    measure = substitute(measure, {symbol: to_rational(v) for symbol, v in values.items()})
-    return solver.enclose(measure, lambda low, high: (high - low) * 2**bits <= abs(low))
+    queue, measure = design.problem(measure, values, "a solve")
+    return RootSolver(queue, bits).enclose(
+        measure, lambda low, high: (high - low) * 2**bits <= abs(low)
+    )

@@ -17,10 +17,11 @@ from symq._batch.design import Design
 from symq._batch.kinks import Kinks
 from symq._batch.light_series import expand_light
 from symq._batch.picking import implied, pick_values, stand_ins, values_note
+from symq._batch.queue import Queue
 from symq._batch.reference import Pair, Reference
 from symq._batch.sampled import Samples, expand_sampled, leading_power
 from symq._batch.solver import enclose_at
-from symq._batch.statistics import reduce_measure
+from symq._batch.statistics import Reduced, reduce_measure
 from symq._errors import InputError
 from symq._methods.sampling import TOLERANCE, compare, term_value
 from symq._results.report import Finding, Report, Verdict
@@ -103,6 +104,10 @@ class Origin(ABC):
         finding = Finding("the least power", to_rational(series.remainder), found, verdict)
         return [finding], "solves beside the point"
 
+    def _reduced(self, values: Values) -> tuple[Queue, Reduced]:
+        queue, measure = self.design.problem(self.measure, values, "verify")
+        return queue, reduce_measure(measure, queue)
+
     def _reach(self, values: Values) -> Fraction:
         return Fraction(2) ** math.floor(math.log2(min(self.radius(values, 0), 1.0)))
 
@@ -131,10 +136,7 @@ class LightOrigin(Origin):
 
     def _compare(self, series: Truncation, values: Values) -> tuple[list[Finding], str]:
         def sample(t: Fraction, error: Fraction) -> Fraction:
-            at = self.point.scaled(values, t)
-            queue = self.design.at(at).numeric("verify")
-            numbers = {symbol: to_rational(number) for symbol, number in at.items()}
-            reduced = reduce_measure(substitute(self.measure, numbers), queue)
+            queue, reduced = self._reduced(self.point.scaled(values, t))
             # Poles, and divisions by small rates, magnify the error of the law.
             power = 1 + max((s.power for s in reduced.statistics.values()), default=0)
             bits = max(math.ceil(-log2(error) - power * log2(t)), 0) + 30
@@ -177,10 +179,7 @@ class SampledOrigin(Origin):
         spare = Fraction(1, 4) if len(self.design.arrivals._matrix()) == 1 else Fraction(3, 4)
         offset = spare if self.point.falling else self.side * self._reach(values) / 64
         at = self.point.displaced(values, [offset])
-        queue = self.design.at(at).numeric("verify")
-        reduced = reduce_measure(
-            substitute(self.measure, {s: to_rational(v) for s, v in at.items()}), queue
-        )
+        queue, reduced = self._reduced(at)
         (small,) = self.point.symbols
         solved = sum(self.enclose(values, offset, 50), Fraction(0)) / 2
         findings.append(

@@ -16,14 +16,7 @@ from symq._algebra.numbers import log2, value
 from symq._batch.balls import acb, arb, working
 from symq._batch.kernel import Kernel
 from symq._batch.locating import locate, polish
-from symq._batch.queue import (
-    Arrivals,
-    arrival_rate,
-    mean_of,
-    period_of,
-    require_stable,
-    zeros_at_one,
-)
+from symq._batch.queue import Arrivals, load_of, period_of, require_stable, zeros_at_one
 from symq._batch.rings import Item
 from symq._errors import ConvergenceError
 
@@ -42,7 +35,7 @@ class Zero:
 
 class Zeros:
     def __init__(self, capacity: int, arrivals: Arrivals, service: Expr) -> None:
-        load = arrival_rate(arrivals) * mean_of(service) / capacity
+        load = load_of(capacity, arrivals, service)
         require_stable(load)
         self._shape = capacity, arrivals, service
         self.ones = zeros_at_one(arrivals, service)

@@ -111,3 +111,7 @@ def require_unit_sum(probabilities: Iterable[Expr], subject: str) -> None:
 
 def non_negative(entries: Iterable[Expr]) -> list[Condition]:
     return [Condition(entry, strict=False) for entry in entries]
+
+
+def a_chance(entry: Expr) -> list[Condition]:
+    return [Condition(entry, strict=False), Condition(ONE, entry, strict=False)]

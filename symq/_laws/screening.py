@@ -7,7 +7,7 @@ import sympy
 from symq._algebra.conditions import Condition
 from symq._algebra.nodes import ONE, Expr
 from symq._errors import InputError, unknown
-from symq._laws.base import SIZE, Law, Z
+from symq._laws.base import SIZE, Law, Z, a_chance
 from symq._laws.counts import Deterministic
 from symq._laws.unspecified import Unspecified
 
@@ -38,8 +38,7 @@ class GroupTesting(Law):
         self._check()
 
     def _own_conditions(self) -> list[Condition]:
-        chance = self._arguments[0]
-        return [Condition(chance, strict=False), Condition(ONE, chance, strict=False)]
+        return a_chance(self._arguments[0])
 
     def _for_size(self, size: Expr) -> Law:
         law = copy.copy(self._substitute({SIZE: size}))

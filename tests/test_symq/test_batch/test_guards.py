@@ -7,9 +7,12 @@ from fractions import Fraction
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.sparse import linalg
 
 import symq
 from symq import BatchService, Deterministic, MarkovModulated, Pgf, Poisson, ShiftedGeometric
+from symq._batch import limits
+from symq._batch.inversion import Circle
 
 ALTERNATING = MarkovModulated([[0, 1], [1, 0]], [Poisson(0), Poisson(0.5)])
 
@@ -151,3 +154,80 @@ def test_errors_name_the_cause():
         queue(capacity=1, service=symq.Unspecified("T", 1), arrivals=Poisson(0.5)).pgf("U")(
             d_0=0.5, z=0.5
         )
+
+
+@pytest.mark.parametrize("timer", [0, 0.05, 0.6])
+def test_the_timer_tail_counts_the_timer_at_threshold_one(timer):
+    solution = queue(timer=timer, arrivals=Poisson(1.5)).solve()
+    found = solution.approximation("timer_tail", 60).value
+    assert found == pytest.approx(solution["P[W1_plus_theta > 60]"], rel=1e-6, abs=0)
+
+
+def test_an_approximation_warns_when_it_underflows():
+    with pytest.warns(symq.SymqWarning, match=r"below 1e-\d{5}, too small for a float"):
+        assert queue().solve().approximation("queue_tail", 100_000).value == 0
+
+
+@pytest.fixture
+def circles(monkeypatch):
+    """The size of each circle that is used."""
+    sizes, make = [], Circle.__init__
+
+    def counting(self, *arguments):
+        make(self, *arguments)
+        sizes.append(self.size)
+
+    monkeypatch.setattr(Circle, "__init__", counting)
+    return sizes
+
+
+@pytest.mark.parametrize("measure", ["P[W > 100000]", "P[W1 = 20000]", "P[Q > 100000]"])
+def test_a_far_tail_is_refused_before_any_long_sum(measure, circles):
+    oven = symq.load("example:oven").subs(lambda_=0.7)
+    with pytest.raises(symq.LimitError, match=r"past the limit of [\d,]+ .* use approximation"):
+        oven.solve()[measure]
+    assert max(circles) <= 512
+
+
+def test_a_far_tail_is_summed_once(circles):
+    bernoulli = symq.Pmf([0.55, 0.45])
+    solution = queue(capacity=1, arrivals=bernoulli, service=ShiftedGeometric(2)).solve()
+    assert solution["P[U > 3000]"] == pytest.approx(0.9 * (9 / 11) ** 3000, rel=1e-11, abs=0)
+    assert circles == [512, 4096]
+
+
+def test_verify_refuses_a_chain_whose_factors_are_too_large(monkeypatch):
+    monkeypatch.setattr(limits, "FACTORS", 10_000)
+    assert queue().solve().verify("E[U]")
+    with pytest.raises(symq.LimitError, match="entries in its factors"):
+        queue(arrivals=Poisson(0.04), service=Deterministic(40)).solve().verify("E[U]")
+
+
+def test_long_services_leave_the_factors_sparse(monkeypatch):
+    sizes, splu = [], linalg.splu
+
+    def counting(matrix, *arguments, **keywords):
+        factors = splu(matrix, *arguments, **keywords)
+        sizes.append(factors.nnz / matrix.nnz)
+        return factors
+
+    monkeypatch.setattr(linalg, "splu", counting)
+    tests = symq.GroupTesting("subgroup", 0.025, test=4)
+    assert queue(capacity=6, arrivals=Poisson(0.3), service=tests).solve().verify("E[U]", "Var[W]")
+    assert max(sizes) < 4
+
+
+@pytest.mark.parametrize(
+    "service", [ShiftedGeometric("2 + n/c"), symq.GroupTesting("subgroup", 0.1)]
+)
+def test_subs_gives_a_symbolic_capacity_its_value(service):
+    general = queue(capacity="c", threshold="c - 1", arrivals=Poisson(0.3), service=service)
+    written = service if isinstance(service, symq.GroupTesting) else ShiftedGeometric("2 + n/4")
+    direct = queue(capacity=4, threshold=3, arrivals=Poisson(0.3), service=written)
+    assert general.subs(c=4).solve()["E[W]"] == direct.solve()["E[W]"]
+
+
+def test_a_large_model_keeps_its_nearest_tails():
+    assert Circle(1, 4000, 552, 1001).size == 4096
+    with pytest.raises(symq.LimitError, match="limit of 4,096"):
+        Circle(5000, 4000, 552, 1001)
