@@ -42,6 +42,7 @@ HEAVY = {
     "Var[U_completion]": (-2, f"({COMPLETION})² + O(1/(1 - rho))"),
     "E[S]": (0, "c + O((1 - rho)^1)"),
     "E[batch]": (0, "c + O((1 - rho)^1)"),
+    "completion_rate": (0, "1/T1_c + O((1 - rho)^1)"),
     "p_busy": (0, "1 + O((1 - rho)^1)"),
 }
 print("In heavy traffic, with any arrivals and any $c$:")
@@ -52,5 +53,6 @@ server = symq.BatchService(
     service=symq.Unspecified("T_n"),
 )
 for measure, (order, printed) in HEAVY.items():
-    show(server.heavy_traffic(measure, order), printed, server)
+    names = {measure: "F"} if measure == "completion_rate" else {}
+    show(server.heavy_traffic(measure, order), printed, server, names=names)
 print("These are the leading terms of (3.43) to (3.48), and the limits (3.50) to (3.52).")

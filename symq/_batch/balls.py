@@ -32,7 +32,11 @@ def working(bits: int) -> Iterator[None]:
 def ball(number: Expr) -> Item:
     if number.is_Rational:
         return acb(flint.fmpq(int(number.p), int(number.q)))
-    near = value(number, {}, context.prec + 10)
+    return enclosing(value(number, {}, context.prec + 10))
+
+
+def enclosing(near: Fraction) -> Item:
+    """Return a ball around a value that is right to the working precision."""
     middle = arb(flint.fmpq(near.numerator, near.denominator))
     return acb(widen(middle, (abs(middle) if near else 1) * arb(2) ** -context.prec))
 

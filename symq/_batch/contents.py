@@ -136,6 +136,7 @@ class Contents:
         parts = (mass * (function(n) - function(top)) for n, mass in masses.items())
         return add([total(self.zero) + function(top), *parts])
 
-    def postponed(self) -> Item:
-        """Return the mean number that wait beside an idle server."""
-        return total(add(row * n for n, row in self.idle.terms.items()))
+    def mean_delay(self, name: str, queue_length: Item) -> Item:
+        """Apply Little's law to the queue, or to its parts beside a busy and an idle server."""
+        idle = total(add(row * n for n, row in self.idle.terms.items()))
+        return {"W": queue_length, "W1": queue_length - idle, "W2": idle}[name] / self.laws.rate

@@ -219,6 +219,13 @@ class Design:
         known = set(kept.values())  # k >= 1 says more than k >= 0
         return tuple(c for c, gap in kept.items() if c.smaller != 0 or gap - 1 not in known)
 
+    def steady(self) -> tuple[Condition, ...]:
+        """Return the conditions for the laws and for a steady state."""
+        if self.load.is_number:
+            self.queue.require_steady_state()
+            return self.conditions()
+        return (*self.conditions(), Condition(ONE, self.load))
+
     def numbers(self) -> list[Expr]:
         """Return the arguments of the laws, which set the scales of the model."""
         laws = [*self.laws, *(part for law in self.laws for part in law._parts)]

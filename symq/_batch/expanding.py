@@ -14,8 +14,8 @@ from symq._algebra.numbers import Values, value
 from symq._algebra.point import Point
 from symq._algebra.terms import Truncation, truncate
 from symq._batch import limits
-from symq._batch.closed import closed_form
 from symq._batch.design import Design
+from symq._batch.elimination import closed_form
 from symq._batch.heavy import HEAVY, LOAD, leading_terms, scaling
 from symq._batch.kinks import Kinks
 from symq._batch.light_series import expand_light
@@ -27,14 +27,6 @@ from symq._laws.unspecified import Unspecified
 
 Expanded = tuple[Truncation, Origin]
 _BESIDE = Fraction(1, 2**200)
-
-
-def steady(design: Design) -> tuple[Condition, ...]:
-    """Return the conditions for the laws and for a steady state."""
-    if design.load.is_number:
-        design.queue.require_steady_state()
-        return design.conditions()
-    return (*design.conditions(), Condition(ONE, design.load))
 
 
 def light_point(design: Design) -> Point:
@@ -71,7 +63,7 @@ def light(design: Design, measure: Expr, point: Point, order: int) -> Expanded:
     if series.terms and series.terms[0].degree < 0 and len(point.symbols) == 1:
         positive.append(Condition(point.symbols[0]))
     weaker = [Condition(strict.larger, strict=False) for strict in positive]
-    conditions = (*positive, *(c for c in steady(design) if c not in weaker))
+    conditions = (*positive, *(c for c in design.steady() if c not in weaker))
     # Likewise at values that make the arrivals periodic.
     regular = nonzero_conditions([determinant], conditions)
     conditions += tuple(c for c in regular if not c.larger.has(*point.symbols))
@@ -129,7 +121,7 @@ def _with_closed_terms(series: Truncation, closed: Truncation, digits: int) -> T
 
 def exact_series(design: Design, measure: Expr, point: Point, order: int) -> Expanded:
     """Return exact Taylor coefficients, in light traffic or from a closed form."""
-    Kinks(design, measure, point, steady(design)).refuse_at_point()
+    Kinks(design, measure, point, design.steady()).refuse_at_point()
     if set(point.symbols) <= set(design.arrival_symbols()) and not any(point.at):
         try:
             return light(design, measure, point, order)
@@ -142,7 +134,7 @@ def exact_series(design: Design, measure: Expr, point: Point, order: int) -> Exp
         )
     series = _from_closed_form(design, measure, point, order)
     nature, side = "Exact Taylor coefficients", _side(design, point)
-    return series, SampledOrigin(design, measure, point, steady(design), nature, side)
+    return series, SampledOrigin(design, measure, point, design.steady(), nature, side)
 
 
 def _moves(law: Process, point: Point) -> bool:
@@ -162,7 +154,7 @@ def any_series(design: Design, measure: Expr, point: Point, order: int, digits: 
     try:
         return exact_series(design, measure, point, order)
     except NotExactError as failure:
-        reason = str(failure).partition(";")[0]
+        reason = failure.reason
     others = [s for s in parameters_in([*design.symbols, measure]) if s not in point.symbols]
     if others or len(point.symbols) > 1:
         raise InputError(
@@ -170,7 +162,7 @@ def any_series(design: Design, measure: Expr, point: Point, order: int, digits: 
             f"{listing(others or point.symbols[1:])} a value."
         )
     nature = f"Taylor coefficients to {digits} digits by interpolation"
-    origin = SampledOrigin(design, measure, point, steady(design), nature, _side(design, point))
+    origin = SampledOrigin(design, measure, point, design.steady(), nature, _side(design, point))
     series, samples = origin.expand({}, order, digits)
     return series, replace(origin, samples=samples)
 
@@ -180,5 +172,5 @@ def _side(design: Design, point: Point) -> int:
     if parameters_in(point.at):
         return 1
     above: Values = point.displaced({}, [_BESIDE])
-    decided = (c for c in steady(design) if (c.larger - c.smaller).free_symbols <= set(above))
+    decided = (c for c in design.steady() if (c.larger - c.smaller).free_symbols <= set(above))
     return 1 if all(condition.holds(above) for condition in decided) else -1

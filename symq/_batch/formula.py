@@ -3,6 +3,7 @@
 from contextlib import suppress
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cached_property
 from typing import Any
 
 import sympy
@@ -10,11 +11,12 @@ from sympy.core.function import AppliedUndef
 
 from symq._algebra.nodes import Expr
 from symq._algebra.numbers import Interval, Intervals, UndecidedError, Values, log2, value
+from symq._batch.unity import EPSILON, real_value
 from symq._errors import InputError, listing, warn
+from symq._laws.base import Z
 from symq._results.digits import power_of_ten
 from symq._results.formula import Formula
 
-_Z = sympy.Symbol("z")
 _BESIDE = Fraction(1, 2**100)
 
 
@@ -34,6 +36,7 @@ class BatchFormula(Formula):
         **keywords: object,
     ) -> Any:
         """Draw the formula along the one symbol left. With d(n) in it, that is z, x or y."""
+        self._require_real("call it with an array of z, and plot that")
         given = self._values(values, keywords)
         if self._unknowns() and any(
             s not in given and not self._is_argument(s) for s in self._needed()
@@ -43,6 +46,43 @@ class BatchFormula(Formula):
                 "solution's boundary and plot along z, or use curve()."
             )
         return super().plot(values, range=range, ax=ax, **keywords)
+
+    def code(self, language: str, name: str = "f") -> str:
+        """Return the source of a function, as for any formula."""
+        self._require_real("use as_expr() with a library that has complex numbers")
+        return super().code(language, name)
+
+    def poles(self, values: object = None, /, **keywords: object) -> list[complex]:
+        """Return the poles, as for any formula."""
+        self._require_real("for its dominant pole, see the model's roots()")
+        return super().poles(values, **keywords)
+
+    def _require_real(self, advice: str) -> None:
+        if self._roots:
+            raise InputError(f"{self.measure} is a sum over complex roots of unity; {advice}.")
+
+    @cached_property
+    def _roots(self) -> int:
+        """The capacity if the formula holds a root of unity, and otherwise 0."""
+        if EPSILON in self._symbols or not self._formula.has(EPSILON):
+            return 0
+        return 1 + int(self._boundary[-1].split("_")[1])
+
+    def _give_back(self, expr: Expr) -> Expr:
+        if self._roots:
+            expr = expr.xreplace({EPSILON: sympy.exp(2 * sympy.pi * sympy.I / self._roots)})
+        return super()._give_back(expr)
+
+    def _nature(self) -> str:
+        return f"Exact, with epsilon = exp(2*pi*i/{self._roots})" if self._roots else "Exact"
+
+    def _needed(self) -> list[Expr]:
+        return [symbol for symbol in super()._needed() if symbol != EPSILON or not self._roots]
+
+    def _value(self, values: Values) -> Fraction:
+        if self._roots:
+            return real_value(self._formula, values, self._roots)
+        return value(self._formula, values)
 
     def _is_argument(self, symbol: Expr) -> bool:
         return symbol.name in ("z", "x", "y") and f"{symbol}^" in self.measure
@@ -61,14 +101,14 @@ class BatchFormula(Formula):
         results, warned = [], False
         for values in points:
             try:
-                result = value(self._formula, values)
+                result = self._value(values)
             except InputError:
-                if _Z not in values:
+                if Z not in values:
                     raise
                 results.append(self._limit(values))
                 continue
             if not warned and (doubt := self._doubt(values, result)):
-                place = f" at z = {float(values[_Z]):.6g}" if _Z in values else ""
+                place = f" at z = {float(values[Z]):.6g}" if Z in values else ""
                 warn(
                     f"rounding in the d(n) may change {self.measure}{place} by up to "
                     f"{power_of_ten(doubt)}, which is much beside its size; take them from "
@@ -80,11 +120,11 @@ class BatchFormula(Formula):
 
     def _limit(self, values: Values) -> Fraction:
         """Return the value at a removable 0/0, as at z = 1, from just beside it."""
-        z = values[_Z]
-        near, far = ({**values, _Z: z + k * (-_BESIDE if z > 0 else _BESIDE)} for k in (1, 2))
+        z = values[Z]
+        near, far = ({**values, Z: z + k * (-_BESIDE if z > 0 else _BESIDE)} for k in (1, 2))
         with suppress(InputError):
-            found = value(self._formula, near)
-            settled = abs(value(self._formula, far) - found) * 2**60 <= abs(found)
+            found = self._value(near)
+            settled = abs(self._value(far) - found) * 2**60 <= abs(found)
             if settled and not self._doubt(near, found):
                 return found
         raise InputError(
@@ -107,11 +147,12 @@ class BatchFormula(Formula):
             return values[symbol] - spread, values[symbol] + spread
 
         with suppress(UndecidedError, InputError):  # quick, but it may overstate
-            low, high = Intervals(bits).enclose(self._formula, leaf)
-            if high - low <= harmless:
-                return Fraction(0)
+            if not self._roots:
+                low, high = Intervals(bits).enclose(self._formula, leaf)
+                if high - low <= harmless:
+                    return Fraction(0)
         moved = ({**values, d: values[d] * (1 + rounding)} for d in unknowns)
-        doubt = sum((abs(value(self._formula, other) - result) for other in moved), Fraction(0))
+        doubt = sum((abs(self._value(other) - result) for other in moved), Fraction(0))
         return doubt if doubt > harmless else Fraction(0)
 
 

@@ -60,10 +60,11 @@ def kernel_terms(design: Design) -> tuple[Field, list[Element]]:
     require_matrix_argument(arrivals, [service])
     power = Z**design.capacity
     field = field_for([*(pgf for row in arrivals for pgf in row), service, power])
-    constant, z = Jet.constants(field, 3), Jet.variable(field, 1, 3)
-    rows = [[compile_formula(pgf, constant)(z) for pgf in row] for row in arrivals]
-    during = compile_formula(service, constant)(Matrix(rows) if len(rows) > 1 else rows[0][0])
-    return field, split_inverse(compile_formula(power, constant)(z) - during)[1].terms
+    rows = [[Jet.of(field, pgf, 1, 3) for pgf in row] for row in arrivals]
+    during = compile_formula(service, Jet.constants(field, 3))(
+        Matrix(rows) if len(rows) > 1 else rows[0][0]
+    )
+    return field, split_inverse(Jet.of(field, power, 1, 3) - during)[1].terms
 
 
 def queue_scale(design: Design) -> Expr:

@@ -7,7 +7,7 @@ import sympy
 
 from symq._algebra.field import Element, Field
 from symq._algebra.nodes import ONE, Expr
-from symq._batch.rings import Item
+from symq._batch.rings import Item, compile_formula
 from symq._errors import InputError
 from symq._laws.base import Z
 
@@ -25,6 +25,13 @@ class Jet:
     @staticmethod
     def variable(field: Field, centre: int, length: int) -> "Jet":
         return Jet(field, [field.number(centre), field.one, *[field.zero] * length][:length])
+
+    @staticmethod
+    def of(field: Field, pgf: Expr, centre: int, length: int) -> "Jet":
+        """Return the series of a formula in z."""
+        function = compile_formula(pgf, Jet.constants(field, length))
+        series: Jet = function(Jet.variable(field, centre, length))
+        return series
 
     def _lift(self, other: Item) -> "Jet":
         if isinstance(other, int):

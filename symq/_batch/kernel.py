@@ -4,12 +4,11 @@ from collections.abc import Callable, Sequence
 from fractions import Fraction
 
 import flint
-import sympy
 
-from symq._algebra.nodes import Expr, parameters_in
+from symq._algebra.nodes import Expr
 from symq._algebra.numbers import log2
 from symq._batch.balls import acb, arb, context, function_of, matrix_function
-from symq._batch.queue import Arrivals
+from symq._batch.queue import Arrivals, symbolic_counts
 from symq._batch.rings import Function, Item, Matrix, entries, split_inverse, taylor, variable
 from symq._errors import ConvergenceError, InputError, listing
 from symq._laws.base import Z
@@ -113,8 +112,7 @@ def regular(function: Function, low: Item, high: Item, depth: int = 4) -> bool:
 
 def require_matrix_argument(arrivals: Arrivals, services: Sequence[Expr]) -> None:
     if len(arrivals) > 1 and not all(pgf.is_rational_function(Z) for pgf in set(services)):
-        powers = (p for pgf in services for p in pgf.atoms(sympy.Pow) if p.base.has(Z))
-        if slots := parameters_in([power.exp for power in powers]):
+        if slots := symbolic_counts(services):
             raise InputError(
                 "with several arrival phases, a number of slots cannot be a symbol; give "
                 f"{listing(slots)} a value."

@@ -16,7 +16,6 @@ from symq._algebra.nodes import Expr
 from symq._algebra.point import Point
 from symq._batch.jets import Jet
 from symq._batch.queue import Queue
-from symq._batch.rings import compile_formula
 from symq._batch.sparse import Key, Poly, Ring
 from symq._batch.statistics import NotExactError
 from symq._laws.base import Z
@@ -58,9 +57,7 @@ class LightTraffic:
     def taylor(self, pgf: Expr, centre: int, count: int) -> list[Element]:
         if not centre:
             require_known(pgf)
-        function = compile_formula(pgf, Jet.constants(self.field, count))
-        terms: list[Element] = function(Jet.variable(self.field, centre, count)).terms
-        return terms
+        return Jet.of(self.field, pgf, centre, count).terms
 
     def rest(self, pgf: Expr, centre: int = 1, depth: int = 1) -> Poly:
         """Return (T(y) - T(A(z))) / (y - A(z)) at y = centre + e, by divided differences at 1."""

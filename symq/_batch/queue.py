@@ -1,12 +1,13 @@
 """A batch-service queue of known size, as generating functions."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 import sympy
 
-from symq._algebra.nodes import NIL, ONE, Expr
+from symq._algebra.nodes import NIL, ONE, Expr, parameters_in
 from symq._algebra.numbers import value
 from symq._errors import ConditionError, InputError, StructureError
 from symq._laws.base import Z
@@ -157,6 +158,12 @@ def zeros_at_one(arrivals: Arrivals, service: Expr) -> int:
                 order.append(j)
             period = math.gcd(period, depth[i] + 1 - depth.setdefault(j, depth[i] + 1))
     return period
+
+
+def symbolic_counts(pgfs: Iterable[Expr]) -> list[Expr]:
+    """Return the symbols that count arrivals or slots, as k does in z^k."""
+    powers = (power for pgf in pgfs for power in pgf.atoms(sympy.Pow) if power.base.has(Z))
+    return parameters_in([power.exp for power in powers])
 
 
 def _stride(expr: Expr) -> int:

@@ -133,21 +133,23 @@ def taylor(series: Item, count: int) -> list[Item]:
     return [*known, *[flint.acb(0)] * (count - len(known))]
 
 
-def compile_formula(expr: Expr, constant: Callable[[Expr], Item]) -> Function:
-    """Turn a formula in z into a function, given how to convert what is free of z."""
-    if not expr.has(_Z):
+def compile_formula(expr: Expr, constant: Callable[[Expr], Item], symbol: Expr = _Z) -> Function:
+    """Turn a formula into a function of a symbol, given how to convert what is free of that."""
+    if not expr.has(symbol):
         number = constant(expr)
         return lambda z: z * 0 + number
-    if expr == _Z:
+    if expr == symbol:
         return lambda z: z
     if expr.is_Add or expr.is_Mul:
         join = operator.add if expr.is_Add else operator.mul
-        parts = [compile_formula(part, constant) for part in expr.args if part.has(_Z)]
-        rest = [constant(part) for part in expr.args if not part.has(_Z)]
+        parts = [compile_formula(part, constant, symbol) for part in expr.args if part.has(symbol)]
+        rest = [constant(part) for part in expr.args if not part.has(symbol)]
         return lambda z: reduce(join, [part(z) for part in parts] + rest)
-    if expr.is_Pow and expr.exp.has(_Z):
-        return compile_formula(sympy.exp(expr.exp * sympy.log(expr.base), evaluate=False), constant)
-    inner = compile_formula(expr.args[0], constant)
+    if expr.is_Pow and expr.exp.has(symbol):
+        return compile_formula(
+            sympy.exp(expr.exp * sympy.log(expr.base), evaluate=False), constant, symbol
+        )
+    inner = compile_formula(expr.args[0], constant, symbol)
     if expr.is_Pow:
         exponent = int(expr.exp) if expr.exp.is_Integer else constant(expr.exp)
         return lambda z: inner(z) ** exponent

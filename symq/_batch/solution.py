@@ -10,11 +10,11 @@ from symq._algebra.numbers import Interval, log2, to_float, value
 from symq._batch import limits
 from symq._batch.approximations import KINDS, Poles
 from symq._batch.balls import ends, fraction
-from symq._batch.closed import boundary_symbols
 from symq._batch.reference import Pair
 from symq._batch.rings import entries
 from symq._batch.solver import Level, RootSolver
 from symq._batch.statistics import reduce_measure
+from symq._batch.unknowns import boundary_symbols
 from symq._errors import ConvergenceError, InputError, LimitError, concerning, quote, unknown, warn
 from symq._input.parameters import Reader, whole_number
 from symq._results.digits import Digits

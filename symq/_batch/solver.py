@@ -62,7 +62,7 @@ class Level:
             return add(w * term for w, term in zip(power_weights(power), terms, strict=True))
         if power > 1:
             return self.delays.moment(name, power)
-        return mean_delay(contents, name, self.moment("Q", 1))
+        return contents.mean_delay(name, self.moment("Q", 1))
 
     def tails(self, name: str, count: int) -> list[Item]:
         if len(self._tails.get(name, [])) < count:
@@ -94,12 +94,6 @@ class Level:
         least = 4 * contents.capacity
         circle = Circle(count, least, self.bits // 2, len(laws.services) * laws.queue.phases**3)
         return circle.tails([contents.pgf(name, z) for z in circle.points])
-
-
-def mean_delay(contents: Contents, name: str, queue_length: Item) -> Item:
-    """Apply Little's law to the queue, or to its parts beside a busy and an idle server."""
-    idle = contents.postponed()
-    return {"W": queue_length, "W1": queue_length - idle, "W2": idle}[name] / contents.laws.rate
 
 
 class RootSolver:

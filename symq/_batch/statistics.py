@@ -22,6 +22,11 @@ _SUMS = (("U", "Q", "S"), ("W", "W1", "W2"))  # the first is the sum of the othe
 class NotExactError(InputError):
     """No exact method applies, but a numeric one may."""
 
+    @property
+    def reason(self) -> str:
+        """The message without its advice."""
+        return str(self).partition(";")[0]
+
 
 class UndefinedError(InputError):
     """The design has no such variable. A search moves on."""

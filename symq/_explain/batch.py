@@ -14,13 +14,14 @@ from symq._algebra.numbers import log2, to_rational, value
 from symq._algebra.terms import Term, Truncation
 from symq._batch import closed, heavy
 from symq._batch.design import Design
+from symq._batch.elimination import Elimination, closed_form
 from symq._batch.jets import Jet
 from symq._batch.light import LightTraffic, arrival_terms
 from symq._batch.light_series import light_law
 from symq._batch.sampled import Samples
 from symq._batch.sources import LightOrigin, Origin, SampledOrigin
 from symq._batch.sparse import Poly
-from symq._batch.statistics import BOUNDED, Statistic, reduce_measure
+from symq._batch.statistics import BOUNDED, DELAYS, Statistic, reduce_measure
 from symq._explain.batch_model import (
     T_C,
     A,
@@ -28,6 +29,7 @@ from symq._explain.batch_model import (
     Parts,
     balance_step,
     boundary_step,
+    delay_step,
     is_mean_delay,
     laws_step,
     measure_steps,
@@ -47,7 +49,10 @@ def formula_steps(source: closed.Verifier) -> list[Step]:
     design, measure = source.design, source.measure
     if isinstance(measure, str):
         opening = [laws_step(design), balance_step(design), boundary_step(design)]
-        return [*opening, variables_step(design, [measure])]
+        last = (
+            delay_step(design, measure) if measure in DELAYS else variables_step(design, [measure])
+        )
+        return [*opening, last]
     return [laws_step(design), *_closed(design, measure)]
 
 
@@ -60,7 +65,7 @@ def series_steps(origin: Origin, subject: str) -> list[Step]:
         return [*steps, balance_step(design), *_light(origin)]
     assert isinstance(origin, SampledOrigin)
     if not (origin.leading or origin.samples):
-        whole = partial(formula_latex, subject, closed.closed_form(design, measure), False)
+        whole = partial(formula_latex, subject, closed_form(design, measure), False)
         intro = f"What remains is to expand this in {inline(origin.point.axes[0].offset)}:"
         return [*steps, *_closed(design, measure), Step("Closed form", [intro, whole])]
     if design.sized:
@@ -84,7 +89,7 @@ def _fresh(origin: Origin, *names: str) -> Expr:
 
 
 def _closed(design: Design, measure: Expr) -> list[Step]:
-    statistics, algebra = _needs(design, measure), closed.Elimination(design, measure)
+    statistics, algebra = _needs(design, measure), Elimination(design, measure)
     boundary = boundary_step(design)
     solved = Equations([equal(d, sympy.factor(own)) for d, own in algebra.solved.items()])
     lengths: dict[tuple[str, int], int] = {}

@@ -6,15 +6,16 @@ import sympy
 from sympy import Function, Symbol
 
 from symq._algebra.nodes import ONE, Expr
-from symq._batch.closed import X, Y, boundary_symbols
 from symq._batch.contents import Laws
 from symq._batch.design import Design
 from symq._batch.statistics import AUXILIARY, DELAYS, Statistic
+from symq._batch.transforms import X, Y
+from symq._batch.unknowns import boundary_symbols
 from symq._explain.equations import Equation, Equations, Summed, equal, expansion, inline
 from symq._export.typeset import typeset
 from symq._laws.base import SIZE, Law, Z
 from symq._laws.unspecified import BEYOND, Unspecified
-from symq._results.explanation import Display, Step
+from symq._results.explanation import Display, Step, display
 
 A, G, K, IDLE, T_N, T_C = map(Function, ("A", "G", "K", "I", "T_n", "T_c"))
 _D, _B, _H = Symbol("d_n"), Symbol("b_n"), Function("h_n")
@@ -191,6 +192,48 @@ def _transform(design: Design, name: str, light: bool) -> list[Equation]:
         "busy": [([Symbol("p_busy")], [ONE, -IDLE(ONE)])],
     }
     return simple[name]
+
+
+def delay_step(design: Design, name: str) -> Step:
+    c, least = design.queue.capacity, design.queue.threshold
+    parts: Parts = [r"Write $\lambda$ for the mean arrivals in a slot."]
+    if name != "W2":
+        parts += [
+            "A customer with $j$ others ahead waits for the rest $R$ of the service under way, and "
+            rf"then for $\lfloor j/{c} \rfloor$ full batches. So $\mathrm{{E}}[z^R x^Q]$ matters "
+            rf"only at the zeros $x_k$ of $x^{{{c}}} - T_c(z)$, where it is",
+            display(
+                r"B(z, x) = \sum_n d_n \bigl((1 - b_n)(z - 1) x^n + b_n (T_n(z) - x^n)\bigr) "
+                r"\bigl(z - A(x)\bigr)^{-1}."
+            ),
+            "Summing over the places that the arrivals of a slot take gives",
+            display(
+                rf"W_1(z) = \frac{{T_c(z) - 1}}{{{c} \lambda T_c(z)}} \sum_k B(z, x_k) "
+                r"\frac{(A(x_k) - 1) x_k}{(x_k - 1)^2}."
+            ),
+        ]
+    if name == "W1":
+        return Step("Delays", parts)
+    if least < 2:
+        return Step("Delays", [*parts, "No customer waits beside an idle server, so $W_2 = 0$."])
+    parts.append(
+        "Each idle slot multiplies the generating function of the batch's size by "
+        rf"$(1 - b_1) A(x) = M(x)$. Let $[f]$ sum the coefficients of $f$ below $x^{{{least}}}$. "
+        "Then"
+    )
+    if name == "W2":
+        whole = (
+            r"W_2(z) = 1 + \frac{z - 1}{\lambda} \sum_n n (1 - b_n) d_n "
+            r"\left[\frac{x^n (1 - M(x))}{1 - z M(x)}\right]."
+        )
+        return Step("Delays", [*parts, display(whole)])
+    whole = (
+        r"W(z) = W_1(z) + (z - 1) \mathrm{E}[W_2] + \frac{(z - 1)^2}{\lambda} \sum_n n "
+        r"\left[\frac{x^n M(x) B_n(z A(x))}{1 - z M(x)}\right],"
+    )
+    return Step(
+        "Delays", [*parts, display(whole), "where $B_n(z)$ is the mean of $B(z, x_k)/x_k^n$."]
+    )
 
 
 def is_mean_delay(statistic: Statistic) -> bool:

@@ -1,0 +1,186 @@
+"""The verbs of the batch server that expand a measure or judge a formula, and what they need."""
+
+import copy
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import cache, partial
+from typing import Any
+
+import sympy
+
+from symq import _limits
+from symq._algebra.nodes import NIL, ONE, Expr, substitute
+from symq._algebra.numbers import Interval, Values
+from symq._algebra.point import Point
+from symq._batch import claims, closed, expanding, limits
+from symq._batch.design import Design
+from symq._batch.heavy import HEAVY, LOAD, scaling
+from symq._batch.names import vocabulary
+from symq._batch.solver import enclose_at
+from symq._batch.statistics import NotExactError
+from symq._errors import InputError, LimitError, concerning
+from symq._input.claims import Claim, read_claim
+from symq._input.parameters import whole_number
+from symq._laws.base import Z
+from symq._laws.unspecified import Unspecified
+from symq._methods.probing import Probe
+from symq._models.base import Model, tidy
+from symq._results.report import Report
+from symq._results.series import Series
+
+
+class BatchModel(Model):
+    _design: Design
+    _longest = _limits.ORDER  # series that `check` may derive
+
+    def light_traffic(self, measure: str, order: int, *, digits: int | None = None) -> Series:
+        """Expand a measure in the symbols of the mean arrivals, at 0.
+
+        The coefficients are exact. With several arrival phases or unbounded bursts they are
+        numbers, to `digits` (by default 15).
+        """
+        design, point = self._design, expanding.light_point(self._design)
+        expanding.require_light(design, point)
+        order = whole_number("order", order, -limits.MOMENT, _limits.ORDER)
+        found = expanding.any_series(design, self._measure(measure), point, order, _digits(digits))
+        return self._wrap(measure, found)
+
+    def heavy_traffic(self, measure: str, order: int, *, digits: int | None = None) -> Series:
+        """Expand a measure in powers of 1 - rho, where the arrivals are scaled to the load rho.
+
+        The leading coefficient is exact and may hold symbols, the capacity included: for a mean,
+        ask for ``order=-1``. Above capacity 1, later ones are numbers, to `digits` (by default 15).
+        """
+        order = whole_number("order", order, -limits.MOMENT, limits.SAMPLED_ORDER)
+        found = expanding.heavy(self._design, self._measure(measure), order, _digits(digits))
+        return self._wrap(measure, found)
+
+    def series(
+        self,
+        measure: str,
+        parameter: object,
+        order: int,
+        at: object = 0,
+        *,
+        digits: int | None = None,
+    ) -> Series:
+        """Expand a measure in a parameter.
+
+        The coefficients are exact in light traffic and at capacity 1. Elsewhere they are numbers,
+        to `digits` (by default 15), and the other parameters need values.
+        """
+        design, expr, point = self._design, self._measure(measure), self._point(parameter, at)
+        order, count = whole_number("order", order, 0, _limits.ORDER), _digits(digits)
+        return self._wrap(measure, expanding.any_series(design, expr, point, order, count))
+
+    def check(
+        self,
+        measure: str,
+        formula: object,
+        *,
+        parameter: object = None,
+        order: int | None = None,
+        at: object = 0,
+        exact: bool = False,
+    ) -> Report:
+        """Say whether a formula is right, as for any model. In it, ``rho`` stands for the load.
+
+        One that ends in ``O(1)`` or ``O((1 - rho)^k)`` is compared with `heavy_traffic`.
+        """
+        design, model, names = self._design, copy.copy(self), self._vocabulary.parameters
+        if heavy := claims.split_heavy(formula):
+            if exact or parameter is not None or order is not None or at != 0:
+                raise InputError("the remainder says how to check the formula; drop the options.")
+            series, place = self.heavy_traffic(measure, heavy[1]), scaling(design)
+            model._vocabulary = replace(self._vocabulary, parameters={**names, "rho": LOAD})
+            return claims.check_heavy(substitute(model._claim(heavy[0]).formula, place), series)
+        if (load := self._vocabulary.named.get("load")) is not None:
+            model._vocabulary = replace(self._vocabulary, parameters={"rho": load, **names})
+        claim = model._claim(formula)
+        whole = not claim.truncated and parameter is None and order is None and at == 0
+        if whole and any(isinstance(law, Unspecified) for law in design.laws):
+            expr = self._measure(measure)
+            derived = closed.exact_formula(design, tidy(measure), expr, False, self._originals)
+            return claims.check_closed(claim.formula, derived)
+        if whole:  # confirming a long series is slow, and nobody asked for one
+            model._longest = limits.GUESSED_ORDER
+        options: dict[str, Any] = {"parameter": parameter, "order": order, "at": at, "exact": exact}
+        return Model.check(model, measure, formula, **options)
+
+    def _claim(self, formula: object) -> Claim:
+        with concerning("formula"):
+            return read_claim(formula, self._vocabulary.parameter)
+
+    def _wrap(self, measure: str, found: expanding.Expanded) -> Series:
+        series, origin = found
+        symbols = tuple(origin.symbols)
+        return Series(
+            *(tidy(measure), origin.conditions, symbols, self._originals, series, origin),
+            _elsewhere=partial(self._other_end, measure, series.point),
+        )
+
+    def _other_end(self, measure: str, here: Point, there: Point, order: int) -> Series:
+        """Serve a two-point approximant. The far end of light or heavy traffic is the other one."""
+        model, ((symbol,), (at,)) = self, (there.symbols, there.at)
+        if here == HEAVY:
+            model = self.subs(scaling(self._design))
+        if at == sympy.oo:
+            full = scaling(model._design)
+            if symbol not in full:
+                raise InputError("a two-point approximant needs both series in one parameter.")
+            at = NIL if here == HEAVY else substitute(full[symbol], {LOAD: ONE})
+        point, expr = Point((symbol,), (at,)), model._measure(measure)
+        return model._wrap(measure, expanding.any_series(model._design, expr, point, order, 30))
+
+    def _series(self, measure: str, point: Point, order: int, regime: str) -> Series:
+        expr, order = self._measure(measure), whole_number("order", order, 0, _limits.ORDER)
+        if order > self._longest:
+            raise LimitError(f"to check a series past order {self._longest}, end it in O(...).")
+        try:
+            return self._wrap(measure, expanding.exact_series(self._design, expr, point, order))
+        except NotExactError as failure:
+            advice = "compare with the numbers that series() gives"
+            raise InputError(f"{failure.reason}; {advice}.") from None
+
+    def _probe(self, measure: Expr, formula: Expr) -> Probe:
+        conditions = cache(self._design.steady)
+
+        def valid(values: Values) -> bool:
+            return all(condition.holds(values) for condition in conditions())
+
+        return replace(super()._probe(measure, formula), valid=valid)
+
+    def _symbols(self) -> list[Expr]:
+        return self._design.symbols
+
+    def _rate_symbols(self) -> list[Expr]:
+        design = self._design
+        return [s for s in design.symbols if not (design.capacity + design.threshold * Z).has(s)]
+
+    def _numbers(self) -> list[Expr]:
+        return self._design.numbers()
+
+    def _load_symbols(self) -> list[Expr]:
+        timers = [symbol for timer in self._design.timers for symbol in timer._symbols()]
+        return [*self._design.arrival_symbols(), *timers]
+
+    def _substitute(self, values: Mapping[Expr, Expr]) -> None:
+        self._design = self._design.substitute(values)
+        self._vocabulary = vocabulary(self._design, self._vocabulary.parameters_after(values))
+
+    def _enclose(self, measure: Expr, values: Values, bits: int) -> Interval:
+        return enclose_at(self._design, measure, values, bits)
+
+    def _placed(self, values: dict[Expr, Expr]) -> dict[Expr, Expr]:
+        if LOAD in values and LOAD not in self._symbols():
+            values = {
+                s: substitute(place, values) for s, place in scaling(self._design).items()
+            } | values
+        return super()._placed(values)
+
+    def _regimes(self) -> list[Point]:
+        return [expanding.light_point(self._design)] if self._design.arrival_symbols() else []
+
+
+def _digits(given: object) -> int:
+    return 15 if given is None else whole_number("digits", given, 1, limits.SAMPLED_DIGITS)
