@@ -1,12 +1,13 @@
 """A batch-service queue of known size, as generating functions."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 import sympy
 
-from symq._algebra.nodes import NIL, ONE, Expr
+from symq._algebra.nodes import NIL, ONE, Expr, parameters_in
 from symq._algebra.numbers import value
 from symq._errors import ConditionError, InputError, StructureError
 from symq._laws.base import Z
@@ -43,7 +44,7 @@ class Queue:
 
     @cached_property
     def load(self) -> Expr:
-        return self.rate * mean_of(self.services[-1]) / self.capacity
+        return load_of(self.capacity, self.arrivals, self.services[-1])
 
     @property
     def formulas(self) -> list[Expr]:
@@ -57,15 +58,24 @@ class Queue:
     def ones(self) -> int:
         return zeros_at_one(self.arrivals, self.services[-1])
 
+    @property
+    def has_one_timer(self) -> bool:
+        return len(set(self.starts[1 : self.threshold])) < 2
+
     def timer(self) -> Expr:
         """Return the timer that a waiting customer sees, which the law of a delay needs."""
-        timers = set(self.starts[1 : self.threshold]) or {ONE}
-        if len(timers) > 1:
+        if not self.has_one_timer:
             raise InputError(
                 "with a timer that depends on the number waiting, W and W2 have only their means; "
                 "use one timer, or simulate()."
             )
-        return timers.pop()
+        return self.starts[1] if self.threshold > 1 else ONE
+
+    def theta(self) -> Expr:
+        """Return the timer in W1_plus_theta, which counts even if no customer ever waits for it."""
+        if not self.threshold:
+            raise InputError("the timer plays no part in this model; ask for W1.")
+        return self.timer() if self.threshold > 1 else self.starts[0]
 
     def require_steady_state(self) -> None:
         require_stable(self.load)
@@ -129,6 +139,10 @@ def arrival_rate(arrivals: Arrivals) -> Expr:
     return sympy.cancel(sympy.Matrix(weights).dot(means) / sympy.Add(*weights))
 
 
+def load_of(capacity: Expr, arrivals: Arrivals, service: Expr) -> Expr:
+    return arrival_rate(arrivals) * mean_of(service) / capacity
+
+
 def period_of(capacity: int, arrivals: Arrivals) -> int:
     """Return a common factor of the capacity and all counts of arrivals."""
     return math.gcd(capacity, *(_stride(pgf) for row in arrivals for pgf in row))
@@ -144,6 +158,12 @@ def zeros_at_one(arrivals: Arrivals, service: Expr) -> int:
                 order.append(j)
             period = math.gcd(period, depth[i] + 1 - depth.setdefault(j, depth[i] + 1))
     return period
+
+
+def symbolic_counts(pgfs: Iterable[Expr]) -> list[Expr]:
+    """Return the symbols that count arrivals or slots, as k does in z^k."""
+    powers = (power for pgf in pgfs for power in pgf.atoms(sympy.Pow) if power.base.has(Z))
+    return parameters_in([power.exp for power in powers])
 
 
 def _stride(expr: Expr) -> int:

@@ -10,11 +10,11 @@ from symq._algebra.numbers import Interval, log2, to_float, value
 from symq._batch import limits
 from symq._batch.approximations import KINDS, Poles
 from symq._batch.balls import ends, fraction
-from symq._batch.closed import boundary_symbols
 from symq._batch.reference import Pair
 from symq._batch.rings import entries
 from symq._batch.solver import Level, RootSolver
 from symq._batch.statistics import reduce_measure
+from symq._batch.unknowns import boundary_symbols
 from symq._errors import ConvergenceError, InputError, LimitError, concerning, quote, unknown, warn
 from symq._input.parameters import Reader, whole_number
 from symq._results.digits import Digits
@@ -136,8 +136,7 @@ class BatchSolution(Solution):
         """Compare measures, by default the main ones, with solves of the slot-level chain."""
         queue = self._solver.queue
         if not measures:
-            one_timer = len(set(queue.starts[1 : queue.threshold])) < 2
-            delays = ("E[W]", "Var[W]", "P[W = 0]") if one_timer else ("E[W]",)
+            delays = ("E[W]", "Var[W]", "P[W = 0]") if queue.has_one_timer else ("E[W]",)
             measures = (*_VERIFIED, *delays) if queue.rate != 0 else _VERIFIED[:4]
         reduced = [reduce_measure(self._read(measure), queue) for measure in measures]
         reach = max(r.reach(name) for r in reduced for name in ("U", "Q", "U_completion"))
