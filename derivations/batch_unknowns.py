@@ -83,7 +83,7 @@ heavy = server.subs(lambda_="6/7 - 1e-20").solve(digits=30)
 slopes = [-mp.mpf(free) / small for free in heavy.boundary.values()]
 require(heavy["P[S = 3]"], -mp.fdot(weights, slopes) / M[C], "(3.49)")
 
-print(r"""For $c = 3$, $l = 2$, $\beta = 1/5$, Poisson arrivals of mean $1/2$ and geometric 
+print(r"""For $c = 3$, $l = 2$, $\beta = 1/5$, Poisson arrivals of mean $1/2$ and geometric
 services of mean $2 + n/2$. The last column is the slope in $\lambda$ at load 1,
 where $d_n = 0$ by (3.42).
 \begin{center}\begin{tabular}{rrrr}\toprule

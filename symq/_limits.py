@@ -14,6 +14,8 @@ FILE_BYTES = 20_000_000
 RESULT_BYTES = 500_000_000
 SWEEP = 1_000_000
 ARRANGEMENTS = 5040
+SUPPORT = 100_000  # the largest value of a finite law
+PHASES = 8  # of arrivals in slots
 
 # A model's max_states replaces these five.
 STATES = 2_000_000

@@ -7,7 +7,7 @@ from fractions import Fraction
 import sympy
 
 from symq._algebra.field import Field
-from symq._algebra.nodes import Expr
+from symq._algebra.nodes import ONE, Expr
 from symq._algebra.numbers import Values, value
 
 
@@ -74,3 +74,7 @@ class Point:
 
     def __str__(self) -> str:
         return ", ".join(f"{a.symbol} = {'inf' if a.infinite else a.at}" for a in self.axes)
+
+
+LOAD = sympy.Symbol("rho")
+HEAVY = Point((LOAD,), (ONE,), falling=True)  # where a series is in powers of 1 - rho

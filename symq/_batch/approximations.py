@@ -5,10 +5,10 @@ import sys
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from symq._batch.balls import acb, arb, ball, function_of, working
+from symq._algebra.balls import acb, arb, ball, function_of, working
+from symq._algebra.rings import Item, taylor, total, variable
 from symq._batch.kernel import Kernel, regular
 from symq._batch.queueing import fold
-from symq._batch.rings import Item, taylor, total, variable
 from symq._batch.solver import RootSolver
 from symq._errors import ConditionError, ConvergenceError, warn
 

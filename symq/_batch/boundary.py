@@ -8,9 +8,9 @@ import random
 
 import flint
 
-from symq._batch.balls import acb, arb, working
+from symq._algebra.balls import acb, arb, working
+from symq._algebra.rings import Item, Matrix, add, as_row, split_inverse, taylor, variable
 from symq._batch.contents import Laws
-from symq._batch.rings import Item, Matrix, add, as_row, split_inverse, taylor, variable
 from symq._batch.zeros import Zero
 
 _SMALL = 16  # capacity, up to which the equations at the zeros are solved as they stand

@@ -8,8 +8,8 @@ import sympy
 from symq._algebra.laurent import expand_formula
 from symq._algebra.nodes import NIL, Expr
 from symq._algebra.numbers import value
+from symq._algebra.point import HEAVY
 from symq._algebra.terms import Truncation, truncate
-from symq._batch.heavy import HEAVY
 from symq._laws.base import is_zero
 from symq._results.formula import Formula
 from symq._results.report import Finding, Report, Verdict

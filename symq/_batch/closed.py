@@ -4,23 +4,23 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
+from symq._algebra.balls import fraction
 from symq._algebra.conditions import Condition
 from symq._algebra.nodes import NIL, ONE, Expr, parameters_in
 from symq._algebra.numbers import Values, value
-from symq._batch.balls import fraction
+from symq._algebra.rings import Z, entries
 from symq._batch.design import Design
 from symq._batch.elimination import closed_form
 from symq._batch.formula import BatchFormula
 from symq._batch.picking import implied, pick_values, stand_ins, values_note
 from symq._batch.reference import Pair, finding
-from symq._batch.rings import entries
 from symq._batch.solver import RootSolver
 from symq._batch.statistics import NotExactError, reduce_measure
 from symq._batch.transforms import X, Y, domain, generating_function
 from symq._batch.unity import EPSILON, real_value
 from symq._batch.unknowns import unknowns_of
 from symq._errors import InputError, listing
-from symq._laws.base import Law, Z
+from symq._laws.base import Law
 from symq._results.formula import Formula
 from symq._results.report import Report
 

@@ -5,8 +5,8 @@ from collections.abc import Callable, Sequence
 import flint
 
 from symq._algebra.nodes import Expr
+from symq._algebra.rings import Function, Item, Matrix, add, compile_formula, divide, total
 from symq._batch.queue import Queue, mean_of
-from symq._batch.rings import Function, Item, Matrix, add, compile_formula, divide, total
 
 
 class Polynomial:

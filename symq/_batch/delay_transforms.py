@@ -10,15 +10,15 @@ from functools import cached_property
 import sympy
 
 from symq._algebra.field import Field
+from symq._algebra.jets import Jet, field_for
 from symq._algebra.nodes import NIL, ONE, Expr
+from symq._algebra.rings import Item, Z, divide, total
 from symq._batch import limits
 from symq._batch.contents import Contents
-from symq._batch.jets import Jet, field_for
 from symq._batch.queue import symbolic_counts
-from symq._batch.rings import Item, divide, total
 from symq._batch.unity import roots_of_unity
 from symq._errors import InputError, LimitError, listing
-from symq._laws.base import Z, is_zero
+from symq._laws.base import is_zero
 from symq._laws.unspecified import BEYOND
 
 _ROOT = sympy.Dummy("root")  # any c-th root of unity

@@ -12,11 +12,8 @@ from functools import cached_property
 
 import flint
 
-from symq._batch.balls import acb, arb, widen
-from symq._batch.contents import Contents
-from symq._batch.inversion import Circle
-from symq._batch.queueing import Fold, fold
-from symq._batch.rings import (
+from symq._algebra.balls import acb, arb, widen
+from symq._algebra.rings import (
     Item,
     Matrix,
     add,
@@ -29,6 +26,9 @@ from symq._batch.rings import (
     total,
     variable,
 )
+from symq._batch.contents import Contents
+from symq._batch.inversion import Circle
+from symq._batch.queueing import Fold, fold
 
 
 class Delays:

@@ -11,11 +11,12 @@ import sympy
 from symq._algebra.conditions import Condition
 from symq._algebra.nodes import NIL, ONE, Expr, parameters_in, substitute
 from symq._algebra.numbers import Values, to_rational
+from symq._algebra.rings import Z
 from symq._batch import limits
 from symq._batch.queue import Queue, arrival_rate, load_of, mean_of
 from symq._errors import InputError, LimitError, concerning, listing, quote
 from symq._input.parameters import is_list, require_values, whole_number
-from symq._laws.base import SIZE, Law, Process, Z, a_chance
+from symq._laws.base import SIZE, Law, Process, a_chance
 from symq._laws.counts import Pgf, can_be_zero
 from symq._laws.tables import read_law
 from symq._laws.unspecified import BEYOND, Unspecified

@@ -5,13 +5,13 @@ from collections.abc import Callable
 import sympy
 
 from symq._algebra.field import Field
+from symq._algebra.jets import Jet, field_for
 from symq._algebra.nodes import NIL, Expr, substitute
+from symq._algebra.rings import Item, as_row, power_weights
 from symq._batch import limits
 from symq._batch.contents import Contents, Laws
 from symq._batch.design import Design
-from symq._batch.jets import Jet, field_for
 from symq._batch.queueing import fold
-from symq._batch.rings import Item, as_row, power_weights
 from symq._batch.statistics import (
     BOUNDED,
     CONTENTS,

@@ -11,12 +11,12 @@ from symq._algebra.conditions import Condition, nonzero_conditions
 from symq._algebra.laurent import expand_formula
 from symq._algebra.nodes import NIL, ONE, Expr, parameters_in, substitute
 from symq._algebra.numbers import Values, value
-from symq._algebra.point import Point
+from symq._algebra.point import HEAVY, LOAD, Point
 from symq._algebra.terms import Truncation, truncate
 from symq._batch import limits
 from symq._batch.design import Design
 from symq._batch.elimination import closed_form
-from symq._batch.heavy import HEAVY, LOAD, leading_terms, scaling
+from symq._batch.heavy import leading_terms, scaling
 from symq._batch.kinks import Kinks
 from symq._batch.light_series import expand_light
 from symq._batch.sources import LightOrigin, Origin, SampledOrigin

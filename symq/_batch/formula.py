@@ -11,9 +11,9 @@ from sympy.core.function import AppliedUndef
 
 from symq._algebra.nodes import Expr
 from symq._algebra.numbers import Interval, Intervals, UndecidedError, Values, log2, value
+from symq._algebra.rings import Z
 from symq._batch.unity import EPSILON, real_value
 from symq._errors import InputError, listing, warn
-from symq._laws.base import Z
 from symq._results.digits import power_of_ten
 from symq._results.formula import Formula
 

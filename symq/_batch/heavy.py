@@ -11,22 +11,20 @@ import sympy
 
 from symq._algebra.conditions import Condition
 from symq._algebra.field import Element, Field
+from symq._algebra.jets import Jet, field_for
 from symq._algebra.laurent import Expander, Laurent, TooShortError
 from symq._algebra.nodes import NIL, ONE, Expr, substitute
-from symq._algebra.point import Point
+from symq._algebra.point import HEAVY, LOAD
+from symq._algebra.rings import Matrix, Z, compile_formula, split_inverse
 from symq._algebra.terms import Truncation, truncate
 from symq._batch.design import Design
-from symq._batch.jets import Jet, field_for
 from symq._batch.kernel import require_matrix_argument
 from symq._batch.queue import mean_of, zeros_at_one
-from symq._batch.rings import Matrix, compile_formula, split_inverse
 from symq._batch.statistics import CONTENTS, Reduced, Statistic, reduce_measure, refuse_auxiliary
 from symq._errors import InputError, concerning, listing
-from symq._laws.base import Z, is_zero
+from symq._laws.base import is_zero
 from symq._laws.unspecified import require_known
 
-LOAD = sympy.Symbol("rho")
-HEAVY = Point((LOAD,), (ONE,), falling=True)
 _GROWING = (*CONTENTS, "W", "W1")
 
 

@@ -7,9 +7,9 @@ from collections.abc import Sequence
 
 import flint
 
+from symq._algebra.balls import acb, arb, fourier, widen
+from symq._algebra.rings import Item, as_row, entries, taylor
 from symq._batch import limits
-from symq._batch.balls import acb, arb, fourier, widen
-from symq._batch.rings import Item, as_row, entries, taylor
 from symq._errors import LimitError
 
 

@@ -5,13 +5,12 @@ from fractions import Fraction
 
 import flint
 
+from symq._algebra.balls import acb, arb, context, function_of, matrix_function
 from symq._algebra.nodes import Expr
 from symq._algebra.numbers import log2
-from symq._batch.balls import acb, arb, context, function_of, matrix_function
+from symq._algebra.rings import Function, Item, Matrix, Z, entries, split_inverse, taylor, variable
 from symq._batch.queue import Arrivals, symbolic_counts
-from symq._batch.rings import Function, Item, Matrix, entries, split_inverse, taylor, variable
 from symq._errors import ConvergenceError, InputError, listing
-from symq._laws.base import Z
 
 _FAR = 4096  # bits; no dominant zero is sought beyond 2 to this power
 

@@ -11,14 +11,14 @@ from functools import cached_property
 from itertools import accumulate
 
 from symq._algebra.field import Element, Field
+from symq._algebra.jets import Jet
 from symq._algebra.laurent import TooShortError, expand_formula
 from symq._algebra.nodes import Expr
 from symq._algebra.point import Point
-from symq._batch.jets import Jet
+from symq._algebra.rings import Z
 from symq._batch.queue import Queue
 from symq._batch.sparse import Key, Poly, Ring
 from symq._batch.statistics import NotExactError
-from symq._laws.base import Z
 from symq._laws.unspecified import require_known
 
 _Table = list[list[Element]]

@@ -7,8 +7,8 @@ import math
 from functools import cached_property
 from itertools import accumulate
 
+from symq._algebra.rings import power_weights
 from symq._batch.light import LightTraffic
-from symq._batch.rings import power_weights
 from symq._batch.sparse import Poly, Ring
 from symq._batch.statistics import Statistic
 

@@ -2,12 +2,12 @@
 
 from fractions import Fraction
 
+from symq._algebra.jets import field_for
 from symq._algebra.laurent import Expander, Laurent, TooShortError
 from symq._algebra.nodes import Expr, Mean, Variable
 from symq._algebra.point import Point
 from symq._algebra.terms import Truncation, truncate
 from symq._batch import limits
-from symq._batch.jets import field_for
 from symq._batch.light import LightTraffic, arrival_terms
 from symq._batch.light_delays import LightDelays
 from symq._batch.queue import Queue

@@ -1,9 +1,7 @@
 """The stated limits, which docs/batch-service.md lists."""
 
 CAPACITY = 1000
-PHASES = 8
 UNKNOWNS = 1000  # capacity times phases
-SUPPORT = 100_000
 MOMENT = 50
 TAIL = 2**18
 TAIL_WORK = 2**21  # evaluations of a law, each counted once for every 128 bits

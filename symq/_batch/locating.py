@@ -5,9 +5,9 @@ import math
 
 import numpy as np
 
-from symq._batch.balls import acb, arb
+from symq._algebra.balls import acb, arb
+from symq._algebra.rings import Item, taylor, variable
 from symq._batch.kernel import Kernel
-from symq._batch.rings import Item, taylor, variable
 
 _SAME = 1e-10  # relative distance within which guesses count as one multiple zero
 

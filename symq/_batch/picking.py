@@ -12,9 +12,9 @@ import sympy
 from symq._algebra.conditions import Condition, candidate_values
 from symq._algebra.nodes import Expr, parameters_in
 from symq._algebra.numbers import Values, value
+from symq._algebra.rings import Z
 from symq._batch.design import Design
 from symq._errors import ConditionError, InputError, SymqError, listing
-from symq._laws.base import Z
 from symq._laws.counts import Geometric, ShiftedGeometric
 from symq._laws.unspecified import Unspecified
 

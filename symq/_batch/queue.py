@@ -9,8 +9,8 @@ import sympy
 
 from symq._algebra.nodes import NIL, ONE, Expr, parameters_in
 from symq._algebra.numbers import value
+from symq._algebra.rings import Z
 from symq._errors import ConditionError, InputError, StructureError
-from symq._laws.base import Z
 
 Arrivals = tuple[tuple[Expr, ...], ...]
 

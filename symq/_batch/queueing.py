@@ -9,9 +9,9 @@ from dataclasses import dataclass
 
 import flint
 
-from symq._batch.balls import acb, fourier
+from symq._algebra.balls import acb, fourier
+from symq._algebra.rings import Item, add, divide, split_inverse, taylor, total
 from symq._batch.contents import Contents
-from symq._batch.rings import Item, add, divide, split_inverse, taylor, total
 
 
 @dataclass(frozen=True)

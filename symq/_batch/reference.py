@@ -13,15 +13,16 @@ import sympy
 from numeric._slots import Server, SlotChain
 from numeric._slots_delay import Delay, Tagged
 from numeric._types import NotConvergedError
+from symq import _limits
+from symq._algebra.balls import arb, ball, fraction, function_of, working
 from symq._algebra.nodes import ONE, Expr
 from symq._algebra.numbers import to_rational, value
+from symq._algebra.rings import Item, Z, taylor, variable
 from symq._batch import limits
-from symq._batch.balls import arb, ball, fraction, function_of, working
 from symq._batch.queue import Queue, mean_of
-from symq._batch.rings import Item, taylor, variable
 from symq._batch.statistics import DELAYS, Reduced, Statistic, refuse_auxiliary
 from symq._errors import ConvergenceError, InputError, LimitError
-from symq._laws.base import Z, is_zero
+from symq._laws.base import is_zero
 from symq._results.report import Finding, Verdict
 
 FLOAT_BITS = 70
@@ -35,7 +36,7 @@ _BALL_SHARE = 20  # a ball costs as much as this many floats
 def masses_of(pgf: Expr, bits: int) -> list[Item]:
     """Return the probabilities of a law, up to where less than 2**-bits is left."""
     count = 16
-    while count <= 2 * limits.SUPPORT:
+    while count <= 2 * _limits.SUPPORT:
         with working(2 * bits + 64 + count // 8):
             masses = [mass.real for mass in taylor(function_of(pgf)(variable(0, count)), count)]
             left = ball(pgf.xreplace({Z: ONE})).real
@@ -44,7 +45,7 @@ def masses_of(pgf: Expr, bits: int) -> list[Item]:
                 if left < arb(2) ** -bits:
                     return [arb(0) if m.contains(0) else m.mid() for m in masses[: k + 1]]
         count *= 2
-    raise LimitError(f"a law reaches past {limits.SUPPORT:,}, too far to list; use longer slots.")
+    raise LimitError(f"a law reaches past {_limits.SUPPORT:,}, too far to list; use longer slots.")
 
 
 def arrival_table(queue: Queue, bits: int) -> Any:

@@ -8,10 +8,10 @@ from typing import Any
 import sympy
 
 from symq import _limits
+from symq._algebra.balls import fraction
 from symq._algebra.nodes import Expr
-from symq._batch.balls import fraction
+from symq._algebra.rings import Item
 from symq._batch.design import BySize, Design, Timer, read_service
-from symq._batch.rings import Item
 from symq._batch.zeros import zeros_of
 from symq._errors import concerning
 from symq._export.text import table_text

@@ -8,10 +8,10 @@ from typing import Any, cast
 
 import numpy as np
 
+from symq._algebra.balls import working
 from symq._algebra.nodes import Expr, Mean, is_condition
 from symq._algebra.numbers import value
 from symq._batch import limits
-from symq._batch.balls import working
 from symq._batch.queue import Queue
 from symq._batch.reference import FLOAT_BITS, arrival_table, masses_of, start_table
 from symq._batch.statistics import DELAYS, Statistic, reduce_measure, refuse_auxiliary

@@ -5,13 +5,13 @@ from fractions import Fraction
 from functools import partial
 from typing import Any
 
+from symq._algebra.balls import ends, fraction
 from symq._algebra.nodes import Expr
 from symq._algebra.numbers import Interval, log2, to_float, value
+from symq._algebra.rings import entries
 from symq._batch import limits
 from symq._batch.approximations import KINDS, Poles
-from symq._batch.balls import ends, fraction
 from symq._batch.reference import Pair
-from symq._batch.rings import entries
 from symq._batch.solver import Level, RootSolver
 from symq._batch.statistics import reduce_measure
 from symq._batch.unknowns import boundary_symbols

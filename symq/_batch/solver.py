@@ -5,9 +5,10 @@ from contextlib import suppress
 from fractions import Fraction
 from functools import cached_property
 
+from symq._algebra.balls import acb, ball, ends, working
 from symq._algebra.nodes import NIL, Expr
 from symq._algebra.numbers import Interval, Intervals, UndecidedError, Values, log2, value
-from symq._batch.balls import acb, ball, ends, working
+from symq._algebra.rings import Item, add, power_weights, taylor, variable
 from symq._batch.boundary import solve_boundary
 from symq._batch.contents import Contents, Laws
 from symq._batch.delays import Delays
@@ -15,7 +16,6 @@ from symq._batch.design import Design
 from symq._batch.inversion import Circle
 from symq._batch.kernel import require_matrix_argument
 from symq._batch.queue import Queue
-from symq._batch.rings import Item, add, power_weights, taylor, variable
 from symq._batch.statistics import (
     BOUNDED,
     CONTENTS,

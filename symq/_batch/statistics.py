@@ -7,9 +7,9 @@ from itertools import combinations, pairwise
 import sympy
 
 from symq._algebra.nodes import NIL, Expr, Mean, Positive, Variable, Zero
+from symq._algebra.rings import Item, add
 from symq._batch import limits
 from symq._batch.queue import Queue
-from symq._batch.rings import Item, add
 from symq._errors import InputError, LimitError, listing, quote
 
 CONTENTS = ("U", "Q", "U_completion")

@@ -4,15 +4,15 @@ import sympy
 
 from symq._algebra.conditions import Condition
 from symq._algebra.nodes import NIL, ONE, Expr
+from symq._algebra.rings import Z, add, as_row, total
 from symq._batch.contents import Contents, Laws
 from symq._batch.delay_transforms import DelayTransforms
 from symq._batch.design import Design, pgf_of
-from symq._batch.rings import add, as_row, total
 from symq._batch.statistics import AUXILIARY, CONTENTS, DELAYS, require_defined
 from symq._batch.unity import EPSILON
 from symq._batch.unknowns import boundary_symbols, require_formula
 from symq._errors import InputError, unknown
-from symq._laws.base import Law, Z
+from symq._laws.base import Law
 from symq._laws.unspecified import require_known
 
 X, Y = sympy.symbols("x y")

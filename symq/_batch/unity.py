@@ -5,10 +5,10 @@ from functools import cache
 
 import sympy
 
+from symq._algebra.balls import acb, enclosing, fraction, working
 from symq._algebra.nodes import Expr
 from symq._algebra.numbers import Values, value
-from symq._batch.balls import acb, enclosing, fraction, working
-from symq._batch.rings import compile_formula
+from symq._algebra.rings import compile_formula
 from symq._errors import InputError
 
 EPSILON = sympy.Symbol("epsilon")  # exp(2 pi i / c): as a symbol, it can be typeset and saved

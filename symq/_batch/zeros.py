@@ -11,13 +11,13 @@ from functools import lru_cache
 
 import numpy as np
 
+from symq._algebra.balls import acb, arb, working
 from symq._algebra.nodes import Expr
 from symq._algebra.numbers import log2, value
-from symq._batch.balls import acb, arb, working
+from symq._algebra.rings import Item
 from symq._batch.kernel import Kernel
 from symq._batch.locating import locate, polish
 from symq._batch.queue import Arrivals, load_of, period_of, require_stable, zeros_at_one
-from symq._batch.rings import Item
 from symq._errors import ConvergenceError
 
 _ATTEMPTS = 4

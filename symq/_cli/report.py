@@ -49,8 +49,7 @@ def write_report(
 
 
 def _main_measure(model: Any) -> str:
-    shown = getattr(model, "_shown", ())
-    first = [*(shown() if callable(shown) else shown), *model._vocabulary.named]
+    first = [*getattr(model, "_shown", ()), *model._vocabulary.named]
     return str(first[0]) if first else f"E[{next(iter(model.measures))}]"
 
 

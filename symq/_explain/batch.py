@@ -9,13 +9,15 @@ from itertools import chain, count
 import sympy
 from sympy import Function, Symbol
 
+from symq._algebra.jets import Jet
 from symq._algebra.nodes import NIL, Expr
 from symq._algebra.numbers import log2, to_rational, value
+from symq._algebra.point import HEAVY, LOAD
+from symq._algebra.rings import Z
 from symq._algebra.terms import Term, Truncation
 from symq._batch import closed, heavy
 from symq._batch.design import Design
 from symq._batch.elimination import Elimination, closed_form
-from symq._batch.jets import Jet
 from symq._batch.light import LightTraffic, arrival_terms
 from symq._batch.light_series import light_law
 from symq._batch.sampled import Samples
@@ -39,7 +41,6 @@ from symq._explain.batch_model import (
 from symq._explain.equations import Equations, equal, expansion, inline
 from symq._export.latex import formula_latex, series_latex
 from symq._export.typeset import typeset
-from symq._laws.base import Z
 from symq._results.explanation import Step, display
 
 _TERMS = 3  # of a series in z
@@ -59,7 +60,7 @@ def formula_steps(source: closed.Verifier) -> list[Step]:
 def series_steps(origin: Origin, subject: str) -> list[Step]:
     design, measure, steps = origin.design, origin.measure, [laws_step(origin.design)]
     if origin.point.falling:
-        note = f"The arrivals are scaled so that the load is {inline(heavy.LOAD)}."
+        note = f"The arrivals are scaled so that the load is {inline(LOAD)}."
         steps = [Step("Model", [note, *steps[0].parts])]
     if isinstance(origin, LightOrigin):
         return [*steps, balance_step(design), *_light(origin)]
@@ -181,7 +182,7 @@ def _leading(origin: SampledOrigin) -> list[Step]:
     scale, phased = heavy.queue_scale(design), len(design.arrivals._matrix()) > 1
     kernel = Function("D")(Z) if phased else K(Z)
     named = rf"{inline(Z**design.capacity)[:-1]} - T_c(A(z))$"
-    s, rho = typeset(sigma).tex, typeset(heavy.LOAD).tex
+    s, rho = typeset(sigma).tex, typeset(LOAD).tex
     zero: Parts = [
         f"The poles of the queue's generating function include the zeros beyond 1 of "
         f"{inline(kernel)}, which is {'the determinant of ' * phased}{named}. Near $z = 1$,",
@@ -206,7 +207,7 @@ def _limits(design: Design, statistics: Sequence[Statistic], scale: Expr) -> Par
         if known and statistic.span is None and statistic.name not in ("busy", "completion"):
             degree, power = Fraction(start), f"^{statistic.power}" * (statistic.power > 1)
             term = Term(degree, (degree,), sympy.factor(known[0]))
-            series = Truncation(heavy.HEAVY, start, (term,), degree + 1)
+            series = Truncation(HEAVY, start, (term,), degree + 1)
             parts.append(partial(series_latex, f"E[{statistic.name}{power}]", series))
     return parts
 

@@ -6,6 +6,7 @@ import sympy
 from sympy import Function, Symbol
 
 from symq._algebra.nodes import ONE, Expr
+from symq._algebra.rings import Z
 from symq._batch.contents import Laws
 from symq._batch.design import Design
 from symq._batch.statistics import AUXILIARY, DELAYS, Statistic
@@ -13,7 +14,7 @@ from symq._batch.transforms import X, Y
 from symq._batch.unknowns import boundary_symbols
 from symq._explain.equations import Equation, Equations, Summed, equal, expansion, inline
 from symq._export.typeset import typeset
-from symq._laws.base import SIZE, Law, Z
+from symq._laws.base import SIZE, Law
 from symq._laws.unspecified import BEYOND, Unspecified
 from symq._results.explanation import Display, Step, display
 

@@ -4,7 +4,7 @@ from functools import partial
 
 from sympy import Symbol
 
-from symq._batch.heavy import HEAVY
+from symq._algebra.point import HEAVY
 from symq._explain.equations import Equations, equal, inline
 from symq._export.latex import formula_latex
 from symq._results.explanation import Display, Step, display

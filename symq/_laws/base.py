@@ -10,12 +10,12 @@ import sympy
 from symq._algebra.conditions import Condition
 from symq._algebra.field import Field
 from symq._algebra.nodes import ONE, Expr, parameters_in, substitute
+from symq._algebra.rings import Z
 from symq._errors import InputError, concerning, quote
 from symq._export.text import formula_text
 from symq._input.parameters import Reader
 from symq._record import Recorded
 
-Z = sympy.Symbol("z")
 SIZE = sympy.Symbol("n")
 
 

@@ -6,15 +6,15 @@ from collections.abc import Mapping
 import flint
 import sympy
 
+from symq import _limits
+from symq._algebra.balls import function_of, working
 from symq._algebra.conditions import Condition
 from symq._algebra.nodes import NIL, ONE, Expr, substitute
-from symq._batch import limits
-from symq._batch.balls import function_of, working
-from symq._batch.rings import compile_formula, taylor, variable
+from symq._algebra.rings import Z, compile_formula, taylor, variable
 from symq._errors import InputError, LimitError, quote
 from symq._export.text import formula_text
 from symq._input.parameters import is_list
-from symq._laws.base import Law, Z, is_zero, non_negative, require_unit_sum
+from symq._laws.base import Law, is_zero, non_negative, require_unit_sum
 
 _SIGNS_CHECKED = 256
 _DEGREE_CHECKED = 4096
@@ -185,8 +185,8 @@ def _degree(pgf: Expr) -> float:
 def _count(k: Expr) -> Expr:
     if k.is_number and not k.is_Integer:
         raise InputError(f"a count or a number of slots is a whole number, not {k}; round it.")
-    if k.is_number and k > limits.SUPPORT:
-        raise LimitError(f"a law may reach {limits.SUPPORT:,} at most; use longer slots.")
+    if k.is_number and k > _limits.SUPPORT:
+        raise LimitError(f"a law may reach {_limits.SUPPORT:,} at most; use longer slots.")
     return k
 
 

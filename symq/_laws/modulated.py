@@ -5,12 +5,13 @@ from typing import Any
 
 import sympy
 
+from symq import _limits
 from symq._algebra.conditions import Condition
 from symq._algebra.nodes import ONE, Expr
-from symq._batch import limits
+from symq._algebra.rings import Z
 from symq._errors import InputError, LimitError, StructureError, quote
 from symq._input.parameters import is_list, whole_number
-from symq._laws.base import Law, Process, Z, non_negative, require_unit_sum
+from symq._laws.base import Law, Process, non_negative, require_unit_sum
 from symq._laws.unspecified import Unspecified
 
 
@@ -39,8 +40,8 @@ class _Phased(Process):
 
     def _entries(self, matrix: Any) -> list[object]:
         size = self._phases
-        if size > limits.PHASES:
-            raise LimitError(f"arrivals may have {limits.PHASES} phases at most.")
+        if size > _limits.PHASES:
+            raise LimitError(f"arrivals may have {_limits.PHASES} phases at most.")
         rows = _rows(matrix)
         if len(rows) != size or not all(is_list(row) and len(row) == size for row in rows):
             raise InputError(f"expected a {size} by {size} matrix, not {quote(matrix)}.")
@@ -59,7 +60,7 @@ class DBMAP(_Phased):
             matrices = dict(enumerate(matrices))
         if not isinstance(matrices, Mapping) or not matrices:
             raise InputError(f"DBMAP takes a matrix for each count, not {quote(matrices)}.")
-        self._counts = [whole_number("a count", k, 0, limits.SUPPORT) for k in matrices]
+        self._counts = [whole_number("a count", k, 0, _limits.SUPPORT) for k in matrices]
         self._phases = len(_rows(next(iter(matrices.values()))))
         self._read([entry for matrix in matrices.values() for entry in self._entries(matrix)])
         self._check()

@@ -6,8 +6,9 @@ import sympy
 
 from symq._algebra.conditions import Condition
 from symq._algebra.nodes import ONE, Expr
+from symq._algebra.rings import Z
 from symq._errors import InputError, unknown
-from symq._laws.base import SIZE, Law, Z, a_chance
+from symq._laws.base import SIZE, Law, a_chance
 from symq._laws.counts import Deterministic
 from symq._laws.unspecified import Unspecified
 

@@ -7,9 +7,10 @@ import sympy
 
 from symq._algebra.conditions import Condition
 from symq._algebra.nodes import ONE, Expr
+from symq._algebra.rings import Z
 from symq._errors import InputError, quote
 from symq._input.parameters import whole_number
-from symq._laws.base import SIZE, Law, Z, non_negative
+from symq._laws.base import SIZE, Law, non_negative
 from symq._laws.counts import binomial_moments
 
 # Stands for every moment past the last. A result that holds it needed more of them.

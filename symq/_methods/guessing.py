@@ -12,8 +12,8 @@ from symq._algebra.nodes import Expr, parameters_in
 from symq._algebra.numbers import Values, to_rational
 from symq._algebra.sequences import guess_term, takes
 from symq._errors import ConvergenceError, InputError, concerning, quote
+from symq._input.names import read_name
 from symq._input.parameters import Reader, whole_number
-from symq._models.names import read_name
 from symq._progress import steps
 from symq._results.formula import Conjecture, Formula
 from symq._results.report import Finding, Report

@@ -102,7 +102,7 @@ class BatchService(BatchModel):
         if method not in (None, RootSolver.method):
             raise unknown("method", str(method), [RootSolver.method])
         solver = RootSolver(self._design.numeric("solve"), bits_for(digits))
-        return BatchSolution(digits, solver, self._numeric_measure, self._shown())
+        return BatchSolution(digits, solver, self._numeric_measure, self._shown)
 
     def simulate(
         self, *, seed: int | None = None, events: int = 1_000_000, confidence: float = 0.95
@@ -115,7 +115,7 @@ class BatchService(BatchModel):
             whole_number("events", events, 100 * BATCHES, limits.SLOTS),
             level,
             self._numeric_measure,
-            self._shown(),
+            self._shown,
         )
 
     def roots(self, digits: int | None = None) -> Roots:
@@ -181,5 +181,6 @@ class BatchService(BatchModel):
         model._substitute({symbol: new for symbol, new in pairs if symbol.is_Symbol})
         return model
 
+    @property
     def _shown(self) -> tuple[str, ...]:
         return _SHOWN if self._design.rate != 0 else _SHOWN[:-1]

@@ -11,17 +11,17 @@ import sympy
 from symq import _limits
 from symq._algebra.nodes import NIL, ONE, Expr, substitute
 from symq._algebra.numbers import Interval, Values
-from symq._algebra.point import Point
+from symq._algebra.point import HEAVY, LOAD, Point
+from symq._algebra.rings import Z
 from symq._batch import claims, closed, expanding, limits
 from symq._batch.design import Design
-from symq._batch.heavy import HEAVY, LOAD, scaling
+from symq._batch.heavy import scaling
 from symq._batch.names import vocabulary
 from symq._batch.solver import enclose_at
 from symq._batch.statistics import NotExactError
 from symq._errors import InputError, LimitError, concerning
 from symq._input.claims import Claim, read_claim
 from symq._input.parameters import whole_number
-from symq._laws.base import Z
 from symq._laws.unspecified import Unspecified
 from symq._methods.probing import Probe
 from symq._models.base import Model, tidy

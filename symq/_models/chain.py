@@ -9,9 +9,9 @@ from symq._chain.space import Group
 from symq._chain.system import System
 from symq._errors import InputError, concerning, listing, quote, unknown
 from symq._input.measures import Vocabulary
+from symq._input.names import Names, named_entries, read_name
 from symq._input.parameters import Reader, is_list, switch
 from symq._models.chain_model import ChainModel
-from symq._models.names import Names, named_entries, read_name
 from symq._models.read_listed import read_matrix, read_triples
 from symq._models.read_rules import read_rules, read_variables
 

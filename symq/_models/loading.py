@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import Any
 
 import symq
-from symq._errors import InputError, concerning, listing, quote, unknown
+from symq._errors import InputError, concerning, listing, quote
 from symq._input.examples import locate
 from symq._input.files import locating, read_table
-from symq._models.names import known_keys
+from symq._input.tables import arguments_for, kind_of
 
 _MODELS = [
     name for name, home in symq._HOMES.items() if home.startswith("_models.") and name != "load"
@@ -47,24 +47,13 @@ def _load(path: object, max_states: object, results: bool) -> Any:
         version = header.get("format", _FORMAT)
         if version != _FORMAT or isinstance(version, bool):
             raise InputError(f"format {quote(version)} is not {_FORMAT}; upgrade symq to read it.")
-        model = _model(header.get("model"))
-        signature = inspect.signature(model).parameters
-        arguments = known_keys(table, ["model", "format", *signature])
+        if not (name := kind_of(table, "model", "model", _MODELS)):
+            raise InputError(f'the file names no model; add model = "..." with {listing(_MODELS)}.')
+        model = getattr(symq, name)
+        arguments = arguments_for(model, name, table, ["model", "format"])
         if max_states is not None:
-            if "max_states" not in signature:
-                raise InputError(f"{model.__name__} takes no --max-states; leave it out.")
+            if "max_states" not in inspect.signature(model).parameters:
+                raise InputError(f"{name} takes no --max-states; leave it out.")
             arguments["max_states"] = max_states
-        required = [name for name, slot in signature.items() if slot.default is slot.empty]
-        if missing := [name for name in required if name not in arguments]:
-            raise InputError(f"{model.__name__} needs {listing(missing)}; add it to the file.")
         with locating(file):
-            return model(**{key: entry for key, entry in arguments.items() if key in signature})
-
-
-def _model(name: object) -> Any:
-    if name is None:
-        raise InputError(f'the file names no model; add model = "..." with {listing(_MODELS)}.')
-    for known in _MODELS:
-        if known.lower() == str(name).strip().lower():
-            return getattr(symq, known)
-    raise unknown("model", str(name), _MODELS)
+            return model(**arguments)

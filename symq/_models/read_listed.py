@@ -17,8 +17,8 @@ from symq._algebra.nodes import NIL, Expr, Variable
 from symq._algebra.numbers import value
 from symq._chain.listed import Listed
 from symq._errors import InputError, LimitError, concerning, quote
+from symq._input.names import read_name
 from symq._input.parameters import Reader, is_list
-from symq._models.names import read_name
 
 _State = tuple[int, ...] | str
 _Transition = tuple[int, int, Expr]

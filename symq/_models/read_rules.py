@@ -6,8 +6,9 @@ from symq import _limits
 from symq._algebra.nodes import NIL, ONE, Expr, Variable
 from symq._chain.rules import Rule, Rules
 from symq._errors import InputError, LimitError, concerning, quote, unknown
+from symq._input.names import Names, named_entries
 from symq._input.parameters import Reader, is_list
-from symq._models.names import Names, known_keys, named_entries
+from symq._input.tables import known_keys
 
 Ranges = dict[Expr, tuple[Expr, Expr]]
 

@@ -13,9 +13,8 @@ from symq._algebra.conditions import Condition
 from symq._algebra.laurent import expand_formula
 from symq._algebra.nodes import NIL, ONE, Expr, parameters_in, substitute
 from symq._algebra.numbers import Interval, Values, to_rational, value
-from symq._algebra.point import Point
+from symq._algebra.point import HEAVY, LOAD, Point
 from symq._algebra.terms import truncate
-from symq._batch.heavy import HEAVY, LOAD
 from symq._chain.system import Limits
 from symq._errors import ConditionError, InputError, LimitError, listing
 from symq._input.measures import Vocabulary

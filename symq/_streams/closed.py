@@ -7,8 +7,8 @@ import sympy
 from sympy.functions.combinatorial.numbers import stirling
 
 from symq._algebra.field import Field
+from symq._algebra.jets import Jet
 from symq._algebra.nodes import NIL, ONE, Expr, Mean, substitute
-from symq._batch.jets import Jet
 from symq._errors import InputError, LimitError
 from symq._manufacturing.separating import JointError, by_variable
 from symq._streams.design import WAIT, Design

@@ -14,8 +14,8 @@ import sympy
 from symq._algebra.conditions import Condition
 from symq._algebra.laurent import Expander, Laurent, TooShortError
 from symq._algebra.nodes import ONE, Expr, Mean, Positive, Variable, Zero, substitute
+from symq._algebra.point import HEAVY, LOAD
 from symq._algebra.terms import Truncation, truncate
-from symq._batch.heavy import HEAVY, LOAD
 from symq._errors import InputError, concerning, listing
 from symq._manufacturing.separating import JointError, by_variable
 from symq._streams.design import WAIT, Design

@@ -12,9 +12,8 @@ from numeric._taylor import taylor_coefficients
 from symq._algebra.conditions import Condition, candidate_values, require
 from symq._algebra.nodes import NIL, Expr, parameters_in, substitute
 from symq._algebra.numbers import Values, to_rational, value
-from symq._algebra.point import Point
+from symq._algebra.point import HEAVY, LOAD, Point
 from symq._algebra.terms import Truncation
-from symq._batch.heavy import HEAVY, LOAD
 from symq._errors import ConditionError, InputError, SymqError, listing
 from symq._methods.radius import FormulaRadius
 from symq._methods.sampling import compare

@@ -9,8 +9,8 @@ from typing import TypeVar
 import sympy
 
 from symq._algebra.nodes import NIL, ONE, Expr
+from symq._algebra.rings import Z
 from symq._errors import InputError, unknown
-from symq._laws.base import Z
 from symq._times import matrices
 from symq._times.base import Stream
 from symq._times.laws import PhaseType

@@ -1,15 +1,14 @@
 """Times and streams as arguments: laws, or tables such as ``{law = "Erlang", phases = 2, ...}``."""
 
-import inspect
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, TypeVar
 
 from symq._algebra.nodes import Expr
-from symq._errors import InputError, LimitError, concerning, listing, quote, unknown
+from symq._errors import InputError, LimitError, concerning, listing, quote
 from symq._input.parameters import is_list
+from symq._input.tables import arguments_for, kind_of, known_keys
 from symq._laws.base import Process
 from symq._laws.counts import Deterministic
-from symq._models.names import known_keys
 from symq._times import laws
 from symq._times.base import Stream, Time
 from symq._times.streams import MAP
@@ -96,22 +95,12 @@ def filled(laws: tuple[_Read, ...], values: Mapping[Expr, Expr]) -> tuple[_Read,
 
 
 def _from_table(table: Mapping[Any, Any]) -> object:
-    header = {str(key).strip().lower(): entry for key, entry in table.items()}
-    if "law" not in header:
+    if not (name := kind_of(table, "law", "law of times", _KINDS)):
         raise InputError(f'the table names no law; add law = "..." with {listing(_KINDS)}.')
-    name = str(header["law"]).strip().lower()
-    kind = {known.lower(): kind for known, kind in _KINDS.items()}.get(name)
-    if kind is None:
-        raise unknown("law of times", str(header["law"]), _KINDS)
-    slots = inspect.signature(kind).parameters
-    # A constant time reads better by its mean than by the k of a count.
-    arguments = known_keys(table, ["law", *slots, *["mean"] * (kind is Deterministic)])
-    del arguments["law"]
-    if kind is Deterministic and "mean" in arguments:
-        if "k" in arguments:
-            raise InputError("Deterministic takes either k or mean; remove one.")
-        return kind(arguments["mean"])
-    for key, slot in slots.items():
-        if slot.default is slot.empty and key not in arguments:
-            raise InputError(f"{kind.__name__} needs {key}; add it.")
-    return kind(**arguments)
+    if name == "Deterministic":  # a constant time reads better by its mean than by a count's k
+        given = known_keys(table, ["law", "k", "mean"])
+        if "mean" in given:
+            if "k" in given:
+                raise InputError("Deterministic takes either k or mean; remove one.")
+            return Deterministic(given["mean"])
+    return _KINDS[name](**arguments_for(_KINDS[name], name, table, ["law"]))

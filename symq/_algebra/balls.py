@@ -10,7 +10,7 @@ import flint
 
 from symq._algebra.nodes import Expr
 from symq._algebra.numbers import Interval, UndecidedError, value
-from symq._batch.rings import Function, Item, Matrix, as_row, compile_formula, entries, taylor
+from symq._algebra.rings import Function, Item, Matrix, as_row, compile_formula, entries, taylor
 
 acb: Any = flint.acb
 arb: Any = flint.arb

@@ -7,9 +7,8 @@ import sympy
 
 from symq._algebra.field import Element, Field
 from symq._algebra.nodes import ONE, Expr
-from symq._batch.rings import Item, compile_formula
+from symq._algebra.rings import Item, Z, compile_formula
 from symq._errors import InputError
-from symq._laws.base import Z
 
 
 class Jet:

@@ -1,12 +1,12 @@
 """The names that a user gives to the parts of a chain."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import sympy
 
 from symq._algebra.nodes import Expr, is_condition
-from symq._errors import InputError, concerning, quote, unknown
+from symq._errors import InputError, concerning, quote
 from symq._input.grammar import CONNECTIVES, FUNCTIONS
 from symq._input.parameters import Reader
 from symq._input.tokens import tokenise
@@ -37,19 +37,6 @@ def named_entries(argument: str, given: object) -> list[tuple[str, Any]]:
     if len(dict(entries)) < len(entries):
         raise InputError(f"{argument} has the same name twice; remove one.")
     return entries
-
-
-def known_keys(given: Mapping[Any, Any], known: Iterable[str]) -> dict[str, Any]:
-    """Match keys whatever their letter case and spacing, and refuse those that are unknown."""
-    known, table = list(known), {}
-    for key, entry in given.items():
-        name = "_".join(str(key).lower().replace("-", " ").split())
-        if name not in known:
-            raise unknown("key", str(key), known)
-        if name in table:
-            raise InputError(f"the key {quote(name)} appears twice; remove one.")
-        table[name] = entry
-    return table
 
 
 class Names:

@@ -17,7 +17,7 @@ from symq._errors import InputError, quote
 
 Item: TypeAlias = Any
 Function: TypeAlias = Callable[[Item], Item]
-_Z = sympy.Symbol("z")
+Z = sympy.Symbol("z")
 
 
 class Matrix:
@@ -133,7 +133,7 @@ def taylor(series: Item, count: int) -> list[Item]:
     return [*known, *[flint.acb(0)] * (count - len(known))]
 
 
-def compile_formula(expr: Expr, constant: Callable[[Expr], Item], symbol: Expr = _Z) -> Function:
+def compile_formula(expr: Expr, constant: Callable[[Expr], Item], symbol: Expr = Z) -> Function:
     """Turn a formula into a function of a symbol, given how to convert what is free of that."""
     if not expr.has(symbol):
         number = constant(expr)
