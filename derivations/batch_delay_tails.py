@@ -121,7 +121,7 @@ for title, (least, timer, mean, means, approximations, exact, bounds) in MODELS.
 pole = A(zero)
 beta = 1 - 1 / (pole + mp.mpf(10) ** -20)
 solution, d, zero, _ = solved(least, mp.nstr(beta, 40), mean)
-near, far = (solution[f"P[W1_plus_theta > {w}]"] * pole**w for w in (200, 201))
+near, far = (solution[f"P[W1_plus_theta > {w}]"] * pole**w for w in (400, 401))
 slope = printed(least, beta, geometric(means), d, zero, AT)["double"]
 row("(5.40)", r"\text{the slope in } w", far - near, slope, far - near)
 print(r"""\bottomrule\end{tabular}\end{center}

@@ -107,7 +107,9 @@ class Class:
         shaken = [moments(lambda x: x * noise.normal(1, size, x.shape)) for _ in range(4)]
         # Nothing has normalised the law, so its total tests the whole computation.
         relative = max(self.error, 10 * abs(found[0] - 1)) * np.arange(1, len(found) + 1)
-        return np.array([found, np.abs(shaken - found).max(axis=0) + relative * np.abs(found)])
+        # Where the division's own rounding dominates, the runs are only a few draws of that error.
+        spread = 10 * np.abs(shaken - found).max(axis=0)
+        return np.array([found, spread + relative * np.abs(found)])
 
     def no_wait(self) -> float:
         return float(self.absent @ self._arriving.sum(axis=1) / self._rate)

@@ -40,6 +40,13 @@ class Statistic:
     power: int
     span: range | None = None
 
+    def __str__(self) -> str:
+        """Name the variable whose mean this is, as an error message may show it."""
+        if self.span is None:
+            return self.name + f"^{self.power}" * (self.power != 1)
+        term = f"x^{self.power}*" * bool(self.power) + f"({self.name} > x)"
+        return f"sum of {term} for x = {self.span.start}..{self.span.stop - 1}"
+
     def from_tails(self, tails: Sequence[Item]) -> Item:
         assert self.span is not None
         return add(tails[x] * x**self.power for x in self.span)
@@ -69,7 +76,7 @@ def reduce_measure(measure: Expr, queue: Queue | None) -> Reduced:
     found: dict[Expr, Statistic] = {}
 
     def place(statistic: Statistic) -> Expr:
-        mean = Mean(Variable(repr(statistic)))
+        mean = Mean(Variable(str(statistic)))
         found[mean] = statistic
         return mean
 

@@ -30,6 +30,7 @@ _RESERVED = {
     *["local", "module", "macro", "quote", "using", "export", "elseif", "catch", "true", "false"],
     *["otherwise", "parfor", "persistent", "classdef", "spmd", "baremodule", "bool", "size"],
     *["zeros", "double", "asm", "typeof", "linux", "unix", "HUGE_VAL", "INFINITY", "NULL"],
+    *["isa", "ccall"],
 }
 _MATH_H = {"y0", "y1", "yn", "j0", "j1", "jn", "nan", "erf", "sin", "cos", "tan", "round", "ceil"}
 

@@ -51,7 +51,19 @@ def run_octave(result, arguments, folder):
     return float(subprocess.run(command, cwd=folder, capture_output=True, check=True).stdout)
 
 
-@pytest.mark.parametrize("run", [run_numpy, run_c, run_octave])
+def run_julia(result, arguments, folder):
+    if not shutil.which("julia"):
+        pytest.skip("Julia is not installed")
+    call = f"print(Float64(f({', '.join(map(str, arguments))})))"
+    (folder / "made.jl").write_text(result.code("julia") + call)
+    command = ["julia", "--startup-file=no", "made.jl"]
+    return float(subprocess.run(command, cwd=folder, capture_output=True, check=True).stdout)
+
+
+RUNS = [run_numpy, run_c, run_octave, run_julia]
+
+
+@pytest.mark.parametrize("run", RUNS)
 @pytest.mark.parametrize("name", CASES)
 def test_code_gives_the_formula(name, run, tmp_path):
     result, arguments = CASES[name]()
@@ -60,7 +72,7 @@ def test_code_gives_the_formula(name, run, tmp_path):
     assert run(result, arguments, tmp_path) == pytest.approx(expected, rel=1e-12, abs=0)
 
 
-@pytest.mark.parametrize("run", [run_numpy, run_c, run_octave])
+@pytest.mark.parametrize("run", RUNS)
 def test_outside_the_conditions_it_gives_nan(run, tmp_path):
     series = kitting(2, "C", abandonment=0).heavy_traffic("E[X1]", 2)
     assert run(series, [4, 10, 1], tmp_path) == 3.89

@@ -45,6 +45,49 @@ def test_generating_functions_agree_with_the_chain(name, changes):
     assert not replace(pgf, _formula=pgf._formula * sympy.Rational("1.000001")).verify()
 
 
+@pytest.mark.parametrize("name", ["W", "W1", "W2"])
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"timer": "beta"},
+        {"capacity": 1, "threshold": 1},
+        {"capacity": 4, "threshold": 3, "timer": 0, "arrivals": PAIRS},
+        {"capacity": 2, "threshold": 1, "arrivals": SWITCHING},
+        {"capacity": 2, "arrivals": Unspecified("A"), "service": Unspecified("T_n")},
+    ],
+    ids=["symbolic", "single", "pairs", "modulated", "unspecified"],
+)
+def test_generating_functions_of_delays_agree_with_the_chain(name, changes):
+    pgf = small(**changes).pgf(name)
+    assert pgf.verify()
+    assert not replace(pgf, _formula=pgf._formula * sympy.Rational("1.000001")).verify()
+
+
+@settings(max_examples=15)
+@given(queues(), st.sampled_from(["W", "W1", "W2"]), st.sampled_from([0.1, 0.25]))
+def test_a_delays_generating_function_sums_its_probabilities(queue, name, z):
+    solution = queue.solve(digits=40)
+    summed = sum(float(solution[f"P[{name} = {w}]"]) * z**w for w in range(22))
+    assert queue.pgf(name)(solution.boundary, z=z) == pytest.approx(summed, rel=1e-11)
+
+
+def test_a_sum_over_roots_of_unity_is_saved_and_refuses_what_needs_real_parts(tmp_path):
+    queue = small().subs(lambda_=0.5)
+    pgf, boundary = queue.pgf("W"), queue.solve().boundary
+    pgf.save(tmp_path / "wait.json")
+    loaded = symq.load(tmp_path / "wait.json")
+    assert loaded(boundary, z=0.5) == pgf(boundary, z=0.5)
+    assert loaded.as_expr() == pgf.as_expr()
+    assert loaded.verify()
+    plain = complex(pgf.as_expr().evalf(30, subs=boundary | {"z": 0.5}))
+    assert plain == pytest.approx(pgf(boundary, z=0.5), rel=1e-12)
+    for result in (pgf, loaded):
+        with pytest.raises(symq.InputError, match="roots of unity"):
+            result.code("c")
+        with pytest.raises(symq.ConditionError):
+            result(boundary, z=-0.5)
+
+
 def test_a_generating_function_takes_the_boundary_of_a_solution():
     queue = small().subs(lambda_=0.5)
     solution = queue.solve()

@@ -116,11 +116,12 @@ def test_light_traffic_misses_the_float_solve_by_the_next_order(model, measure):
     assert gap == pytest.approx(float(series.coefficient(4)) * 0.002**4, rel=0.05, abs=0)
 
 
-@pytest.mark.parametrize("rate", ["1/500", "1/100000"])
-def test_float_moments_know_what_they_lose_in_light_traffic(rate):
-    solution = DESK.subs(mu=2, lambda_=rate).solve()
-    for measure in ("E[X2]", "Var[X2]", "E[X2^3]"):
-        truth = float(DESK.subs(mu=2).light_traffic(measure, 6).as_expr().subs(lam, rate))
+@pytest.mark.parametrize("measure", ["E[X2]", "Var[X2]", "E[X2^3]"])
+def test_float_moments_know_what_they_lose_in_light_traffic(measure):
+    series = DESK.subs(mu=2).light_traffic(measure, 6).as_expr()
+    for spacing in (500, 1500, 2000, 5000, 7000, 20_000, 50_000, 100_000):
+        rate = sympy.Rational(1, spacing)
+        solution, truth = DESK.subs(mu=2, lambda_=rate).solve(), float(series.subs(lam, rate))
         assert abs(solution[measure] - truth) <= solution.error(measure) < 1e-3 * truth
 
 
