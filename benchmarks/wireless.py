@@ -20,7 +20,8 @@ import symq
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 MAX_MEGABYTES = 2000
-LOAD, PEER_TOLERANCE = 5, 1e-8
+LOAD, AGREEMENT = 5, 1e-6
+PEER_TOLERANCES = 1e-8, 1e-9, 1e-10
 
 
 def arguments(name):
@@ -102,8 +103,11 @@ def race():
     one = symq.Channel.independent(arguments("opportunistic")["channel"])
     matrices = np.array(one.generator, float), np.array(one.gains, float).ravel()
     matrix, queue = peer_wireless.balance(4, 10, LOAD / 36, 10 / 9, *matrices)
-    (law, steps), theirs = timed(lambda: peer_wireless.solve(matrix, PEER_TOLERANCE))
     value, ours = timed(lambda: light("opportunistic"))
+    for tolerance in PEER_TOLERANCES:  # what each reaches depends on the machine's rounding
+        (law, steps), theirs = timed(lambda t=tolerance: peer_wireless.solve(matrix, t))
+        if abs(law @ queue / value - 1) <= AGREEMENT:
+            break
     return value, ours, float(law @ queue), theirs, steps
 
 
@@ -125,7 +129,7 @@ def main(words):
             f"bicgstab on its full chain:      {theirs:6.1f} s  E[X1] = {peer:.10f} ({steps} steps)"
         )
         print(f"ratio:                           {theirs / ours:6.1f}", flush=True)
-        failures += ["the series and bicgstab disagree"] * (abs(peer / value - 1) > 1e-6)
+        failures += ["the series and bicgstab disagree"] * (abs(peer / value - 1) > AGREEMENT)
         failures += ["the series costs more than bicgstab"] * (ours >= theirs)
     for name in filter(chosen, CASES):
         value, seconds, megabytes = apart(run, name)

@@ -12,6 +12,7 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
+from functools import cached_property
 
 import numpy as np
 
@@ -24,6 +25,7 @@ from numeric._types import Floats, NotConvergedError
 
 _TOLERANCE = 1e-13
 _SLOW = 1e4  # jumps that a chain takes to forget its start
+_POOLED = 10_000  # states
 _TINY = 2.0**-960  # entries below it may have lost bits to underflow
 Scaled = tuple[Floats, int]  # a vector, times 2 to a power
 Past = Sequence[tuple[Floats, Floats, int]]  # the terms of both runs, the latest first
@@ -157,10 +159,19 @@ class Recursion:
 
     def _noise(self, sizes: Floats) -> Floats:
         """Draw a rounding error for sums of such sizes, as both runs may drop the same bits."""
-        draws = self._random.uniform(-1, 1, len(sizes))
-        draws += np.sign(draws)
-        draws *= sizes
-        return np.ldexp(draws, -53, out=draws)
+        if len(sizes) < _POOLED or len(sizes) != self._pattern.size:
+            return self._draws(len(sizes)) * sizes
+        start = self._random.integers(_POOLED)
+        return self._pool[start : start + len(sizes)] * sizes
+
+    def _draws(self, count: int) -> Floats:
+        draws = self._random.uniform(-1, 1, count)
+        return np.ldexp(draws + np.sign(draws), -53)
+
+    @cached_property
+    def _pool(self) -> Floats:
+        """Draws for a large chain, where fresh ones would cost as much as the sweeps."""
+        return self._draws(self._pattern.size + _POOLED)
 
     def _gross_side(self, past: Past, exponent: int, lag: int) -> Floats:
         """Return the shadow's side as in `_sides`, but with nothing cancelled."""

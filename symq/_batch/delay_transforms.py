@@ -28,7 +28,10 @@ class DelayTransforms:
     def __init__(self, contents: Contents) -> None:
         self._contents, self._laws, self._queue = contents, contents.laws, contents.laws.queue
         self._length = self._queue.threshold
-        self._zero = self._laws.full(Z) ** sympy.Rational(1, contents.capacity) * _ROOT
+        # Every root is summed over, so any branch serves, and that of z^k is plain.
+        base, power = self._laws.full(Z).as_base_exp()
+        base, power = (base, power) if base == Z else (base**power, ONE)
+        self._zero = base ** (power / contents.capacity) * _ROOT
 
     def pgf(self, name: str) -> Expr:
         postponed = name != "W1" and self._length > 1

@@ -8,6 +8,7 @@ TAIL_WORK = 2**21  # evaluations of a law, each counted once for every 128 bits
 LEAST_TAIL_WORK = 2 * 10**7  # evaluations for the nearest tail, which a large model makes many
 SYMBOLIC_CAPACITY = 60
 DELAY_TERMS = 5000  # in the generating function of a delay
+FORMULA_PARTS = 1_000_000  # symbols, numbers and operations in a generating function
 LIGHT_ORDER = 60
 GUESSED_ORDER = 10  # of a polynomial without a remainder that `check` tries as a series
 EXACT_TAIL = 200

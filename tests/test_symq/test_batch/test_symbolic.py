@@ -323,3 +323,12 @@ def test_check_tells_right_from_wrong(queue, measure, right, wrong):
     report = queue.check(measure, right)
     assert report.ok, report
     assert queue.check(measure, wrong).first_wrong
+
+
+def test_a_generating_function_with_phases_is_in_lowest_terms_or_refused():
+    queue = {"capacity": 2, "arrivals": SWITCHING}
+    formula = small(**queue, service=Deterministic(1)).pgf("Q").as_expr()
+    assert sympy.gcd(*sympy.fraction(formula)) == 1
+    assert all(part.is_polynomial() for part in sympy.fraction(formula))
+    with pytest.raises(symq.LimitError, match="fewer phases or slots"):
+        small(**queue, service=Deterministic(5000)).pgf("U")
