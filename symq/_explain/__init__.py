@@ -9,6 +9,7 @@ from symq._export.typeset import conditions_latex
 from symq._methods.capacity import Family
 from symq._methods.derivation import Derivation
 from symq._models.chain_model import ChainModel
+from symq._models.streamed import StreamedQueue
 from symq._results.explanation import Explanation, Step
 from symq._results.formula import Formula
 from symq._results.series import Series
@@ -40,11 +41,14 @@ def _steps(result: Symbolic) -> list[Step]:
         return streams.limit_steps(result._source)
     if isinstance(result, Formula) and isinstance(result._verifier, Verifier):
         return batch.formula_steps(result._verifier)
-    if (call := result._made_by) and call.method == "exact" and isinstance(call.target, ChainModel):
-        return chains.formula_steps(call.target._system("an explanation"))
+    model = call.target if (call := result._made_by) and call.method == "exact" else None
+    if isinstance(model, ChainModel):
+        return chains.formula_steps(model._system("an explanation"))
+    if isinstance(model, StreamedQueue):
+        return [streams.law_step(model._design)]
     raise InputError(
-        "explain() covers series, and the exact formulas of a chain or a batch server; see this "
-        "result's status."
+        "explain() covers series, generating functions and exact formulas; see this result's "
+        "status."
     )
 
 

@@ -1,4 +1,4 @@
-"""The steps to a series of MultiStream or Priority, from a closed form or in heavy traffic."""
+"""The steps to a closed form of MultiStream or Priority, or to its leading term near load 1."""
 
 from functools import partial
 
@@ -17,18 +17,19 @@ _SCALED = r"The arrivals are scaled so that the load is $\rho$."
 
 def formula_steps(source: FromFormula) -> list[Step]:
     subject, point = source.subject, source.point
-    design = subject.design
-    if closed.is_markovian(design):
-        law = _birth_death(design)
-    else:
-        law = _busy_periods() if design.priority else _single_server(design)
     offsets = ", ".join(inline(axis.offset) for axis in point.axes)
     formula = partial(formula_latex, subject.title, source.formula, False)
     return [
         *[Step("Load", [_SCALED])] * (point == HEAVY),
-        law,
+        law_step(subject.design),
         Step("Closed form", ["That gives", formula, f"which is expanded in powers of {offsets}."]),
     ]
+
+
+def law_step(design: Design) -> Step:
+    if closed.is_markovian(design):
+        return _birth_death(design)
+    return _busy_periods() if design.priority else _single_server(design)
 
 
 def limit_steps(source: FromLimit) -> list[Step]:

@@ -219,6 +219,7 @@ RANKED = Priority(arrivals=[POISSON] * 2, service=Deterministic(1))
 EXPLAINED = [
     (lambda: MARKOVIAN.light_traffic("P[W > 1]", 3), ["Birth and death", r"\pi(n - 1)"]),
     (lambda: CONSTANT.light_traffic("E[W]", 2), ["Pollaczek", "Closed form"]),
+    (lambda: CONSTANT.exact("Var[W]"), ["Pollaczek", "Result"]),
     (lambda: RANKED.heavy_traffic("E[X2]", 0), ["are scaled", "busy periods"]),
     # The work has the variance rate 2 mu (1/2 + 1/2) / mu^2 at load 1, over two servers.
     (lambda: SHOP.heavy_traffic("E[W]", -1), [r"v = \frac{1}{2 \mu}", "$W$ is $V/m$"]),
