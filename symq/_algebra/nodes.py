@@ -88,6 +88,7 @@ def power(base: Expr, exponent: Expr) -> Expr:
             raise InputError(f"a root of the negative number {quote(base)} is not real.")
         if base not in (0, 1, -1):
             _check_size(base, abs(exponent))
+            _check_root(base, exponent)
     elif base.is_Rational:
         _check_size(base, abs(exponent.as_coeff_Add()[0]))
     return base**exponent
@@ -102,6 +103,18 @@ def _check_size(base: Expr, exponent: Expr) -> None:
             f"a power is too large: the limits are an exponent of {_limits.EXPONENT:,} "
             f"and {_limits.NUMBER_BITS:,} bits in a number."
         )
+
+
+def _check_root(base: Expr, exponent: Expr) -> None:
+    """SymPy looks for factors under a root, which takes minutes in a long number."""
+    if not exponent.is_Integer and factor_bits(base) > _limits.ROOT_BITS:
+        raise LimitError(f"a number under a root may have {_limits.ROOT_BITS:,} bits at most.")
+
+
+def factor_bits(expr: Expr) -> int:
+    """Return the length of the number in front of a formula."""
+    number = expr.as_coeff_Mul()[0]
+    return int(max(abs(number.p), number.q).bit_length()) - 1 if number.is_Rational else 0
 
 
 def build(function: Any, arguments: list[Expr]) -> Expr:

@@ -14,6 +14,7 @@ from symq import _limits
 from symq._errors import InputError, LimitError, quote
 
 _COMMON = "µ²³×·–\N{NO-BREAK SPACE}"
+_QUOTED = re.compile(r'''""".*?"""|"(?:[^"\\\n]|\\.)*"|'[^'\n]*'|#[^\n]*''', re.DOTALL)
 
 
 def read_text(path: Path) -> str:
@@ -48,7 +49,22 @@ def read_table(path: Path) -> dict[str, Any]:
         raise LimitError("the file nests too deeply.") from None
     if not isinstance(table, dict):
         raise InputError('expected a table of keys, such as {"model": "CoupledQueues", ...}.')
+    if "result" not in table:
+        _refuse_decimal_commas(text)
     return table
+
+
+def _refuse_decimal_commas(text: str) -> None:
+    """Refuse a list such as [1,5, 2,5], whose spacing says that some commas are decimal."""
+    bare = _QUOTED.sub(lambda found: "x" + "\n" * found[0].count("\n"), text)
+    for numbers in re.finditer(r"\[[-+0-9,\s]*\]", bare):
+        tight = re.search("[0-9]+,[0-9]+", numbers[0])
+        if tight and re.search(r",\s+[-+0-9]", numbers[0]):
+            line = bare.count("\n", 0, numbers.start() + tight.start()) + 1
+            raise InputError(
+                f"line {line}: {quote(tight[0])} may be one number or two; write decimals with a "
+                "point, and a space after every comma."
+            )
 
 
 def _decode(data: bytes) -> str:
@@ -59,6 +75,8 @@ def _decode(data: bytes) -> str:
         encoding = "utf-16"
     elif b"\0" in data[:2]:
         encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    elif _is_windows(data):
+        encoding = "cp1252"
     try:
         return data.decode(encoding)
     except UnicodeDecodeError:
@@ -70,9 +88,15 @@ def _decode(data: bytes) -> str:
     return "\n".join(_decode_line(line, number) for number, line in enumerate(lines, 1))
 
 
+def _is_windows(data: bytes) -> bool:
+    """Say whether text holds only the common signs. In UTF-8, ×µ would pass for a Hebrew letter."""
+    return data.translate(None, _COMMON.encode("cp1252")).isascii()
+
+
 def _decode_line(line: bytes, number: int) -> str:
-    with suppress(UnicodeDecodeError):
-        return line.decode()
+    if not _is_windows(line.partition(b"#")[0]):
+        with suppress(UnicodeDecodeError):
+            return line.decode()
     # The bytes do not name their code page, and a guess could misread a formula. In a comment
     # they do no harm, and the Windows pages agree on a few signs.
     text = line.decode("cp1252", "replace")

@@ -17,7 +17,17 @@ from fractions import Fraction
 import sympy
 
 from symq import _limits
-from symq._algebra.nodes import ONE, Expr, Mean, Positive, Zero, build, is_condition, power
+from symq._algebra.nodes import (
+    ONE,
+    Expr,
+    Mean,
+    Positive,
+    Zero,
+    build,
+    factor_bits,
+    is_condition,
+    power,
+)
 from symq._algebra.numbers import to_rational
 from symq._errors import InputError, LimitError, listing, quote, unknown
 from symq._input.tokens import Token, tokenise
@@ -157,7 +167,7 @@ class _Parser:
         return sympy.Add(*terms)
 
     def _product(self) -> Expr:
-        factors, sign = [self._signed()], None
+        factors, sign, bits = [self._signed()], None, 0
         while True:
             if self._side_by_side():
                 if sign == "/":
@@ -165,6 +175,9 @@ class _Parser:
             elif not (sign := self._take("*", "/")):
                 return sympy.Mul(*factors)
             factor = self._signed()
+            bits += factor_bits(factor) + factor_bits(factors[0]) * (len(factors) == 1)
+            if bits > 2 * _limits.NUMBER_BITS:  # a numerator and a denominator
+                raise LimitError(f"a product may have {_limits.NUMBER_BITS:,} bits in a number.")
             factors.append(power(factor, -ONE) if sign == "/" else factor)
 
     def _side_by_side(self) -> bool:

@@ -45,6 +45,8 @@ def canonical_name(name: str) -> str:
 
 
 def _respell(text: str) -> str:
+    # Word and PDF files give letters in the mathematical alphabets.
+    text = re.sub("[ℎ\U0001d400-\U0001d7ff]", lambda m: unicodedata.normalize("NFKC", m[0]), text)
     text = unicodedata.normalize("NFC", text).translate(_SPELLINGS)
     text = re.sub("[⁰¹²³⁴⁵⁶⁷⁸⁹⁻]+", lambda m: f"^({m[0].translate(_RAISED)})", text)
     return re.sub("_?([₀-₉]+)", lambda m: f"_{m[1].translate(_LOWERED)}", text)
@@ -53,6 +55,11 @@ def _respell(text: str) -> str:
 def tokenise(text: str) -> list[Token]:
     if len(text) > _limits.FORMULA_LENGTH:
         raise LimitError(f"a formula may have {_limits.FORMULA_LENGTH:,} characters at most.")
+    if raised := re.search(r"(?<![\w.^])[0-9]+[·⋅][0-9]+(?![0-9.^⁰¹²³⁴⁵⁶⁷⁸⁹⁻]|\*\*)", text):
+        raise InputError(
+            f"cannot read {quote(text)}: {quote(raised[0])} may be a decimal or a product; write "
+            "decimals with a point, and products with *."
+        )
     tokens, spaced = [], False
     for match in _TOKEN.finditer(_respell(text)):
         kind, word = str(match.lastgroup), match[0]

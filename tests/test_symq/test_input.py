@@ -197,3 +197,41 @@ class TestFiles:
         (tmp_path / "model.toml").write_bytes(self.TEXT.encode("cp1253"))
         with pytest.raises(symq.InputError, match=r"line 3.*UTF-8"):
             symq.load(tmp_path / "model.toml")
+
+
+def test_letters_pasted_from_a_word_processor_are_the_plain_ones():
+    assert Reader().read("𝜆+λ + 𝜆𝜇 + 𝑎") == 2 * lam + lam * mu + sympy.Symbol("a")
+
+
+def test_a_raised_dot_between_digits_is_not_guessed():
+    with pytest.raises(symq.InputError, match="'0·5' may be a decimal or a product"):
+        Reader().read("0·5*mu")
+    assert Reader().read("2·mu + 2·10^3 + 2·10⁻¹") == 2 * mu + 2000 + 2 * TENTH
+
+
+@pytest.mark.parametrize(
+    "text", ["sqrt(10^9000+1)", "9^9999*" * 3000 + "1"], ids=["root", "product"]
+)
+def test_long_numbers_are_refused(text):
+    with pytest.raises(symq.LimitError, match="bits"):
+        Reader().read(text)
+
+
+@pytest.mark.parametrize("comment", ["", "# Größe\n"])
+def test_windows_signs_that_pass_for_utf_8(comment, tmp_path):
+    text = 'model = "CoupledQueues"\nqueues = 1\ncapacity = 1\narrival = "2×µ"\nservice = "mu"\n'
+    (tmp_path / "model.toml").write_bytes((comment + text).encode("cp1252"))
+    assert symq.load(tmp_path / "model.toml").exact("E[X1]").as_expr() == sympy.Rational(2, 3)
+
+
+def test_decimal_commas_in_a_list_of_a_file_are_refused(tmp_path):
+    path, text = (
+        tmp_path / "model.toml",
+        'model = "CoupledQueues"  # [1,2, 3]\ncapacity = 2\nservice = 1\n',
+    )
+    path.write_text(f"{text}arrival = [1,5, 2,5]")
+    with pytest.raises(symq.InputError, match="line 4: '1,5' may be one number or two"):
+        symq.load(path)
+    for rates in ("[1,5,2,5]", "[1, 5, 2, 5]"):
+        path.write_text(f"{text}arrival = {rates}")
+        assert "X4" in symq.load(path).measures
