@@ -38,10 +38,10 @@ class Answers:
 
 
 def read_answer(answer: object) -> Expr:
-    return Reader().finite(_meant(answer))
+    return Reader().finite(meant(answer))
 
 
-def _meant(answer: object) -> object:
+def meant(answer: object) -> object:
     """Undo the rounding in a float such as 1/3, which would otherwise spoil an exact result."""
     if isinstance(answer, bool | np.bool_):
         return int(answer)

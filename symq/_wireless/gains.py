@@ -1,4 +1,4 @@
-"""Gains that are not rational, as a user's scheduler gets them.
+"""Gains as a user's scheduler gets them.
 
 SymPy's ``==`` compares the form of two formulas, so a scheduler would miss every tie that the form
 does not show. These numbers compare by value, and refuse what the value leaves open.
@@ -18,7 +18,7 @@ from symq._algebra.conditions import evidently_negative, evidently_positive
 from symq._algebra.nodes import ONE, Expr, parameters_in, power
 from symq._algebra.numbers import to_fraction, value
 from symq._errors import InputError, listing, quote
-from symq._wireless.answers import read_answer
+from symq._wireless.answers import meant, read_answer
 
 
 @lru_cache(maxsize=1 << 14)
@@ -45,7 +45,7 @@ class Gains:
 
     def number(self, expr: Expr) -> "Fraction | Gain":
         if expr.is_Rational:
-            return to_fraction(expr)
+            return Ratio(to_fraction(expr))
         if expr.has(sympy.zoo, sympy.nan):
             raise ZeroDivisionError("division by zero")
         return (Gain if expr.free_symbols else Constant)(expr, self)
@@ -56,6 +56,37 @@ class Gains:
             "with subs(), or only do arithmetic on such gains."
         )
         raise self.refusal
+
+
+def _as_fraction(name: str) -> Any:
+    plain = getattr(Fraction, name)
+
+    def method(self: "Ratio", *others: object) -> Any:
+        result = plain(self, *map(_as_typed, others))
+        return Ratio(result) if type(result) is Fraction else result
+
+    return method
+
+
+def _as_typed(number: object) -> object:
+    if isinstance(number, float) and math.isfinite(number):
+        return Fraction(str(meant(float(number))))
+    return number
+
+
+class Ratio(Fraction):
+    """A rational gain. Beside it 0.1 means 1/10, as it does not for a plain `Fraction`."""
+
+    __add__, __radd__ = _as_fraction("__add__"), _as_fraction("__radd__")
+    __sub__, __rsub__ = _as_fraction("__sub__"), _as_fraction("__rsub__")
+    __mul__, __rmul__ = _as_fraction("__mul__"), _as_fraction("__rmul__")
+    __truediv__, __rtruediv__ = _as_fraction("__truediv__"), _as_fraction("__rtruediv__")
+    __floordiv__, __mod__ = _as_fraction("__floordiv__"), _as_fraction("__mod__")
+    __pow__, __round__ = _as_fraction("__pow__"), _as_fraction("__round__")
+    __neg__, __abs__ = _as_fraction("__neg__"), _as_fraction("__abs__")
+    __lt__, __le__ = _as_fraction("__lt__"), _as_fraction("__le__")
+    __gt__, __ge__ = _as_fraction("__gt__"), _as_fraction("__ge__")
+    __eq__, __hash__ = _as_fraction("__eq__"), Fraction.__hash__
 
 
 def _arithmetic(operation: Callable[[Expr, Expr], Expr], reflected: bool = False) -> Any:

@@ -124,3 +124,24 @@ def test_a_sharing_rule_meets_no_symbol():
     assert seen == {int}
     with pytest.raises(symq.InputError, match="brings in d"):
         symq.DriveThru(vehicles=1, capacity=1, **rates, sharing=lambda *_: "d").exact("E[N]")
+
+
+@pytest.mark.parametrize(
+    ("test", "served"),
+    [
+        (lambda g: g >= 0.1, (1, 1)),
+        (lambda g: 0.3 < g, (0, 0)),  # noqa: SIM300
+        (lambda g: g == 0.3, (0, 1)),
+        (lambda g: 3 * g == 0.3, (1, 0)),
+        (lambda g: g * 0.1 + 0.2 == 0.23, (0, 1)),
+        (lambda g: g / 3 >= 1 / 30, (1, 1)),
+    ],
+)
+def test_a_decimal_in_a_rule_means_what_it_does_in_a_gain(test, served):
+    def mean(shares):
+        channel = symq.Channel(FADE, gains=[0.1, 0.3])
+        user = {"users": 1, "capacity": 2, "arrival": 1, "service": 1, "channel": channel}
+        return symq.OpportunisticScheduling(**user, scheduler=shares).exact("E[X1]").as_expr()
+
+    expected = mean(lambda g, n: [1 + served[g[0] > F(1, 5)]])
+    assert mean(lambda g, n: [1 + test(g[0])]) == expected
