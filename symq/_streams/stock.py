@@ -7,11 +7,13 @@ import numpy as np
 from numeric import _stock
 from numeric._coarsening import coarsen
 from numeric._pooling import marked
-from symq._errors import LimitError
+from symq._algebra.nodes import Expr
+from symq._errors import ConvergenceError, LimitError, warn
 from symq._manufacturing.floating import Floating, as_float
 from symq._streams import limits
 from symq._streams.accuracy import chosen, status
 from symq._streams.depot import MEANS, Depot
+from symq._streams.marginals import Estimate
 from symq._streams.solving import converging, maps_of
 
 
@@ -48,9 +50,24 @@ def solve(depot: Depot, method: str | None) -> tuple[Floating, str]:
         MEANS[1]: (found.fill_rate, found.fill_error + missed),
         MEANS[2]: (found.backorders * step, error * step),
     }
+    if mismatches:
+        table = _measured(depot, table)
     name = "decomposition" if mismatches else "exact"
     phases = max(retailer.orders.size for retailer in retailers)
     size_text = (
         f"aggregates of {phases:,} phases" if mismatches else "each retailer by its own phases"
     )
     return Floating(name, phases, found.imbalance, table.__getitem__), status(size_text, mismatches)
+
+
+def _measured(depot: Depot, table: dict[Expr, Estimate]) -> dict[Expr, Estimate]:
+    """Take the errors from the exact solution, as an aggregate can blur a short lead time badly."""
+    try:
+        exact = solve(depot, "exact")[0].mean
+    except (LimitError, ConvergenceError):
+        warn(
+            "no exact solution can test this aggregate, and its errors may be ten times their "
+            "estimates; use verify() or simulate()."
+        )
+        return table
+    return {m: (x, abs(x - exact(m)[0]) + exact(m)[1]) for m, (x, _) in table.items()}

@@ -117,3 +117,17 @@ def test_a_curve_across_corners_is_refused_and_one_between_them_is_straight():
         model.curve("fill_rate", "s", (0, 8))
     ends = [model.subs(s=s).solve()["fill_rate"] for s in (2, 3)]
     assert model.curve("fill_rate", "s", (2, 3))(s=2.5) == pytest.approx(sum(ends) / 2)
+
+
+def test_the_error_of_an_aggregate_covers_regular_retailers_with_a_short_lead_time():
+    depot = symq.Inventory(
+        arrivals=[symq.Erlang(10, mean=1)] * 6,
+        order_size=symq.Deterministic(1),
+        reorder_level=3,
+        batch=2,
+        lead_time=0.3,
+    )
+    near, run = depot.solve(method="decomposition"), depot.simulate(seed=1)
+    with pytest.warns(symq.SymqWarning, match="few right digits"):
+        misses = {m: abs(near[m] - run[m].value) for m in ("mean_backorders", "fill_rate")}
+    assert misses == pytest.approx({m: near.error(m) for m in misses}, rel=0.1)
