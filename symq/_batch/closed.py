@@ -101,7 +101,12 @@ class Verifier:
             at = _PLACES | at
             whole, place = self._spelt_out(formula, design), [float(at[s]) for s in _PLACES]
             rooted = whole.has(EPSILON) and EPSILON not in at
-            claimed = real_value(whole, at, queue.capacity) if rooted else value(whole, at)
+            try:
+                claimed = real_value(whole, at, queue.capacity) if rooted else value(whole, at)
+            except InputError:
+                raise InputError(
+                    f"the formula is 0/0 at z = {at[Z]}; verify at another z."
+                ) from None
             chains = (cut.transform(self.measure, *place) for cut in pair.cuts)
             where = listing(f"{s} = {at[s]}" for s in _PLACES if formula.has(s) or s == Z)
             result = finding(f"the value at {where}", claimed, next(chains), next(chains))

@@ -128,8 +128,8 @@ class BatchFormula(Formula):
             if settled and not self._doubt(near, found):
                 return found
         raise InputError(
-            f"the formula is 0/0 at z = {z}, as at each zero of z^c - T_c(A(z)), and these values "
-            "do not give its limit; move z a little, or ask solve() for the probabilities."
+            f"the formula is 0/0 at z = {z}, where a zero of its denominator cancels, and these "
+            "values do not give its limit; move z a little, or ask solve() for the probabilities."
         )
 
     def _doubt(self, values: Values, result: Fraction) -> Fraction:

@@ -197,19 +197,19 @@ def _transform(design: Design, name: str, light: bool) -> list[Equation]:
 
 def delay_step(design: Design, name: str) -> Step:
     c, least = design.queue.capacity, design.queue.threshold
-    parts: Parts = [r"Write $\lambda$ for the mean arrivals in a slot."]
+    parts: Parts = [rf"Write $\bar{{a}}$ for the mean arrivals in a slot, and $c = {c}$."]
     if name != "W2":
         parts += [
             "A customer with $j$ others ahead waits for the rest $R$ of the service under way, and "
-            rf"then for $\lfloor j/{c} \rfloor$ full batches. So $\mathrm{{E}}[z^R x^Q]$ matters "
-            rf"only at the zeros $x_k$ of $x^{{{c}}} - T_c(z)$, where it is",
+            r"then for $\lfloor j/c \rfloor$ full batches. So $\mathrm{E}[z^R x^Q]$ matters "
+            r"only at the zeros $x_k$ of $x^c - T_c(z)$, where it is",
             display(
                 r"B(z, x) = \sum_n d_n \bigl((1 - b_n)(z - 1) x^n + b_n (T_n(z) - x^n)\bigr) "
                 r"\bigl(z - A(x)\bigr)^{-1}."
             ),
             "Summing over the places that the arrivals of a slot take gives",
             display(
-                rf"W_1(z) = \frac{{T_c(z) - 1}}{{{c} \lambda T_c(z)}} \sum_k B(z, x_k) "
+                r"W_1(z) = \frac{T_c(z) - 1}{c\,\bar{a}\,T_c(z)} \sum_k B(z, x_k) "
                 r"\frac{(A(x_k) - 1) x_k}{(x_k - 1)^2}."
             ),
         ]
@@ -224,12 +224,12 @@ def delay_step(design: Design, name: str) -> Step:
     )
     if name == "W2":
         whole = (
-            r"W_2(z) = 1 + \frac{z - 1}{\lambda} \sum_n n (1 - b_n) d_n "
+            r"W_2(z) = 1 + \frac{z - 1}{\bar{a}} \sum_n n (1 - b_n) d_n "
             r"\left[\frac{x^n (1 - M(x))}{1 - z M(x)}\right]."
         )
         return Step("Delays", [*parts, display(whole)])
     whole = (
-        r"W(z) = W_1(z) + (z - 1) \mathrm{E}[W_2] + \frac{(z - 1)^2}{\lambda} \sum_n n "
+        r"W(z) = W_1(z) + (z - 1) \mathrm{E}[W_2] + \frac{(z - 1)^2}{\bar{a}} \sum_n n "
         r"\left[\frac{x^n M(x) B_n(z A(x))}{1 - z M(x)}\right],"
     )
     return Step(

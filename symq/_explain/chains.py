@@ -11,7 +11,7 @@ import numpy as np
 import sympy
 
 from numeric._types import Integers
-from symq._algebra.nodes import Expr, Mean, Zero
+from symq._algebra.nodes import ONE, Expr, Mean, Zero
 from symq._algebra.point import Point
 from symq._chain.graph import Graph, write_out
 from symq._chain.space import RateTable
@@ -46,10 +46,12 @@ def family_steps(family: Family, order: int) -> list[Step]:
 
 def series_steps(source: Derivation, order: int) -> list[Step]:
     home = source.reach[0].state if source.reach else source.system.graph().states[0]
-    graph, shown, whole = _neighbourhood(source.system.unlumped(), home)
+    system = source.slowed[0] if source.slowed else source.system
+    graph, shown, whole = _neighbourhood(system.unlumped(), home)
+    regular = source.reach and not source.slowed
     return [
         _balance_step(graph, shown, whole),
-        _recursion(source, graph, shown) if source.reach else _singular(source.point),
+        _recursion(source, graph, shown) if regular else _singular(source.point),
         Step("First terms", _first_terms(source, graph, shown, order)),
     ]
 
@@ -183,11 +185,11 @@ def _first_terms(
 ) -> list[str | Display]:
     parts: list[str | Display] = ["The law begins:"]
     memory, labels = Memory(), getattr(graph.space, "labels", None)
+    weight = source.slowed[1] if source.slowed else ONE
     for row in graph.states[shown].tolist():
         pairs = list(zip(graph.space.variables, row, strict=True))
-        request = Request(
-            source.point, Mean(sympy.Mul(*(Zero(x - n) for x, n in pairs))), min(order, 2), ""
-        )
+        chance = Mean(weight * sympy.Mul(*(Zero(x - n) for x, n in pairs))) / Mean(weight)
+        request = Request(source.point, chance, min(order, 2), "")
         name = f"P[{labels[row[0]]}]" if labels else f"pi({', '.join(map(str, row))})"
         with suppress(LimitError):
             parts.append(partial(series_latex, name, derive(source.system, request, memory)[0]))

@@ -42,6 +42,7 @@ class Derivation:
     nature: str
     radii: Radii
     reach: tuple[Anchor, int] | None  # the order of the law behind a regular series, and its anchor
+    slowed: tuple[System, Expr] | None = None  # if `system` has another clock: the true one, weight
 
     @property
     def symbols(self) -> list[Expr]:

@@ -2,14 +2,13 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from itertools import islice
+from itertools import islice, takewhile
 
 import sympy
 
-from symq._algebra.conditions import candidate_values
+from symq._algebra.conditions import Condition, candidate_values
 from symq._algebra.nodes import NIL, Expr, substitute
 from symq._algebra.numbers import Interval, Values, log2, to_fraction, to_rational, value
 from symq._errors import (
@@ -24,7 +23,7 @@ from symq._results.report import Finding, Report, Verdict
 
 _BITS = 106
 _TOLERANCE = Fraction(1, 10**25)
-_MAX_TILTED = 6  # symbols
+_FLOAT_TOLERANCE = Fraction(1, 10**10)
 _MAX_RUNGS = 12
 
 
@@ -36,7 +35,11 @@ class Probe:
     enclose: Callable[[Values, int], Interval]  # the value, to so many bits
     load_symbols: Sequence[Expr] | None  # to keep small, if the model can be unstable
     span: int  # bits between 1 and the most extreme number in the model
+    formulas: Callable[[], Sequence[Expr]]  # those of the model, whose branches must all be tried
     valid: Callable[[Values], bool] | None = None  # whether it has a steady state, if quickly told
+    assumed: tuple[Condition, ...] = ()  # beyond which the model has other phases
+    floats: bool = False  # whether a solve may be in floating point
+    halvings: int = 0  # of the gap to the least unstable load, where solves near it are cheap
 
 
 def span_of(formulas: Iterable[Expr]) -> int:
@@ -52,10 +55,14 @@ class ExactVerifier:
     probe: Probe
 
     def __call__(self, formula: Expr, given: Values) -> Report:
+        valid = self.probe.valid
         probe = replace(
             self.probe,
             symbols=[symbol for symbol in self.probe.symbols if symbol not in given],
             enclose=lambda values, bits: self.probe.enclose({**values, **given}, bits),
+            valid=valid and (lambda values: valid({**values, **given})),
+            formulas=list,  # a branch that matters is in the formula, and so are its conditions
+            assumed=(),
         )
         numbers = {symbol: to_rational(number) for symbol, number in given.items()}
         return compare_values(self.subject, substitute(formula, numbers), probe)
@@ -63,42 +70,73 @@ class ExactVerifier:
 
 def compare_values(subject: str, formula: Expr, probe: Probe) -> Report:
     trials = _Trials(formula, probe)
+    # Making each symbol large or small in turn exposes terms that are negligible elsewhere.
+    far = probe.span + 4
+    tilts = [{s: n} for n in (far, -far, 2) for s in probe.symbols]
     if probe.load_symbols is None:
-        # Making each symbol large or small in turn exposes terms that are negligible elsewhere.
-        far = probe.span + 4
-        tilts = [{s: n} for n in (far, -far, 2) for s in probe.symbols[:_MAX_TILTED]]
         for tilt in ({}, *tilts):
             trials.run(tilt)
     else:
-        _climb(trials, probe.load_symbols or probe.symbols, probe.span + 3)
+        loads = probe.load_symbols or probe.symbols
+        bounded = _climb(trials, loads, probe.span + 3)
+        start, trials.sparing = trials.last, True
+        if bounded and start:
+            _close_in(trials, loads, start, probe.halvings)
+        for tilt in tilts if len(probe.symbols) > 1 and start else ():
+            _keep_stable(trials, loads, tilt)
+        trials.last = start
     if probe.valid is not None and trials.last is not None:
+        trials.sparing = True
         for values in _near_edges(probe.valid, trials.last, probe.span):
-            with suppress(LimitError):
-                trials.at([values])
+            trials.at([values])
     if not trials.findings:
-        assert trials.failure is not None
-        raise trials.failure
+        raise trials.failure or InputError("no values meet the model's conditions; give some.")
+    findings, notes = trials.findings, [f"Route: numeric solves, to {trials.tolerances()}."]
+    sharp = [finding for finding in findings if finding.verdict != "unresolved"]
+    if probe.floats and 0 < len(sharp) < len(findings):
+        notes.append(f"Floats were too coarse at {len(findings) - len(sharp)} further points.")
+        findings = sharp
     if trials.untried:
-        trials.findings.append(Finding("each branch of min or max", NIL, NIL, "unresolved"))
-    note = f"Route: numeric solves, to a relative tolerance of {float(_TOLERANCE):g}."
-    return Report._of(f"{subject} as an exact formula", trials.findings, [note])
+        findings.append(Finding("each branch of min or max", NIL, NIL, "unresolved"))
+    where = f", where {listing(dict.fromkeys(probe.assumed))}" if probe.assumed else ""
+    return Report._of(f"{subject} as an exact formula{where}", findings, notes)
 
 
-def _climb(trials: "_Trials", loads: Sequence[Expr], far: int) -> None:
-    """Raise the load until no solve succeeds, then retrace the last step by doublings."""
+def _keep_stable(trials: "_Trials", loads: Sequence[Expr], tilt: dict[Expr, int]) -> None:
+    """Compare with one symbol tilted, from a surely light load up to one that may not be."""
+    size, others = max(map(abs, tilt.values())), [s for s in loads if s not in tilt]
+    # Loads that are all means, and no rates, are light when they are large.
+    for sign in (1, -1):
+        rungs = [sign * bits for bits in (-size - 3, -3, size - 3)] if others else [0]
+        if sum(1 for _ in takewhile(lambda n: trials.run(dict.fromkeys(others, n) | tilt), rungs)):
+            return
+
+
+def _climb(trials: "_Trials", loads: Sequence[Expr], far: int) -> bool:
+    """Raise the load, and say whether a solve failed. If so, retrace the last step by doublings."""
     step = max(2, math.ceil(2 * far / _MAX_RUNGS))
     for bits in range(-far, far + 1, step) if loads else [0]:
         if not trials.run(dict.fromkeys(loads, bits)) and trials.findings:
             for lower in range(bits - step + 1, bits):
                 if not trials.run(dict.fromkeys(loads, lower)):
                     break
-            return
+            return True
+    return False
+
+
+def _close_in(trials: "_Trials", loads: Sequence[Expr], start: Values, halvings: int) -> None:
+    """Bisect between a load that could be solved and its double, which could not."""
+    factor = Fraction(1)
+    for k in range(1, halvings + 1):
+        tried = factor + Fraction(1, 2**k)
+        if trials.at([{s: v * tried if s in loads else v for s, v in start.items()}]):
+            factor = tried
 
 
 def _near_edges(valid: Callable[[Values], bool], start: Values, span: int) -> Iterator[Values]:
     """Move each symbol in turn ever nearer to where the model ends, as it does at load 1."""
     closest = span + 40  # bits
-    for symbol in list(start)[:_MAX_TILTED]:
+    for symbol in start:
         for factor in (Fraction(2), Fraction(1, 2)):
             ladder = (start[symbol] * factor**k for k in range(1, 2 * span + 20))
             outside = next((x for x in ladder if not valid({**start, symbol: x})), None)
@@ -124,9 +162,17 @@ class _Trials:
     def __init__(self, formula: Expr, probe: Probe) -> None:
         self._formula, self._probe = formula, probe
         self.findings: list[Finding] = []
-        self.untried = {(x, part) for x in formula.atoms(sympy.Min, sympy.Max) for part in x.args}
+        kinks = {x for f in (formula, *probe.formulas()) for x in f.atoms(sympy.Min, sympy.Max)}
+        known = set(probe.symbols)
+        self.untried = {(x, part) for x in kinks if x.free_symbols <= known for part in x.args}
+        self.sparing = False  # whether to pass over values that are too costly to solve
+        self._used: set[Fraction] = set()
         self.failure: SymqError | None = None
         self.last: Values | None = None  # the latest values that could be solved
+
+    def tolerances(self) -> str:
+        sizes = sorted(self._used or {_TOLERANCE})
+        return "a relative tolerance of " + ", or in floats ".join(f"{float(x):g}" for x in sizes)
 
     def run(self, tilt: dict[Expr, int]) -> bool:
         """Compare at some values scaled by powers of two. Say whether there were valid ones."""
@@ -136,6 +182,8 @@ class _Trials:
         if self.findings and self.findings[-1].verdict == "differs":
             return False
         for values in candidates:
+            if not all(condition.holds(values) for condition in self._probe.assumed):
+                continue
             try:
                 self.findings.append(self._compare(values))
                 self.last = values
@@ -144,6 +192,10 @@ class _Trials:
                 self.failure = self.failure or problem
             except (ConvergenceError, ConditionError) as problem:
                 self.failure = problem
+                break
+            except LimitError:
+                if not self.sparing:
+                    raise
                 break
         return False
 
@@ -154,26 +206,32 @@ class _Trials:
             yield {s: v * Fraction(2) ** tilt.get(s, 0) for s, v in values.items()}
 
     def _compare(self, values: Values) -> Finding:
-        for bits in (_BITS, 4 * _BITS):
+        for bits in (_BITS, 4 * _BITS)[: 2 - self._probe.floats]:
             low, high = self._probe.enclose(values, bits)
             if sharp := high - low <= _TOLERANCE / 10 * abs(low):
                 break
+        tolerance, digits = _TOLERANCE, 27
+        if self._probe.floats and not sharp:
+            tolerance, digits = _FLOAT_TOLERANCE, 13
+            sharp = high - low <= tolerance * abs(low)
         found = (low + high) / 2 if low * high > 0 else Fraction(0)
         where = listing(f"{symbol} = {number}" for symbol, number in values.items())
         label = f"the value at {where}" if values else "the value"
         try:
             stated = value(self._formula, values, _BITS)
         except InputError:
-            return Finding(label, sympy.nan, _shown(found), "differs")
-        self.untried = {
-            (x, part) for x, part in self.untried if value(x, values) != value(part, values)
-        }
-        slack = _TOLERANCE * abs(found)
+            return Finding(label, sympy.nan, _shown(found, digits), "differs")
+        slack = tolerance * abs(found)
         verdict: Verdict = "agrees" if sharp or stated == found == 0 else "unresolved"
         if not low - slack <= stated <= high + slack:
             verdict = "differs"
-        return Finding(label, _shown(stated), _shown(found), verdict)
+        if verdict != "unresolved":
+            self._used.add(tolerance)
+            self.untried = {
+                (x, part) for x, part in self.untried if value(x, values) != value(part, values)
+            }
+        return Finding(label, _shown(stated, digits), _shown(found, digits), verdict)
 
 
-def _shown(number: Fraction) -> Expr:
-    return sympy.Float(to_rational(number), 27) if number else NIL
+def _shown(number: Fraction, digits: int) -> Expr:
+    return sympy.Float(to_rational(number), digits) if number else NIL

@@ -185,6 +185,7 @@ class Model(Recorded, ABC):
             lambda values, bits: self._enclose(measure, values, bits),
             self._load_symbols(),
             span_of([*self._numbers(), *self._vocabulary.parameters.values(), formula]),
+            self._numbers,
         )
 
     def _value_at(self, measure: str, values: Values) -> float:

@@ -1,35 +1,34 @@
 """The verbs of the batch server that expand a measure or judge a formula, and what they need."""
 
-import copy
 from collections.abc import Mapping
-from dataclasses import replace
-from functools import cache, partial
+from functools import partial
 from typing import Any
 
 import sympy
 
 from symq import _limits
+from symq._algebra.conditions import Condition
 from symq._algebra.nodes import NIL, ONE, Expr, substitute
 from symq._algebra.numbers import Interval, Values
 from symq._algebra.point import HEAVY, LOAD, Point
 from symq._algebra.rings import Z
-from symq._batch import claims, closed, expanding, limits
+from symq._batch import closed, expanding, limits
 from symq._batch.design import Design
 from symq._batch.heavy import scaling
 from symq._batch.names import vocabulary
 from symq._batch.solver import enclose_at
 from symq._batch.statistics import NotExactError
-from symq._errors import InputError, LimitError, concerning
-from symq._input.claims import Claim, read_claim
+from symq._errors import InputError, LimitError
 from symq._input.parameters import whole_number
 from symq._laws.unspecified import Unspecified
-from symq._methods.probing import Probe
-from symq._models.base import Model, tidy
+from symq._methods import claims
+from symq._models.base import tidy
+from symq._models.open_model import OpenModel
 from symq._results.report import Report
 from symq._results.series import Series
 
 
-class BatchModel(Model):
+class BatchModel(OpenModel):
     _design: Design
     _longest = _limits.ORDER  # series that `check` may derive
 
@@ -73,43 +72,17 @@ class BatchModel(Model):
         order, count = whole_number("order", order, 0, _limits.ORDER), _digits(digits)
         return self._wrap(measure, expanding.any_series(design, expr, point, order, count))
 
-    def check(
-        self,
-        measure: str,
-        formula: object,
-        *,
-        parameter: object = None,
-        order: int | None = None,
-        at: object = 0,
-        exact: bool = False,
-    ) -> Report:
-        """Say whether a formula is right, as for any model. In it, ``rho`` stands for the load.
-
-        One that ends in ``O(1)`` or ``O((1 - rho)^k)`` is compared with `heavy_traffic`.
-        """
-        design, model, names = self._design, copy.copy(self), self._vocabulary.parameters
-        if heavy := claims.split_heavy(formula):
-            if exact or parameter is not None or order is not None or at != 0:
-                raise InputError("the remainder says how to check the formula; drop the options.")
-            series, place = self.heavy_traffic(measure, heavy[1]), scaling(design)
-            model._vocabulary = replace(self._vocabulary, parameters={**names, "rho": LOAD})
-            return claims.check_heavy(substitute(model._claim(heavy[0]).formula, place), series)
-        if (load := self._vocabulary.named.get("load")) is not None:
-            model._vocabulary = replace(self._vocabulary, parameters={"rho": load, **names})
-        claim = model._claim(formula)
-        whole = not claim.truncated and parameter is None and order is None and at == 0
-        if whole and any(isinstance(law, Unspecified) for law in design.laws):
-            expr = self._measure(measure)
-            derived = closed.exact_formula(design, tidy(measure), expr, False, self._originals)
-            return claims.check_closed(claim.formula, derived)
-        if whole:  # confirming a long series is slow, and nobody asked for one
-            model._longest = limits.GUESSED_ORDER
-        options: dict[str, Any] = {"parameter": parameter, "order": order, "at": at, "exact": exact}
-        return Model.check(model, measure, formula, **options)
-
-    def _claim(self, formula: object) -> Claim:
-        with concerning("formula"):
-            return read_claim(formula, self._vocabulary.parameter)
+    def _check(self, measure: str, formula: object, **options: Any) -> Report:
+        design, claim = self._design, self._claim(formula)
+        bare = options["parameter"] is None and options["order"] is None and options["at"] == 0
+        if bare and not claim.truncated:
+            if any(isinstance(law, Unspecified) for law in design.laws):
+                expr = self._measure(measure)
+                derived = closed.exact_formula(design, tidy(measure), expr, False, self._originals)
+                return claims.check_closed(claim.formula, derived)
+            # Confirming a long series is slow, and nobody asked for one.
+            self._longest = limits.GUESSED_ORDER
+        return super()._check(measure, formula, **options)
 
     def _wrap(self, measure: str, found: expanding.Expanded) -> Series:
         series, origin = found
@@ -142,13 +115,11 @@ class BatchModel(Model):
             advice = "compare with the numbers that series() gives"
             raise InputError(f"{failure.reason}; {advice}.") from None
 
-    def _probe(self, measure: Expr, formula: Expr) -> Probe:
-        conditions = cache(self._design.steady)
+    def _scaling(self) -> dict[Expr, Expr]:
+        return scaling(self._design)
 
-        def valid(values: Values) -> bool:
-            return all(condition.holds(values) for condition in conditions())
-
-        return replace(super()._probe(measure, formula), valid=valid)
+    def _steady(self) -> tuple[Condition, ...]:
+        return self._design.steady()
 
     def _symbols(self) -> list[Expr]:
         return self._design.symbols
@@ -170,13 +141,6 @@ class BatchModel(Model):
 
     def _enclose(self, measure: Expr, values: Values, bits: int) -> Interval:
         return enclose_at(self._design, measure, values, bits)
-
-    def _placed(self, values: dict[Expr, Expr]) -> dict[Expr, Expr]:
-        if LOAD in values and LOAD not in self._symbols():
-            values = {
-                s: substitute(place, values) for s, place in scaling(self._design).items()
-            } | values
-        return super()._placed(values)
 
     def _regimes(self) -> list[Point]:
         return [expanding.light_point(self._design)] if self._design.arrival_symbols() else []

@@ -37,7 +37,7 @@ from symq._methods.capacity import Family, derive_family
 from symq._methods.derivation import Derivation
 from symq._methods.law import Law, recurrent_states
 from symq._methods.planning import Memory, Request
-from symq._methods.probing import ExactVerifier
+from symq._methods.probing import ExactVerifier, Probe
 from symq._methods.rational import exact_formula
 from symq._methods.simulating import BATCHES, occupancy
 from symq._methods.solving import make_solver, working_bits
@@ -197,6 +197,10 @@ class ChainModel(Model):
 
     def _load_symbols(self) -> list[Expr] | None:
         return _own_symbols(self._arrival, self._departure) if self._infinite() else None
+
+    def _probe(self, measure: Expr, formula: Expr) -> Probe:
+        one_way = isinstance(self._space, Rules) and self._space.high.count(sympy.oo) == 1
+        return replace(super()._probe(measure, formula), halvings=4 * one_way)
 
     def _enclose(self, measure: Expr, values: Values, bits: int) -> Interval:
         def enough(low: Fraction, high: Fraction) -> bool:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
+from dataclasses import replace
 from fractions import Fraction
 from typing import Any, NoReturn
 
@@ -16,6 +17,7 @@ from symq._input.parameters import Reader, find_symbol, is_list, read_number
 from symq._manufacturing.floating import floating_interval
 from symq._manufacturing.simulation import read_options, simulation
 from symq._manufacturing.solution import METHODS, SystemSolution
+from symq._methods.probing import Probe
 from symq._models.base import Model
 from symq._models.chain_model import read_method
 from symq._models.streamed import with_parameters
@@ -168,7 +170,9 @@ class Inventory(Model):
     _rate_symbols = _symbols
 
     def _numbers(self) -> list[Expr]:
-        return [self._depot.level, self._depot.batch, self._depot.lead]
+        depot = self._depot
+        arguments = (x for law in (*depot.arrivals, *depot.sizes) for x in law._arguments)
+        return [depot.level, depot.batch, depot.lead, *arguments]
 
     def _substitute(self, values: Mapping[Expr, Expr]) -> None:
         self._adopt(self._depot.substitute(values), self._vocabulary.parameters_after(values))
@@ -178,6 +182,9 @@ class Inventory(Model):
         solver, _ = stock.solve(self._depot.substitute(numbers), "exact")
         found, error = solver.evaluate(substitute(measure, numbers))
         return floating_interval(Fraction(found), Fraction(error), bits)
+
+    def _probe(self, measure: Expr, formula: Expr) -> Probe:
+        return replace(super()._probe(measure, formula), floats=True)
 
     def _regimes(self) -> list[Point]:
         return []

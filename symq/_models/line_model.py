@@ -23,6 +23,7 @@ from symq._lines.space import LineSpace
 from symq._manufacturing.conditions import brief
 from symq._manufacturing.simulation import read_options, simulation
 from symq._manufacturing.solution import METHODS, SystemSolution
+from symq._methods.probing import Probe
 from symq._methods.solving import make_solver
 from symq._models.chain_model import ChainModel, _traffic_point, read_method
 from symq._results.formula import Formula
@@ -105,10 +106,15 @@ class LineModel(ChainModel):
         series = super()._series(measure, point, order, regime, method, omega)
         return replace(series, _conditions=self._worded(series._conditions))
 
+    def _probe(self, measure: Expr, formula: Expr) -> Probe:
+        return replace(super()._probe(measure, formula), assumed=self._bounds())
+
+    def _bounds(self) -> tuple[Condition, ...]:
+        return tuple(bound for law in self._plan.service for bound in law._form_conditions())
+
     def _worded(self, conditions: tuple[Condition, ...]) -> tuple[Condition, ...]:
         """Turn the signs of a fit's rates, such as (2c - 1)/c > 0, into bounds on its scv."""
-        bounds = [bound for law in self._plan.service for bound in law._form_conditions()]
-        if not bounds:
+        if not (bounds := self._bounds()):
             return conditions
         found = list(brief(list(conditions)))
         for bound in bounds:

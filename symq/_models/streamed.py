@@ -25,9 +25,11 @@ from symq._manufacturing.simulation import read_options, simulation
 from symq._manufacturing.solution import METHODS
 from symq._methods import planning
 from symq._methods.expansion import series_conditions
+from symq._methods.probing import Probe
 from symq._methods.solving import make_solver
-from symq._models.base import Model, tidy
+from symq._models.base import tidy
 from symq._models.chain_model import read_method
+from symq._models.open_model import OpenModel
 from symq._results.formula import Formula
 from symq._results.report import Report
 from symq._results.series import Series
@@ -42,7 +44,7 @@ from symq._streams.solution import StreamSolution
 from symq._streams.sources import FromFormula, FromLimit, Subject, solved
 
 
-class StreamedQueue(Model):
+class StreamedQueue(OpenModel):
     _design: Design
     _shown: tuple[str, ...]
     _limits: Limits
@@ -183,6 +185,8 @@ class StreamedQueue(Model):
         if len(point.symbols) == 1 or unit == 1:
             conditions = _up_to(point, conditions)
         origin = replace(origin, conditions=conditions, nature=nature)
+        if unit != 1:
+            origin = replace(origin, slowed=(chain.system(self._limits), chain.weight(unit)))
         symbols = tuple(parameters_in([*origin.symbols, *design.symbols]))
         return Series(tidy(measure), conditions, symbols, self._originals, series, origin)
 
@@ -216,11 +220,21 @@ class StreamedQueue(Model):
             return found - abs(found) / 2 ** (bits + 2), found + abs(found) / 2 ** (bits + 2)
         return floating_interval(*solved(design, expr, {}), bits)
 
-    def _placed(self, values: dict[Expr, Expr]) -> dict[Expr, Expr]:
-        placed = super()._placed(values)
-        if LOAD in values and LOAD not in self._symbols():
-            placed |= {s: substitute(x, values) for s, x in heavy.scaling(self._design).items()}
-        return placed
+    def _probe(self, measure: Expr, formula: Expr) -> Probe:
+        design = self._design
+        forms = tuple(
+            c for law in design.arrivals + design.services for c in law._form_conditions()
+        )
+        with suppress(NoClosedFormError, LimitError):
+            if forms and not closed_form(design, measure)[1]:
+                forms = ()  # two moments settle the measure, whatever the fit
+        return replace(super()._probe(measure, formula), assumed=forms, floats=True)
+
+    def _scaling(self) -> dict[Expr, Expr]:
+        return heavy.scaling(self._design)
+
+    def _steady(self) -> tuple[Condition, ...]:
+        return (*self._design.conditions(forms=False), *self._design.steady())
 
     def _symbols(self) -> list[Expr]:
         return self._design.symbols

@@ -102,9 +102,13 @@ class Description:
 
     def measure(self, measure: Expr, unit: Expr = ONE) -> Expr:
         """Write a measure in the variables of the chain, and undo the slowing of its clock."""
-        weight = 1 - self._occupied + unit * self._occupied
+        weight = self.weight(unit)
         means = {m: self._reward(m.args[0]) for m in measure.atoms(Mean)}
         return measure.xreplace({m: Mean(r * weight) / Mean(weight) for m, r in means.items()})
+
+    def weight(self, unit: Expr) -> Expr:
+        """Return the factor that turns the law of the slowed chain into the true one."""
+        return 1 - self._occupied + unit * self._occupied
 
     def _reward(self, reward: Expr) -> Expr:
         if not reward.has(WAIT):

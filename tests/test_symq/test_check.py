@@ -122,3 +122,50 @@ def test_a_floating_point_series_judges_within_its_error(linear, verdict):
 def test_a_term_that_floating_point_cannot_see_is_unresolved():
     report = birth_death(700, down=2).check("P[X = 0]", "1 - lambda/2 + O((lambda - 1)^3)")
     assert [finding.verdict for finding in report.findings] == ["agrees", "agrees", "unresolved"]
+
+
+def open_queue(service):
+    poisson, law = symq.Exponential(rate="lambda"), symq.Exponential(rate=service)
+    return symq.MultiStream(arrivals=poisson, service=law)
+
+
+@pytest.mark.parametrize(("queue", "count"), [(mm1(), "X"), (open_queue("mu"), "N")])
+def test_an_unlimited_queue_is_tried_in_every_symbol_and_near_load_one(queue, count):
+    assert queue.check(f"E[{count}]", "lambda/(mu - lambda)").ok
+    assert queue.check(f"E[{count}]", "lambda/(mu - lambda)*(mu + sqrt((1 - mu)^2))").first_wrong
+    assert queue.check(f"P[{count} = 0]", "(1 - lambda/mu)/(1 - (lambda/mu)^151)").first_wrong
+    assert queue.subs(mu="min(mu, 2)").check(f"E[{count}]", "lambda/(mu - lambda)").first_wrong
+
+
+def test_every_symbol_is_tilted_however_many_there_are():
+    rates = [*(f"r{k}" for k in range(7)), "min(r7, 100)"]
+    ring = symq.Chain(transitions=[(k, (k + 1) % 8, rate) for k, rate in enumerate(rates)])
+    assert ring.check("P[X = 0]", f"1/(r0*({' + '.join(f'1/r{k}' for k in range(8))}))").first_wrong
+
+
+def test_a_pass_names_the_range_of_a_symbolic_scv():
+    line = symq.Tandem(service=[symq.TwoMoment(1, "c"), symq.Exponential(rate=1)], buffers=0)
+    assert line.check("throughput", "3*(c + 1)/(5*c + 4)").summary.endswith("where c >= 1/2.")
+
+
+def test_models_that_are_solved_in_floats_pass_a_right_formula():
+    root = "((1 + 4*lambda - sqrt(1 + 8*lambda))/2)"  # of the E2/M/1 queue
+    regular = symq.MultiStream(
+        arrivals=symq.Erlang(2, mean="1/lambda"), service=symq.Exponential(rate=1)
+    )
+    stock = symq.Inventory(
+        arrivals=[symq.Exponential(rate=1)],
+        order_size=symq.Deterministic(1),
+        reorder_level=0,
+        batch=1,
+        lead_time="L",
+    )
+    for model, measure, formula in (
+        (regular, "E[W]", f"{root}/(1 - {root})"),
+        (stock, "fill_rate", "exp(-L)"),
+    ):
+        assert model.check(measure, formula).ok
+        assert model.check(measure, f"{formula}*(1 + 1e-8)").first_wrong
+    assert regular.check("E[W]", "3/4/(1 - rho) + O(1)").ok
+    assert regular.check("E[W]", "1/(1 - rho) + O(1)").first_wrong
+    assert open_queue("mu").check("E[N]", "rho/(1 - rho)").ok

@@ -237,3 +237,11 @@ def test_closed_forms_and_limits_are_explained(make, phrases):
 @pytest.mark.slow
 def test_the_explanations_compile(tmp_path):
     compile_latex("\n\n".join(make().explain().latex() for make, _ in EXPLAINED), tmp_path)
+
+
+def test_the_steps_in_light_traffic_show_the_model_and_not_its_slowed_chain():
+    model = MultiStream(arrivals=Erlang(2, rate="lambda"), service=Exponential(rate="mu"))
+    text = model.light_traffic("E[N]", 2).explain().latex()
+    assert r"\lambda\,\pi(0,0) = \mu\,\pi(1,0)" in text
+    assert r"\pi(0, 0) &= \frac{1}{2} - \frac{1}{2 \mu}\,\lambda" in text
+    assert r"\pi(1, 0) &= \frac{1}{2 \mu}\,\lambda" in text
