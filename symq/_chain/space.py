@@ -48,6 +48,10 @@ class Space(ABC):
     variables: tuple[Expr, ...]
     discrete: bool
 
+    def legend(self) -> str:
+        """Return what a reader must be told of the variables, beyond the model's own list."""
+        return ""
+
     @abstractmethod
     def rates(self) -> list[Expr]:
         """Return the formulas for the rates."""

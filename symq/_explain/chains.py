@@ -71,8 +71,10 @@ def _balance_step(graph: Graph, shown: list[int], whole: bool) -> Step:
     names = r",\allowbreak ".join(typeset(sympy.Symbol(x.name)).tex for x in graph.space.variables)
     kind = "probability" if graph.space.discrete else "rate"
     intro = (
-        rf"Write $\pi({names})$ for the stationary law, and $Q$ for the generator. In $\pi Q = 0$, "
-        f"the flow out of each state equals the flow into it, each a {kind} times $\\pi$. "
+        rf"Write $\pi({names})$ for the stationary law, and $Q$ for the generator. "
+        + f"{graph.space.legend()} ".lstrip()
+        + r"In $\pi Q = 0$, the flow out of each state equals the flow into it, "
+        + rf"each a {kind} times $\pi$. "
         + ("For example:" if whole else "For example, leaving out any flow from distant states:")
     )
     balance = [_balance(graph, state) for state in shown]

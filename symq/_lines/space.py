@@ -35,6 +35,12 @@ class LineSpace(Space):
         phases = (Variable(f"phases{k + 1}") for k in self._order)
         self.variables = (*map(level, range(self._links)), *phases)
 
+    def legend(self) -> str:
+        return (
+            "A level counts the jobs that a station has finished and that have not left the next "
+            "one. The phases of a station's working servers are numbered together, with 0 for none."
+        )
+
     def rates(self) -> list[Expr]:
         return [entry for law in self.plan.service for entry in law._arguments]
 

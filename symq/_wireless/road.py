@@ -34,6 +34,10 @@ class Road(Computed):
     service: tuple[Expr, ...]
     sharing: Callable[..., object] | None
 
+    def legend(self) -> str:
+        alone = "Packets play no part here, so each variable counts all the vehicles in its zone."
+        return "" if self.depth else alone
+
     @property
     def listable(self) -> bool:
         return bool(self.capacity.is_Integer and self.capacity <= self._most_packets)

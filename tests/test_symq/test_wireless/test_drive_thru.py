@@ -213,3 +213,11 @@ def test_closed_forms_that_cannot_be_written_are_refused():
         large.exact("Var[V1]")
     with pytest.raises(symq.InputError, match="zero"):
         road().exact("E[V1 | V > 2]")
+
+
+def test_the_steps_say_when_packets_are_left_out():
+    road = symq.DriveThru(
+        vehicles=2, capacity=1, vehicle_arrival="a", zone_exit=1, arrival=1, service=1
+    )
+    texts = [road.series(measure, "a", 1).explain().latex() for measure in ("E[V]", "E[N]")]
+    assert ["all the vehicles in its zone" in text for text in texts] == [True, False]
