@@ -1,24 +1,22 @@
-"""A formula as a function in another language, by SymPy's printers."""
+"""A formula as a function in another language."""
 
 import keyword
+import math
 import re
 import unicodedata
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
 
 import sympy
 from sympy.printing.c import C99CodePrinter
-from sympy.printing.julia import JuliaCodePrinter
-from sympy.printing.mathematica import MCodePrinter
-from sympy.printing.numpy import NumPyPrinter
-from sympy.printing.octave import OctaveCodePrinter
 
 from symq._algebra.conditions import Condition
 from symq._algebra.nodes import Expr
-from symq._errors import InputError, quote, unknown
-from symq._export.floats import for_floats
-from symq._export.text import formula_text
+from symq._errors import InputError, listing, quote, unknown, warn
+from symq._export.floats import Steps, for_floats, without_cancellation
+from symq._export.printers import printer
+from symq._export.probing import Failure, Probe
+from symq._export.scaling import may_leave_range, scaled_steps
 
 _RESERVED = {
     *keyword.kwlist,
@@ -33,15 +31,21 @@ _RESERVED = {
     *["isa", "ccall"],
 }
 _MATH_H = {"y0", "y1", "yn", "j0", "j1", "jn", "nan", "erf", "sin", "cos", "tan", "round", "ceil"}
+_CALLED = {"exp2", "pow2", "log2", "expm1", "log1p", "sign", "copysign", "lgamma", "gammaln"}
+_SCALED = "Quantities are kept as m * 2^e, so that no power overflows or underflows."
 
 
 @dataclass(frozen=True)
 class _Function:
     name: str
     arguments: list[str]
+    steps: list[tuple[str, str]]
     value: str
     tests: list[str]
     comment: list[str]
+
+    def uses(self, text: str) -> bool:
+        return any(text in part for part in (self.value, *self.tests, *dict(self.steps).values()))
 
 
 def source_code(
@@ -57,29 +61,76 @@ def source_code(
         raise unknown("language", str(language), _LANGUAGES)
     if not isinstance(name, str) or _legal(name, key, _MATH_H) != name:
         raise InputError(f'{quote(name)} cannot name a function; try one such as "meanQueue".')
-    legal: dict[Expr, Expr] = {}
-    for symbol in symbols:
-        legal[symbol] = sympy.Symbol(_legal(symbol.name, key, {name, *map(str, legal.values())}))
-    printer, layout = _LANGUAGES[key]
+    taken = {name, *(() if key in ("numpy", "mathematica") else _CALLED)}
 
-    def show(expr: Expr) -> str:
-        with sympy.evaluate(False):
-            renamed = expr.xreplace(legal)
-        try:
-            return str(printer().doprint(renamed if key == "mathematica" else for_floats(renamed)))
-        except NotImplementedError:
-            raise InputError(f"{key} has no form for the unknown laws; specify them.") from None
+    def fresh(text: str) -> Expr:
+        taken.add(text := _legal(text, key, taken))
+        return sympy.Symbol(text)
 
-    tests = []
-    for condition in conditions:
-        larger, sign = show(condition.larger), condition.sign
-        tests.append(f"{larger} {sign} {show(condition.smaller)}")
-        if condition.whole:
-            floor = {"numpy": "numpy.floor({})", "mathematica": "Floor[{}]"}.get(key, "floor({})")
-            tests.append(f"{larger} == {floor.format(larger)}")
+    legal = {symbol: fresh(symbol.name) for symbol in symbols}
+    with sympy.evaluate(False):
+        formula = formula.xreplace(legal)
+        conditions = [
+            replace(c, larger=c.larger.xreplace(legal), smaller=c.smaller.xreplace(legal))
+            for c in conditions
+        ]
+    steps, failure, notes = Steps(formula), None, list(comment)
+    try:
+        if key != "mathematica":
+            probe = Probe(formula, list(legal.values()), conditions)
+            steps, failure = _best_steps(formula, probe, fresh)
+            notes += [_SCALED] * bool(steps.before)
+            notes += ["Its accuracy in floating point is untested."] * (not probe.points)
+        show = printer(key, ordered=not steps.before)
+        lines = [(str(step), show(expr)) for step, expr in steps.before]
+        value, tests = show(steps.result), _tests(key, conditions)
+    except NotImplementedError:
+        raise InputError(f"{key} has no form for the unknown laws; specify them.") from None
+    if failure:
+        notes.append(f"Caution: {_caveat(failure, list(legal.values()))}.")
     # Nothing may end a comment early, or join the next line to it.
-    lines = [re.sub(r"[^ -~]|\\|\?\?|(?<=\*)(?=\))|(?<=\()(?=\*)", " ", line) for line in comment]
-    return layout(_Function(name, list(map(str, legal.values())), show(formula), tests, lines))
+    notes = [re.sub(r"[^ -~]|\\|\?\?|(?<=\*)(?=\))|(?<=\()(?=\*)", " ", line) for line in notes]
+    function = _Function(name, list(map(str, legal.values())), lines, value, tests, notes)
+    if key != "numpy" and name in _CALLED and function.uses(f"{name}("):
+        raise InputError(f'the code calls {quote(name)}; try a name such as "meanQueue".')
+    if failure:
+        warn(f"{_caveat(failure, symbols)}; calling the result itself is exact.")
+    return _LANGUAGES[key](function)
+
+
+def _best_steps(
+    formula: Expr, probe: Probe, fresh: Callable[[str], Expr]
+) -> tuple[Steps, Failure | None]:
+    """Prefer the formula as it reads, unless scaling it is safer."""
+    formula, tried = without_cancellation(formula), []
+    if not may_leave_range(formula):
+        plain = Steps(for_floats(formula))
+        tried.append((plain, probe.failure(plain)))
+    if not tried or (tried[0][1] and tried[0][1].out_of_range):
+        scaled = scaled_steps(formula, fresh)
+        tried.append((scaled, probe.failure(scaled)))
+    return min(tried, key=lambda pair: pair[1].count if pair[1] else 0)
+
+
+def _caveat(failure: Failure, symbols: Sequence[Expr]) -> str:
+    values = [f"{symbol} = {x:g}" for symbol, x in zip(symbols, failure.point, strict=True)]
+    place = f" at {listing(values, len(values))}, and may do worse elsewhere" if values else ""
+    if math.isinf(failure.error):
+        return f"in floating point this code gives no finite number{place}"
+    return f"in floating point this code has a relative error of about {failure.error:.0e}{place}"
+
+
+def _tests(language: str, conditions: Sequence[Condition]) -> list[str]:
+    show, tests = printer(language), []
+    floor = {"numpy": "numpy.floor({})", "mathematica": "Floor[{}]"}.get(language, "floor({})")
+    for c in conditions:
+        larger, smaller = (
+            show(side if language == "mathematica" else for_floats(side))
+            for side in (c.larger, c.smaller)
+        )
+        tests.append(f"{larger} {c.sign} {smaller}")
+        tests += [f"{larger} == {floor.format(larger)}"] * c.whole
+    return tests
 
 
 def _legal(name: str, language: str, taken: set[str]) -> str:
@@ -93,10 +144,11 @@ def _legal(name: str, language: str, taken: set[str]) -> str:
 
 
 def _numpy(f: _Function) -> str:
-    imports = ["import functools"] * ("functools." in f.value + "".join(f.tests))
+    imports = ["import functools"] * f.uses("functools.")
     body = [f"{x} = numpy.asarray({x}, dtype=float)" for x in f.arguments]
-    value = f.value.replace("math.factorial", "scipy.special.factorial")
-    imports += ["import numpy", *["import scipy.special"] * ("scipy." in value)]
+    body += [f"{step} = {text}" for step, text in f.steps]
+    value = f.value
+    imports += ["import numpy", *["import scipy.special"] * f.uses("scipy.")]
     if f.tests:
         body.append(f"valid = {' & '.join(f'({test})' for test in f.tests)}")
         value = f"numpy.where(valid, {value}, numpy.nan)[()]"
@@ -110,6 +162,7 @@ def _c(f: _Function) -> str:
     lines = ["#include <math.h>", "", *(f"// {line}" for line in f.comment)]
     lines.append(f"double {f.name}({arguments}) {{")
     lines += [f"    if (!({' && '.join(f.tests)})) return NAN;"] * bool(f.tests)
+    lines += [f"    const double {step} = {text};" for step, text in f.steps]
     return "\n".join([*lines, f"    return {f.value};", "}", ""])
 
 
@@ -118,7 +171,9 @@ def _julia(f: _Function) -> str:
     lines += [f"    {x} = float({x})" for x in f.arguments]
     lines += [f"    ({' && '.join(f.tests)}) || return NaN"] * bool(f.tests)
     # Julia's factorial takes no floats.
-    lines += ["    factorial(n) = prod(1.0:n)"] * ("factorial(" in f.value)
+    lines += ["    factorial(n) = prod(1.0:n)"] * f.uses("factorial(")
+    # Julia is slow to compile long sums of broadcasts, and the steps are for scalars.
+    lines += [f"    {step} = {re.sub(r' [.](?=[*/^] )', ' ', text)}" for step, text in f.steps]
     return "\n".join([*lines, f"    return {f.value}", "end", ""])
 
 
@@ -126,6 +181,7 @@ def _matlab(f: _Function) -> str:
     lines = [f"function value = {f.name}({', '.join(f.arguments)})"]
     lines += [f"    % {line}" for line in f.comment]
     lines += [f"    {x} = double({x});" for x in f.arguments]
+    lines += [f"    {step} = {text};" for step, text in f.steps]
     lines.append(f"    value = {f.value};")
     if f.tests:
         valid = " & ".join(f"({test.replace('!=', '~=')})" for test in f.tests)
@@ -139,32 +195,10 @@ def _mathematica(f: _Function) -> str:
     return "\n".join([*(f"(* {line} *)" for line in f.comment), f"{head} := {value}", ""])
 
 
-class _Decimals:
-    """Print a float so that it reads back the same, where SymPy would keep 15 digits."""
-
-    def _print_Float(self, number: Expr) -> str:
-        return repr(float(number))
-
-
-class _Exact(MCodePrinter):  # type: ignore[misc]
-    def _print_Integer(self, number: Expr) -> str:
-        return formula_text(number)
-
-    _print_Rational = _print_Integer
-
-    def _print_Float(self, number: Expr) -> str:
-        return formula_text(number).replace("e+", "e").replace("e", "*^")
-
-
-def _printer(base: Any) -> Callable[[], Any]:
-    kind = type(base.__name__, (_Decimals, base), {})
-    return lambda: kind({"strict": True})
-
-
-_LANGUAGES: dict[str, tuple[Callable[[], Any], Callable[[_Function], str]]] = {
-    "numpy": (_printer(NumPyPrinter), _numpy),
-    "c": (_printer(C99CodePrinter), _c),
-    "julia": (_printer(JuliaCodePrinter), _julia),
-    "matlab": (_printer(OctaveCodePrinter), _matlab),
-    "mathematica": (_Exact, _mathematica),
+_LANGUAGES: dict[str, Callable[[_Function], str]] = {
+    "numpy": _numpy,
+    "c": _c,
+    "julia": _julia,
+    "matlab": _matlab,
+    "mathematica": _mathematica,
 }

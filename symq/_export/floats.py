@@ -1,28 +1,61 @@
-"""Readying a formula for floating point, and seeing how it fares there."""
+"""Readying a formula for floating point."""
 
 import math
-from collections.abc import Iterable
-from contextlib import suppress
-from fractions import Fraction
+from dataclasses import dataclass
 
-import numpy as np
 import sympy
 
 from symq._algebra.nodes import ONE, Expr
-from symq._algebra.numbers import Values, log2, to_fraction, value
-from symq._errors import InputError, LimitError
+from symq._algebra.numbers import log2, to_fraction
+from symq._errors import LimitError
 
 _LONG = 2**31  # beyond it, a product of two whole numbers could overflow in C or Julia
-_FUNCTIONS = {sympy.exp: np.exp, sympy.log: np.log, sympy.Abs: abs, sympy.Pow: np.power}
-_FUNCTIONS |= {sympy.Min: min, sympy.Max: max, sympy.factorial: lambda n: math.gamma(n + 1)}
+
+
+@dataclass(frozen=True)
+class Steps:
+    """The body of a function: named quantities, in order, and then its result."""
+
+    result: Expr
+    before: tuple[tuple[Expr, Expr], ...] = ()
+
+
+class Call(sympy.Function):  # type: ignore[misc]
+    """A function of the target language, which SymPy must leave as it stands."""
+
+
+_CALLS = {
+    name: type(name, (Call,), {})
+    for name in ("exp2", "log2", "expm1", "log1p", "floor", "abs", "sign", "max", "logfactorial")
+}
+
+
+def call(name: str, *arguments: Expr) -> Expr:
+    return _CALLS[name](*arguments, evaluate=False)
+
+
+def without_cancellation(expr: Expr) -> Expr:
+    """Write exp(x) - 1 and log(1 + x) with the functions that keep their digits at small x."""
+    if not expr.has(sympy.exp, sympy.log):
+        return expr
+    parts = [without_cancellation(part) for part in expr.args]
+    if isinstance(expr, sympy.log) and parts[0].is_Add and ONE in parts[0].args:
+        return call("log1p", parts[0] - 1)
+    if expr.is_Add:
+        for term in list(parts):
+            for factor in sympy.Mul.make_args(term):
+                if isinstance(factor, sympy.exp) and {term, -term / factor} <= set(parts):
+                    parts.remove(-term / factor)
+                    parts[parts.index(term)] = term / factor * call("expm1", *factor.args)
+    return expr.func(*parts)
 
 
 def for_floats(expr: Expr) -> Expr:
     """Turn long numbers into floats, after scaling each sum so that they stay within range."""
-    return _times(*_scaled(expr))
+    return times(*_scaled(expr))
 
 
-def _times(number: Expr, rest: Expr) -> Expr:
+def times(number: Expr, rest: Expr) -> Expr:
     if max(abs(number.p), number.q) >= _LONG:
         if abs(log2(to_fraction(number))) > 1020:
             raise LimitError("a coefficient is beyond floating point; rescale or lower the order.")
@@ -44,30 +77,6 @@ def _scaled(expr: Expr) -> tuple[Expr, Expr]:
     if expr.is_Add:
         sizes = [abs(n) for n, _ in parts if n]
         unit = min(sizes) if min(sizes) >= _LONG or max(sizes) > 2**500 else ONE
-        terms = (_times(n / unit, rest) for n, rest in parts)
+        terms = (times(n / unit, rest) for n, rest in parts)
         return unit, sympy.Add(*terms, evaluate=False)
-    return ONE, expr.func(*(_times(*part) for part in parts)) if parts else expr
-
-
-def worst_error(expr: Expr, points: Iterable[Values]) -> tuple[float, Values]:
-    """Return the largest relative error of evaluating in floats, and where it occurs."""
-    rounded, found = for_floats(expr), [(0.0, dict[Expr, Fraction]())]
-    for values in points:
-        with suppress(InputError), np.errstate(all="ignore"):
-            truth = value(expr, values)
-            if truth and abs(log2(truth)) < 1000:
-                error = abs(_in_floats(rounded, values) / float(truth) - 1)
-                found.append((error if error < math.inf else math.inf, dict(values)))
-    return max(found, key=lambda pair: pair[0])
-
-
-def _in_floats(expr: Expr, values: Values) -> float:
-    if not expr.args:
-        return float(values.get(expr, expr))
-    parts = [_in_floats(part, values) for part in expr.args]
-    if expr.is_Add or expr.is_Mul:
-        return float((np.add if expr.is_Add else np.multiply).reduce(parts))
-    try:
-        return float(_FUNCTIONS[expr.func](*parts))  # type: ignore[operator]
-    except OverflowError:
-        return math.inf
+    return ONE, expr.func(*(times(*part) for part in parts)) if parts else expr

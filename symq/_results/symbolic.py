@@ -4,16 +4,15 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from itertools import islice
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import sympy
 
-from symq._algebra.conditions import Condition, candidate_values, require
+from symq._algebra.conditions import Condition, require
 from symq._algebra.nodes import Expr, parameters_in
 from symq._algebra.numbers import Values, to_float
-from symq._errors import InputError, concerning, listing, warn
+from symq._errors import InputError, concerning, listing
 from symq._export.boxes import escape
 from symq._export.style import styled
 from symq._export.typeset import conditions_latex
@@ -81,26 +80,15 @@ class Symbolic(Savable, Recorded, ABC):
     def code(self, language: str, name: str = "f") -> str:
         """Return the source of a function in NumPy, C, Julia, MATLAB or Mathematica.
 
-        Its arguments are the symbols, sorted by name. Outside the conditions it gives NaN.
+        Its arguments are the symbols, sorted by name. Outside the conditions it gives NaN. If it
+        loses digits in floats at some scale, a warning and the code's comment name a point.
         """
         from symq._export.code import source_code
-        from symq._export.floats import worst_error
 
         sides = [side for c in self._conditions for side in (c.larger, c.smaller)]
         symbols, formula = parameters_in([*self._needed(), *sides]), self._expr()
         comment = [self.measure, self.status, *self._caveats()]
-        text = source_code(language, name, formula, symbols, self._conditions, comment)
-        if language.strip().lower() != "mathematica":
-            drawn = islice(candidate_values(symbols, {}), 0, 600, 5)
-            valid = (v for v in drawn if all(c.holds(v) for c in self._conditions))
-            error, values = worst_error(formula, islice(valid, 20))
-            if error > 1e-9:
-                place = listing(f"{symbol} = {float(x):.3g}" for symbol, x in values.items())
-                warn(
-                    f"in floating point this code has a relative error of {error:.0e} at {place}; "
-                    "calling the result itself is exact."
-                )
-        return text
+        return source_code(language, name, formula, symbols, self._conditions, comment)
 
     def explain(self) -> "Explanation":
         """Show the steps of the derivation as mathematics."""

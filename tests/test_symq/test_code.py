@@ -1,13 +1,20 @@
 """Generated code, run against the formula."""
 
+import functools
+import itertools
 import math
+import operator
+import re
 import runpy
 import shutil
 import subprocess
+from fractions import Fraction
 
 import numpy as np
 import pytest
 import sympy
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from models import birth_death, kitting, mm1
 from sympy.parsing.mathematica import parse_mathematica
 
@@ -117,4 +124,91 @@ def test_cancellation_in_floats_is_reported():
     with pytest.warns(symq.SymqWarning, match="floating point"):
         birth_death(1, "1", "t").exact("E[X]*(sqrt(t + 1e30) - 1e15)").code("c")
     with pytest.raises(symq.LimitError, match="beyond floating point"):
-        birth_death(1, down="1e-200").series("E[X]", "lambda", 3).code("c")
+        birth_death(1, "1", "1").exact("E[X]*10^400").code("c")
+
+
+def chance_of_top(ratios):
+    """The product form of a birth-death chain, in fractions."""
+    weights = list(itertools.accumulate(ratios, operator.mul, initial=Fraction(1)))
+    return float(weights[-1] / sum(weights))
+
+
+@functools.cache
+def loss(places, servers=1):
+    return birth_death(places, down=f"min(X, {servers})*mu").exact(f"P[X = {places}]")
+
+
+def true_loss(arrival, service, places, servers=1):
+    load = Fraction(arrival) / Fraction(service)
+    return chance_of_top(load / min(k + 1, servers) for k in range(places))
+
+
+@pytest.mark.parametrize("run", RUNS)
+@pytest.mark.parametrize(
+    ("places", "servers", "rates"),
+    [
+        (100, 1, [1150, 1200]),
+        (100, 1, [0.00055, 0.0006]),
+        (100, 1, [3e9, 0.02]),
+        (100, 1, [0, 1e-30]),
+        (70, 1, [2.4e-5, 3e-5]),
+        (200, 200, [1.9e8, 1e6]),  # its coefficients reach 200!, which is no float
+    ],
+)
+def test_high_powers_hold_in_any_units(places, servers, rates, run, tmp_path):
+    expected = pytest.approx(true_loss(*rates, places, servers), rel=1e-13, abs=0)
+    assert run(loss(places, servers), rates, tmp_path) == expected
+
+
+@pytest.fixture(scope="module")
+def loss_function(tmp_path_factory):
+    path = tmp_path_factory.mktemp("code") / "made.py"
+    path.write_text(loss(300).code("numpy"))
+    return runpy.run_path(str(path))["f"]
+
+
+@settings(max_examples=40)
+@given(st.floats(-1, 30), st.floats(-250, 250))
+def test_the_loss_depends_on_the_load_alone(loss_function, load, unit):
+    rates = 10 ** (load + unit), 10**unit
+    assert loss_function(*rates) == pytest.approx(true_loss(*rates, 300), rel=1e-13, abs=0)
+
+
+@pytest.mark.parametrize("run", RUNS)
+def test_a_rate_of_zero_does_not_swamp_the_other_terms(run, tmp_path):
+    formula = birth_death(30, down="mu + (X - 1)*theta").exact("P[X = 30]")
+    expected = true_loss(3e-200, 4e-200, 30)
+    assert run(formula, [3e-200, 4e-200, 0], tmp_path) == pytest.approx(expected, rel=1e-13)
+
+
+@pytest.mark.parametrize("run", RUNS)
+def test_a_factorial_may_pass_the_largest_float(run, tmp_path):
+    expected = float(Fraction(2**180, math.factorial(180)))
+    assert run(CASES["general"]()[0], [180], tmp_path) == pytest.approx(expected, rel=1e-12, abs=0)
+
+
+@pytest.mark.parametrize("run", RUNS)
+def test_a_short_time_keeps_its_digits(run, tmp_path):
+    found = run(CASES["fluid"]()[0], [99, 1, 9, 2, 1e-15], tmp_path)
+    assert found == pytest.approx(7e-15, rel=1e-13, abs=0)
+
+
+@pytest.mark.parametrize("run", RUNS)
+def test_the_warning_and_the_comment_name_a_point_that_fails(run, tmp_path):
+    laws = {"arrivals": symq.Poisson("lambda"), "service": symq.ShiftedGeometric(2)}
+    tail = symq.BatchService(capacity=1, **laws).exact("P[U > 3]")
+    with pytest.warns(symq.SymqWarning, match="floating point") as caught:
+        code = tail.code("c")
+    rate = re.search(r"lambda = ([^,]+),", str(caught[0].message))[1]
+    assert re.search(rf"// Caution: .* at lambda_ = {rate},", code)
+    with pytest.warns(symq.SymqWarning, match=rate):
+        found = run(tail, [float(rate)], tmp_path)
+    assert abs(found / tail(rate) - 1) > 1e-9
+
+
+@pytest.mark.parametrize(
+    "factor", ["sqrt(t^2 + 1) - t", "exp(t/1e9) - exp(-t/1e9)", "sqrt(1 + s*t) - 1"]
+)
+def test_cancellation_is_found_at_either_end_of_the_scale(factor):
+    with pytest.warns(symq.SymqWarning, match="relative error"):
+        birth_death(1, "s", "t").exact(f"E[X]*({factor})").code("c")
