@@ -31,7 +31,18 @@ _RESERVED = {
     *["isa", "ccall"],
 }
 _MATH_H = {"y0", "y1", "yn", "j0", "j1", "jn", "nan", "erf", "sin", "cos", "tan", "round", "ceil"}
-_CALLED = {"exp2", "pow2", "log2", "expm1", "log1p", "sign", "copysign", "lgamma", "gammaln"}
+_CALLED = {
+    "exp2",
+    "pow2",
+    "log2",
+    "expm1",
+    "log1p",
+    "sign",
+    "copysign",
+    "lgamma",
+    "gammaln",
+    "Base",
+}
 _SCALED = "Quantities are kept as m * 2^e, so that no power overflows or underflows."
 
 

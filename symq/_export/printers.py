@@ -1,5 +1,6 @@
 """One formula in another language, by SymPy's printers."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -34,6 +35,8 @@ _FORMS = {
     "julia": _COMPARISONS | {"logfactorial": "Base.sum(log, 2.0:({}); init=0.0)"},
     "matlab": _COMPARISONS | {"exp2": "pow2({})", "logfactorial": "gammaln({} + 1)"},
 }
+# Julia has no name e, and M_E and M_PI are not in standard C.
+_CONSTANTS = {sympy.E: "exp(1)", sympy.pi: repr(math.pi)}
 _BASES = {
     "numpy": NumPyPrinter,
     "c": C99CodePrinter,
@@ -47,7 +50,9 @@ def printer(language: str, ordered: bool = True) -> Callable[[Expr], str]:
     if language == "mathematica":
         return lambda expr: str(_Exact({"strict": True}).doprint(expr))
     kind = type(_BASES[language].__name__, (_Floating, _BASES[language]), {"target": language})
-    settings = {"strict": True, "order": None if ordered else "none"}
+    settings: dict[str, object] = {"strict": True, "order": None if ordered else "none"}
+    if language == "c":
+        settings["math_macros"] = {}
     return lambda expr: str(kind(settings).doprint(expr))
 
 
@@ -58,6 +63,10 @@ class _Floating:
         name = type(expr).__name__
         if isinstance(expr, sympy.Function) and (form := _FORMS[self.target].get(name)):
             return form.format(*map(self._print, expr.args))
+        if isinstance(expr, sympy.NumberSymbol) and self.target in ("c", "julia"):
+            return _CONSTANTS[expr]
+        if isinstance(expr, sympy.Min | sympy.Max) and self.target == "julia":
+            return f"{name.lower()}({', '.join(map(self._print, expr.args))})"
         if isinstance(expr, Call):
             module = "numpy." * (self.target == "numpy")
             return f"{module}{name}({', '.join(map(self._print, expr.args))})"

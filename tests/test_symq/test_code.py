@@ -43,9 +43,8 @@ def run_c(result, arguments, folder):
         pytest.skip("no C compiler is installed")
     call = f'printf("%.17g", f({", ".join(map(str, arguments))}));'
     (folder / "made.c").write_text(f"{result.code('C')}#include <stdio.h>\nint main() {{{call}}}\n")
-    subprocess.run(
-        ["cc", "-Wall", "-Werror", "made.c", "-o", "made", "-lm"], cwd=folder, check=True
-    )
+    command = ["cc", "-std=c99", "-Wall", "-Werror", "made.c", "-o", "made", "-lm"]
+    subprocess.run(command, cwd=folder, check=True)
     return float(subprocess.run([folder / "made"], capture_output=True, check=True).stdout)
 
 
@@ -85,6 +84,19 @@ def test_outside_the_conditions_it_gives_nan(run, tmp_path):
     assert run(series, [4, 10, 1], tmp_path) == 3.89
     assert math.isnan(run(series, [1, 10, 1], tmp_path))
     assert math.isnan(run(series, [4.5, 10, 1], tmp_path))
+
+
+@pytest.mark.parametrize("run", RUNS)
+@pytest.mark.parametrize("places", [1, 30])
+def test_constants_and_functions(places, run, tmp_path):
+    a, mu = 0.7, 9.5
+    text = "exp(1) + sqrt(2) + log(2) + 2^(1/3) + min(a, 2, mu) + max(a, 3) + log(1 + a) + sqrt(a)"
+    rate = math.e + 2**0.5 + math.log(2) + 2 ** (1 / 3) + a + 3 + math.log(1 + a) + a**0.5
+    formula = birth_death(places, sympy.pi * sympy.Symbol("a"), "mu").exact(
+        f"P[X = {places}]*({text})"
+    )
+    expected = rate * true_loss(math.pi * a, mu, places)
+    assert run(formula, [a, mu], tmp_path) == pytest.approx(expected, rel=1e-13, abs=0)
 
 
 def test_numpy_code_takes_arrays_of_integers(tmp_path):
