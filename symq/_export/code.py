@@ -4,7 +4,7 @@ import keyword
 import math
 import re
 import unicodedata
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import sympy
@@ -135,13 +135,26 @@ def _tests(language: str, conditions: Sequence[Condition]) -> list[str]:
     show, tests = printer(language), []
     floor = {"numpy": "numpy.floor({})", "mathematica": "Floor[{}]"}.get(language, "floor({})")
     for c in conditions:
+        if language in ("julia", "matlab"):
+            tests += [f"{show(for_floats(x))} >= 0" for x in _radicands(c.larger - c.smaller)]
         larger, smaller = (
             show(side if language == "mathematica" else for_floats(side))
             for side in (c.larger, c.smaller)
         )
         tests.append(f"{larger} {c.sign} {smaller}")
         tests += [f"{larger} == {floor.format(larger)}"] * c.whole
-    return tests
+    return list(dict.fromkeys(tests))
+
+
+def _radicands(expr: Expr) -> Iterator[Expr]:
+    """Yield what lies under a root or a logarithm, inner first.
+
+    Where that is negative Julia raises, and MATLAB goes on in complex numbers.
+    """
+    for node in sympy.postorder_traversal(expr):
+        root = node.is_Pow and node.exp.is_Rational and not node.exp.is_Integer
+        if (root or isinstance(node, sympy.log)) and node.free_symbols:
+            yield node.args[0]
 
 
 def _legal(name: str, language: str, taken: set[str]) -> str:
@@ -192,11 +205,14 @@ def _matlab(f: _Function) -> str:
     lines = [f"function value = {f.name}({', '.join(f.arguments)})"]
     lines += [f"    % {line}" for line in f.comment]
     lines += [f"    {x} = double({x});" for x in f.arguments]
-    lines += [f"    {step} = {text};" for step, text in f.steps]
-    lines.append(f"    value = {f.value};")
     if f.tests:
+        # Only the valid entries are worked out, since a factorial raises at the others.
         valid = " & ".join(f"({test.replace('!=', '~=')})" for test in f.tests)
-        lines.append(f"    value = value + 0 ./ ({valid});  % NaN where it does not hold")
+        lines.append(f"    value = NaN(size({' + '.join(f.arguments) or 0}));")
+        lines.append(f"    valid = true(size(value)) & {valid};")
+        lines += [f"    {x} = {x} + zeros(size(value)); {x} = {x}(valid);" for x in f.arguments]
+    lines += [f"    {step} = {text};" for step, text in f.steps]
+    lines.append(f"    value{'(valid)' * bool(f.tests)} = {f.value};")
     return "\n".join([*lines, "end", ""])
 
 

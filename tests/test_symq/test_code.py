@@ -99,6 +99,28 @@ def test_constants_and_functions(places, run, tmp_path):
     assert run(formula, [a, mu], tmp_path) == pytest.approx(expected, rel=1e-13, abs=0)
 
 
+@functools.cache
+def factorials():
+    return symq.closed_form(lambda k: math.factorial(k))
+
+
+@pytest.mark.parametrize("run", [run_c, run_octave, run_julia])
+def test_nothing_is_worked_out_outside_the_conditions(run, tmp_path):
+    assert math.isnan(run(factorials(), [0.5], tmp_path))
+    assert math.isnan(run(birth_death(1, "sqrt(a)", "mu").exact("E[X]"), [-4, 1], tmp_path))
+
+
+@pytest.mark.skipif(not shutil.which("octave-cli"), reason="Octave is not installed")
+@pytest.mark.parametrize("places", [2, 30])
+def test_matlab_code_broadcasts_valid_and_invalid_entries(places, tmp_path):
+    (tmp_path / "f.m").write_text(loss(places).code("matlab"))
+    call = 'printf("%.17g ", f([1, -1, 3], [2; 5]))'
+    command = ["octave-cli", "--norc", "--eval", call]
+    found = subprocess.run(command, cwd=tmp_path, capture_output=True, check=True).stdout.split()
+    expected = [true_loss(a, b, places) if a > 0 else math.nan for a in (1, -1, 3) for b in (2, 5)]
+    assert list(map(float, found)) == pytest.approx(expected, rel=1e-13, abs=0, nan_ok=True)
+
+
 def test_numpy_code_takes_arrays_of_integers(tmp_path):
     formula = PAIR.exact("E[X1]")
     rates = np.array([1, 1000])
@@ -117,8 +139,8 @@ def test_julia_and_matlab_code_reads_back(language):
     formula = birth_death(3, down="end/3").exact("E[X]")
     lines = formula.code(language, "mean").splitlines()
     assert any(line.startswith("function") and "mean(end_, lambda_)" in line for line in lines)
-    body = next(line for line in lines if line.startswith(("    return", "    value")))
-    body = body.replace("return", "").replace("value =", "").replace(".", "").strip("; ")
+    body = next(line for line in lines if line.startswith(("    return", "    value(valid)")))
+    body = body.replace("return", "").replace("value(valid) =", "").replace(".", "").strip("; ")
     found = sympy.sympify(body).subs({"end_": 2, "lambda_": 5})
     assert found == formula.as_expr().subs({"end": 2, "lambda": 5})
 
