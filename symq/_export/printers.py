@@ -53,7 +53,7 @@ def printer(language: str, ordered: bool = True) -> Callable[[Expr], str]:
     settings: dict[str, object] = {"strict": True, "order": None if ordered else "none"}
     if language == "c":
         settings["math_macros"] = {}
-    return lambda expr: str(kind(settings).doprint(expr))
+    return lambda expr: str(kind(dict(settings)).doprint(expr))  # the printer empties its dict
 
 
 class _Floating:
