@@ -1,3 +1,5 @@
+import contextlib
+import itertools
 import re
 
 import pytest
@@ -96,6 +98,35 @@ def test_a_strange_name_stays_text(tmp_path):
     series = birth_death(2, down=sympy.Symbol(r"50%_$\input{x}^&#")).series("E[X]", "lambda", 2)
     assert r"\input" not in series.latex()
     compile_latex(series.latex(), tmp_path)
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        *["a_b_c", r"\mu_1_2", r"\mu_", r"\hat", "a^2^3", "a^2'", "a'_1'", "{a_}", r"\hat_1"],
+        *[r"\text{\mu}", r"\text{a_1}", r"a_\hat{b}", r"{\hat{a}_1}_2"],
+    ],
+)
+def test_a_name_that_tex_would_stop_at_is_refused(name):
+    with pytest.raises(symq.InputError, match=r"names: .* write it as in"):
+        mm1(2).exact("E[X]").latex(names={"mu": name})
+
+
+def test_a_prime_needs_no_brackets():
+    assert "{x'}^{2}" in mm1(2).exact("E[X]").latex(names={"mu": "x'"})
+
+
+@needs_tex
+def test_every_name_that_is_accepted_compiles(tmp_path):
+    formula, body = mm1(2).exact("E[X]"), []
+    parts = ["a", r"\mu ", "_", "^", "'", "{b_1}", r"\hat ", r"\text ", r"\mathrm "]
+    for name in map("".join, itertools.product(parts, repeat=4)):
+        with contextlib.suppress(symq.InputError):
+            body.append(formula.latex(names={"mu": name}))
+    assert len(body) > 500
+    named = [r"\hat{\mu}^*", "x''_1", "x'^2", r"\mu_\text{in}", r"\bar{\mathbf{x}}_{a_b}"]
+    body += [formula.latex(names={"mu": name}) for name in named]
+    compile_latex("\n\n".join(body), tmp_path)
 
 
 def test_numbers_past_pythons_digit_limit_print():
