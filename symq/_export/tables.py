@@ -34,8 +34,7 @@ def table_latex(columns: Sequence[tuple[str, Truncation]]) -> str:
             return [typeset(found[0]).tex]
         return broken(formula_pieces(found[0], room - 35), room) if found else ["0"]
 
-    heads = (join(EMPTY, subject_parts(measure)) for measure, _ in columns)
-    lines = [" & ".join(["Term", *(f"${box.tex.strip()}$" for box in heads)]) + r" \\ \midrule"]
+    lines = [" & ".join(["Term", *_headings([m for m, _ in columns])]) + r" \\ \midrule"]
     for key, name in rows.items():
         unknown = [key[0] > s.order or key[0] in dict(s.unresolved) for _, s in columns]
         cells = [[] if out else cell(s, key) for out, (_, s) in zip(unknown, columns, strict=True)]
@@ -47,6 +46,15 @@ def table_latex(columns: Sequence[tuple[str, Truncation]]) -> str:
     lines[-1] = lines[-1].removesuffix(r" \addlinespace")
     opening = rf"\begin{{tabular}}{{{'l' * (len(columns) + 1)}}}"
     return "\n".join([opening, r"\toprule", *lines, r"\bottomrule", r"\end{tabular}"])
+
+
+def _headings(measures: Sequence[str]) -> list[str]:
+    """Number the columns that would look alike, in the order given."""
+    heads = [join(EMPTY, subject_parts(measure)).tex.strip() for measure in measures]
+    return [
+        f"${tex}$" + f" ({heads[: k + 1].count(tex)})" * (heads.count(tex) > 1)
+        for k, tex in enumerate(heads)
+    ]
 
 
 def _row_name(point: Point, term: Term) -> Box:

@@ -170,7 +170,8 @@ class Series(Symbolic):
     def table(self, *others: "Series", names: object = None, width: object = None) -> str:
         """Return the coefficients as a LaTeX ``tabular`` for booktabs, a column to each series.
 
-        The others must be at the same point. Options are as in `latex`.
+        The others must be at the same point. Columns of one measure are numbered (1), (2), ... in
+        the order given. Options are as in `latex`.
         """
         if not all(isinstance(o, Series) and o._series.point == self._series.point for o in others):
             raise InputError("a table takes series in the same parameters, at the same point.")

@@ -129,6 +129,12 @@ def test_every_name_that_is_accepted_compiles(tmp_path):
     compile_latex("\n\n".join(body), tmp_path)
 
 
+def test_columns_of_one_measure_are_numbered():
+    small, large = (mm1(places).light_traffic("E[X]", 2) for places in (1, 3))
+    table = small.table(mm1(3).light_traffic("Var[X]", 2), large, names={"E[X]": "L"}, width=450)
+    assert r"Term & $L$ (1) & $\mathrm{Var}[X]$ & $L$ (2) \\" in table
+
+
 def test_numbers_past_pythons_digit_limit_print():
     series = birth_death(1, down="1/10^5000").series("E[X]", "lambda", 1)
     assert "1" + "0" * 5000 in str(series)
