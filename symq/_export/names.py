@@ -62,7 +62,7 @@ class _Reader:
                     raise self._error("has two scripts in one place", "a_{b,c} or a_{b_c}")
                 taken.add(kind)
                 if not mark.endswith("'"):
-                    self._argument(mark[-1], _FONTS)
+                    self._argument(mark[-1], _FONTS if len(mark) == 1 else set())
             atoms.append(accent)
         del self._tokens[-1:]
         return atoms[0] if len(atoms) == 1 else None
@@ -91,7 +91,7 @@ class _Reader:
         while True:
             token = self._tokens.pop() if self._tokens else "}"
             depth += (token == "{") - (token == "}")
-            if depth < 0 or re.search(r"[\\_^]", token):
+            if depth < 0 or re.search(r"[\\_^]" if depth else r"[\\_^']", token):
                 raise self._error(r"needs plain words in \text", r"\mu_{\text{in}}")
             if not depth:
                 return
