@@ -1,63 +1,18 @@
 """The points that an unfinished sweep has done, one to a line in a file beside its output."""
 
-import hashlib
 import json
+from collections.abc import Mapping
 from contextlib import suppress
-from functools import partial
+from decimal import Decimal
 from pathlib import Path
-from types import CodeType, FunctionType, MethodType
-from typing import IO, Any, Self
+from typing import IO, Self
 
 from symq._errors import InputError, quote
-from symq._record import Call, Recorded
-from symq._storage.values import UnsavableError, write_value
 from symq._storage.writing import write_whole
 from symq._sweep.table import Outcome
 
 _FORMAT = 1
-
-
-def fingerprint(model: Recorded, request: object) -> str:
-    return hashlib.sha256(json.dumps([_outline(model), _outline(request)]).encode()).hexdigest()
-
-
-def _outline(given: Any, callers: tuple[FunctionType, ...] = ()) -> Any:
-    """Describe a model. A user's function is known by its code and the values that it captures."""
-    with suppress(UnsavableError):
-        return write_value(given)
-    if isinstance(given, dict | list | tuple):
-        entries = given.items() if isinstance(given, dict) else given
-        return [_outline(entry, callers) for entry in entries]
-    if isinstance(given, FunctionType):
-        callers = (*callers, given)
-    parts = _parts(given, callers)
-    return repr(given) if parts is None else _outline(parts, callers)
-
-
-def _parts(given: Any, callers: tuple[FunctionType, ...]) -> list[Any] | None:
-    if isinstance(given, Recorded) and given._made_by:
-        return [given._made_by]
-    if isinstance(given, Call):
-        return [given.target, given.method, given.arguments, given.keywords]
-    if isinstance(given, MethodType):
-        return [given.__func__, getattr(given.__self__, "__dict__", given.__self__)]
-    if isinstance(given, partial):
-        return [given.func, given.args, given.keywords]
-    if isinstance(given, CodeType):
-        return [given.co_code.hex(), given.co_names, given.co_consts]
-    if not isinstance(given, FunctionType):
-        return None
-    cells = [cell.cell_contents for cell in given.__closure__ or ()]
-    used = [*cells, *(given.__globals__.get(name) for name in _names(given.__code__))]
-    functions = (entry for entry in used if isinstance(entry, FunctionType))
-    helpers = [f for f in functions if f.__globals__ is given.__globals__ and f not in callers]
-    plain = [entry for entry in used if not callable(entry)]
-    return [given.__code__, given.__defaults__, given.__kwdefaults__, plain, helpers]
-
-
-def _names(code: CodeType) -> list[str]:
-    inner = (part for part in code.co_consts if isinstance(part, CodeType))
-    return [*code.co_names, *(name for part in inner for name in _names(part))]
+_FLOAT_DIGITS = 9  # that two solves of a large chain share, on any two machines
 
 
 class Journal:
@@ -85,6 +40,29 @@ class Journal:
         self._settled &= final
         if final and self._file is not None:
             print(json.dumps([point, *outcome]), file=self._file, flush=True)
+
+    def witnesses(self) -> list[int]:
+        """Return finished points to solve again: the first and last with numbers, and a failure."""
+        solved = sorted(k for k, outcome in self.done.items() if any(outcome.numbers))
+        failed = sorted(self.done.keys() - set(solved))
+        return sorted({*solved[:1], *solved[-1:], *failed[:1]})
+
+    def confirm(
+        self, point: int, place: Mapping[str, str], now: Outcome, digits: int | None
+    ) -> None:
+        """Refuse to go on if a finished point no longer gives what the journal holds."""
+        slack = Decimal(10) ** (1 - digits if digits else -_FLOAT_DIGITS)
+        for old, new in zip(self.done[point].numbers, now.numbers, strict=True):
+            if old == new or (
+                old and new and abs(Decimal(old) - Decimal(new)) <= slack * abs(Decimal(old))
+            ):
+                continue
+            where = ", ".join(f"{name} = {text}" for name, text in place.items())
+            raise InputError(
+                f"{quote(str(self._path))} holds an unfinished sweep of another model: {where} "
+                f"gave {old or 'an error'}, and now gives {new or quote(now.error)}; undo the "
+                "change to the model's function, delete the file, or choose another output."
+            )
 
     def finish(self) -> None:
         if self._path is not None and self._settled:

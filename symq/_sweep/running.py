@@ -25,7 +25,8 @@ from symq._export.text import formula_text
 from symq._input.parameters import Reader, by_symbol, is_list, require_values, whole_number
 from symq._models.base import Model, tidy
 from symq._storage.writing import as_path, write_whole
-from symq._sweep.journal import Journal, fingerprint
+from symq._sweep.fingerprint import fingerprint, holds_code
+from symq._sweep.journal import Journal
 from symq._sweep.table import Outcome, Sweep
 
 _WARNING = "Warning:"
@@ -78,10 +79,20 @@ def sweep(
     path = None if output is None else as_path(output)
     key = fingerprint(model, [names, parameters, list(axes.values()), options]) if path else ""
     with Journal(path, key) as journal, _bar(progress, len(points), len(journal.done)) as bar:
-        jobs = {
-            k: (model, names, p, options) for k, p in enumerate(points) if k not in journal.done
-        }
-        with closing(_here(jobs) if executor is None else _elsewhere(jobs, executor)) as outcomes:
+
+        def solving(chosen: Iterable[int]) -> "closing[_Outcomes]":
+            jobs = {k: (model, names, points[k], options) for k in chosen}
+            return closing(_here(jobs) if executor is None else _elsewhere(jobs, executor))
+
+        with solving(journal.witnesses() if journal.done and holds_code(model) else ()) as outcomes:
+            for k, outcome, final in outcomes:
+                if not final:
+                    raise InputError(
+                        f"the executor lost a point that tests the journal ({outcome.error}); "
+                        "mend it and run the sweep again."
+                    )
+                journal.confirm(k, points[k], outcome, options.get("digits"))
+        with solving(k for k in range(len(points)) if k not in journal.done) as outcomes:
             for k, outcome, final in outcomes:
                 journal.add(k, outcome, final)
                 bar.update()

@@ -3,6 +3,7 @@
 import csv
 import math
 import os
+import runpy
 import signal
 import threading
 import time
@@ -16,7 +17,7 @@ from models import birth_death
 import symq
 from symq._cli.main import main
 from symq._sweep import running
-from symq._sweep.journal import fingerprint
+from symq._sweep.fingerprint import fingerprint
 
 MODEL = birth_death("K", down=1)
 GRID = {"K": [1, 3], "lambda": ["1/2", 1, 2.5]}
@@ -109,6 +110,56 @@ def test_a_journal_follows_calls_to_other_functions():
         return fingerprint(model, [])
 
     assert key(1) == key(1) != key(2)
+
+
+SETUPS = {
+    "cached": "@functools.cache\ndef setup(): return %d",
+    "class": "class Config: slots = %d\ndef setup(): return Config.slots",
+    "object": "class Config:\n def __init__(self): self.slots = %d\n"
+    "config = Config()\ndef setup(): return config.slots",
+}
+
+
+def batch(service):
+    return symq.BatchService(capacity=2, arrivals=symq.Poisson("a"), service=service)
+
+
+@pytest.mark.parametrize("kind", SETUPS)
+def test_a_journal_follows_caches_classes_and_objects(kind, tmp_path):
+    def model(slots):
+        head = "import functools, symq\ndef f(n): return symq.Deterministic(n + setup())\n"
+        (script := tmp_path / "script.py").write_text(head + SETUPS[kind] % slots)
+        return batch(runpy.run_path(str(script))["f"])
+
+    first, same, other = (fingerprint(m, []) for m in [model(1), model(1), model(3)])
+    assert first == same != other
+
+
+def test_a_change_that_no_fingerprint_sees_is_found_by_solving(tmp_path, monkeypatch):
+    setting, solve = tmp_path / "setup.txt", running.solve_point
+
+    def model():
+        return batch(lambda n: symq.Deterministic(n + int(setting.read_text())))
+
+    def run():
+        return symq.sweep(model(), "E[U]", {"a": [0.1, 0.2]}, output=tmp_path / "mean.csv")
+
+    def interrupted(*job):
+        if job[2] == {"a": "1/5"}:
+            raise KeyboardInterrupt
+        return solve(*job)
+
+    setting.write_text("1")
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(running, "solve_point", interrupted)
+        run()
+    setting.write_text("3")
+    with pytest.raises(symq.InputError, match="another model: a = 1/10 gave"):
+        run()
+    setting.write_text("1")
+    assert [row["E[U]"] for row in run().rows] == [
+        model().subs(a=a).solve()["E[U]"] for a in (0.1, 0.2)
+    ]
 
 
 def test_a_warning_goes_into_the_row():
