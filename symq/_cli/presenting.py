@@ -1,13 +1,16 @@
 """The options that say what to do with a result: export it, explain it, plot it or save it."""
 
+import os
 from argparse import Namespace
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 from symq._cli import output
 from symq._cli.arguments import LANGUAGES
 from symq._cli.calling import pairs
-from symq._errors import InputError, concerning
+from symq._errors import InputError, concerning, quote
+from symq._input.examples import locate
 from symq._plots.axes import file_format, offscreen, write_plot
 from symq._results.formula import Formula
 from symq._results.report import Report
@@ -21,13 +24,27 @@ _SYMBOLIC_ONLY = ("name", "width", "explain", "table")
 
 
 def check_files(options: Namespace) -> None:
-    """A slip in a path should not cost a long derivation."""
+    """A slip in a path should not cost a long derivation, or the file that is being read."""
+    source = options.file if options.command == "show" else locate(options.model)
+    taken = {"the file that is being read": source}
     for flag in ("plot", "save", "output"):
         if (path := getattr(options, flag, None)) is not None:
             with concerning(f"--{flag}"):
                 require_folder(path)
                 if flag == "plot":
                     file_format(path)
+                for role, other in taken.items():
+                    resaved = (options.command, flag) == ("show", "save") and other is source
+                    if _same_file(path, other) and not resaved:
+                        raise InputError(f"{quote(path)} is {role}; choose another name.")
+            taken[f"the file of --{flag} too"] = path
+
+
+def _same_file(first: str | Path, second: str | Path) -> bool:
+    try:
+        return os.path.samefile(first, second)
+    except (OSError, ValueError):
+        return os.path.abspath(first) == os.path.abspath(second)
 
 
 def formula(result: Any, options: Namespace) -> output.Output:

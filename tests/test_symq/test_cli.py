@@ -194,3 +194,23 @@ def test_the_limit_on_states_reaches_the_stream_models(run, name, measure):
     status, _, error = run(f"{line} 1")
     assert status == 2
     assert "limit of 1;" in error
+
+
+@pytest.mark.parametrize(
+    ("name", "line"),
+    [
+        ("own.toml", "exact own.toml loss --save ./own.toml"),
+        ("own.toml", "exact own.toml loss --save link"),
+        ("own.toml", "sweep own.toml loss --grid mu=1 --set lambda=1 --output own.toml"),
+        ("own.tex", "report own.tex --output own.tex"),
+        ("own.svg", "diagram own.svg --plot own.svg"),
+        ("own.toml", "exact own.toml loss --set mu=1 --save a.svg --plot a.svg"),
+    ],
+)
+def test_no_output_replaces_the_model_or_another_output(run, name, line, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / name).write_text(text := run("examples mm1k")[1])
+    (tmp_path / "link").symlink_to(name)
+    status, _, error = run(line)
+    assert (status, (tmp_path / name).read_text()) == (2, text)
+    assert "choose another name" in error
