@@ -129,7 +129,7 @@ def make_parser() -> argparse.ArgumentParser:
         _add_subject(name, command)
         _add_symbolic(name, command)
         _add_numeric(name, command)
-        _add_common(command)
+        _add_common(name, command)
     return parser
 
 
@@ -194,12 +194,12 @@ def _add_numeric(name: str, command: argparse.ArgumentParser) -> None:
         add("--digits", metavar="N", help="correct digits (default: those of a float)")
     if name in ("solve", "sweep"):
         add("--method", help=f"exact or decomposition; for a chain: elimination, {_SOLVERS}")
+        add("--transient", action="store_true", help="give transient states probability 0")
     if name == "sweep":
         values = "the values, as in mu=1,2,5 or mu=FIRST:LAST:COUNT"
         add("--grid", action="append", required=True, metavar="NAME=LIST", help=values)
         add("--cluster", metavar="ADDRESS", help="of a Dask scheduler to run on")
     if name == "solve":
-        add("--transient", action="store_true", help="give transient states probability 0")
         add("--boundary", action="store_true", help="list the probabilities d(n) too")
         add("--verify", action="store_true", help="confirm the values by another route")
     if name == "simulate":
@@ -239,16 +239,12 @@ def _add_output(name: str, command: argparse.ArgumentParser) -> None:
         add("--output", default="report.tex", metavar="FILE", help="default: report.tex")
 
 
-def _add_common(command: argparse.ArgumentParser) -> None:
+def _add_common(name: str, command: argparse.ArgumentParser) -> None:
     add = command.add_argument
     add("--set", action="append", default=[], metavar="NAME=VALUE", help="fill in a parameter")
-    add(
-        "--option",
-        action="append",
-        default=[],
-        metavar="NAME=VALUE",
-        help="any other keyword that the model's verb takes",
-    )
+    if name not in ("measures", "sweep", "report"):
+        keyword = "any other keyword that the model's verb takes"
+        add("--option", action="append", default=[], metavar="NAME=VALUE", help=keyword)
     add("--max-states", metavar="N", help="raise the limit on the number of states")
 
 

@@ -50,8 +50,6 @@ def _fill(model: Any, settings: dict[str, str]) -> Any:
 
 def _dispatch(model: Any, options: Namespace) -> output.Output:
     command = options.command
-    if command in ("measures", "sweep", "report") and options.option:
-        raise InputError(f"{command} takes no --option; leave it out.")
     if command == "measures":
         return output.listed(model.measures)
     if command == "sweep":

@@ -1,5 +1,6 @@
 """Solving at each point, here or on an executor, with a journal for resuming."""
 
+import inspect
 import math
 import os
 import sys
@@ -22,7 +23,7 @@ from symq._errors import (
     warn,
 )
 from symq._export.text import formula_text
-from symq._input.parameters import Reader, by_symbol, is_list, require_values, whole_number
+from symq._input.parameters import Reader, by_symbol, is_list, require_values, switch, whole_number
 from symq._models.base import Model, tidy
 from symq._storage.writing import as_path, write_whole
 from symq._sweep.fingerprint import fingerprint, holds_code
@@ -30,6 +31,7 @@ from symq._sweep.journal import Journal
 from symq._sweep.table import Outcome, Sweep
 
 _WARNING = "Warning:"
+_NO_NUMBERS = "expected some numbers, such as [0.5, 1, 2]."
 _IN_FLIGHT = 1000  # points handed to an executor at a time
 
 
@@ -42,6 +44,7 @@ def sweep(
     executor: Executor | None = None,
     digits: int | None = None,
     method: str | None = None,
+    transient: bool = False,
     progress: bool | None = None,
 ) -> Sweep:
     """Solve a model at every combination of some parameter values.
@@ -57,7 +60,7 @@ def sweep(
         from which the same call resumes.
     executor
         Any `concurrent.futures` executor, such as ``dask_client.get_executor()``.
-    digits, method
+    digits, method, transient
         As in ``solve``.
     progress
         Whether to show a bar. By default, in a terminal or a notebook.
@@ -74,6 +77,10 @@ def sweep(
     options: dict[str, Any] = {} if method is None else {"method": method}
     if digits is not None:
         options["digits"] = whole_number("digits", digits, 1, _limits.DIGITS)
+    if switch("transient", transient):
+        if "transient" not in inspect.signature(model.solve).parameters:  # type: ignore[attr-defined]
+            raise InputError(f"a solve of {type(model).__name__} takes no transient; leave it out.")
+        options["transient"] = True
     parameters = [symbol.name for symbol in axes]
     points = [dict(zip(parameters, point, strict=True)) for point in product(*axes.values())]
     path = None if output is None else as_path(output)
@@ -179,19 +186,27 @@ def _read_measures(model: Model, given: object) -> list[str]:
 
 
 def _read_grid(model: Model, grid: object) -> dict[Expr, list[str]]:
-    axes = {}
+    entries, axes = {}, {}
     for symbol, given in by_symbol(grid, {}, model._symbols()).items():
         listed = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+        entries[symbol] = list(islice(listed, _limits.SWEEP + 1))
+        if not entries[symbol]:
+            raise InputError(f"{symbol}: {_NO_NUMBERS}")
+        require_few(map(len, entries.values()))
+    for symbol, listed in entries.items():
         with concerning(symbol.name):
-            values = [Reader().read(entry) for entry in islice(listed, _limits.SWEEP + 1)]
-            if not values or any(entry.free_symbols for entry in values):
-                raise InputError("expected some numbers, such as [0.5, 1, 2].")
+            values = [Reader().read(entry) for entry in listed]
+            if any(entry.free_symbols for entry in values):
+                raise InputError(_NO_NUMBERS)
         axes[symbol] = [formula_text(entry).replace("oo", "inf") for entry in values]
-        if math.prod(map(len, axes.values())) > _limits.SWEEP:
-            raise LimitError(f"a sweep may have {_limits.SWEEP:,} points; thin the grid.")
     if not axes:
         raise InputError('the grid is empty; give values, as in {"mu": [1, 2]}.')
     return axes
+
+
+def require_few(counts: Iterable[int]) -> None:
+    if math.prod(counts) > _limits.SWEEP:
+        raise LimitError(f"a sweep may have {_limits.SWEEP:,} points; thin the grid.")
 
 
 def _bar(wanted: bool | None, total: int, done: int) -> Any:

@@ -132,6 +132,8 @@ def test_a_failed_verification_exits_with_1(run, monkeypatch):
         ("roots example:oven --set lambda=1", "no steady state"),
         ("optimize example:screening E[W] --capacity 9..4", "is empty"),
         ("optimize example:screening E[W] --capacity 1..1e12", "at most"),
+        (f"sweep example:mm1k loss --grid λ=1,2 {VALUES}", "both --grid and --set"),
+        ("sweep example:mm1k loss --grid lambda=0:1:1e6 --grid mu=1:2:1e6", "thin the grid"),
         ("", "COMMAND"),
     ],
 )
@@ -214,3 +216,8 @@ def test_no_output_replaces_the_model_or_another_output(run, name, line, tmp_pat
     status, _, error = run(line)
     assert (status, (tmp_path / name).read_text()) == (2, text)
     assert "choose another name" in error
+
+
+def test_a_sweep_offers_just_the_options_that_it_takes(run):
+    assert "--option" not in run("sweep --help")[1]
+    assert run("sweep example:mm1k loss --grid lambda=0,1 --set mu=1 --transient")[0] == 0
