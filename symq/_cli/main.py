@@ -1,5 +1,6 @@
 """The entry point. Exit status: 0 done, 1 a check failed, 2 bad input."""
 
+import io
 import os
 import re
 import signal
@@ -12,12 +13,15 @@ from symq import _progress
 from symq._cli.arguments import make_parser
 from symq._errors import SymqError, SymqWarning
 
+_STRICT = ("strict", "surrogateescape")  # these raise at a letter that the encoding lacks
 _BAR_DELAY = 0.5  # seconds, so that quick work shows no bar
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     if arguments is None and signal.getsignal(signal.SIGINT) is signal.default_int_handler:
         signal.signal(signal.SIGINT, signal.SIG_DFL)  # Python's handler waits for compiled code
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors in _STRICT:
+        sys.stdout.reconfigure(errors="backslashreplace")
     words = sys.argv[1:] if arguments is None else arguments
     # A space keeps a formula that starts with a minus from being taken for an option.
     words = [f" {word}" if re.match(r"-(?!-|h$)", word) else word for word in words]

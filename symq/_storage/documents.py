@@ -20,7 +20,7 @@ from symq._results.curve import Curve
 from symq._results.formula import Conjecture, Formula
 from symq._results.report import Finding, Report
 from symq._results.series import Series
-from symq._results.simulation import Simulation
+from symq._results.simulation import Estimate, Simulation
 from symq._results.solution import Solution
 from symq._results.symbolic import Symbolic
 from symq._storage.formulas import read_formula, read_number, write_formula, write_number
@@ -96,7 +96,8 @@ def read(document: Document) -> Any:
         origin = Origin(document["recipe"], document["omitted"], document["status"])
         if kind in ("Solution", "Simulation"):
             result = _read_numeric(document, origin)
-            vars(result)["_warnings"] = dict(document.get("warnings", {}))
+            notes = document.get("warnings", {})
+            vars(result)["_warnings"] = {m: _texts("warnings", own) for m, own in notes.items()}
             return result
         result = (_read_series if kind == "Series" else _read_formula)(document, origin)
         vars(result)["_origin"] = origin
@@ -241,13 +242,35 @@ def _write_simulation(result: Simulation, measures: Sequence[str]) -> Document:
 
 
 def _read_numeric(document: Document, origin: Origin) -> Any:
+    """Check each entry now, since a damaged one would fail only when it is shown."""
+    _texts("status", [document["status"]])
     if document["result"] == "Simulation":
         estimates = {measure: read_value(entry) for measure, entry in document["values"].items()}
         facts = _read_attributes(document, ("seed", "events", "confidence"))
+        for measure, estimate in estimates.items():
+            _numbers(measure, Estimate(*estimate))
+        _numbers("the run", list(facts.values()))
         return SavedSimulation._restore(origin, estimates, **facts)
     values = {
         measure: _read_attributes(entry, ("value", "error", "shown"))
         for measure, entry in document["values"].items()
     }
+    for measure, entry in values.items():
+        _numbers(measure, [entry["value"], entry["error"]])
+        if len(_texts(measure, entry["shown"])) != 3 or entry["shown"][0] != measure:
+            raise ValueError(f"{measure} is not shown as a name, a value and an error")
+        _numbers(measure, [float(text) for text in entry["shown"][1:]])
     how = tuple(_read_attributes(document, ("method", "states", "residual")).values())
+    _numbers("the solve", how[1:])
     return SavedSolution._restore(origin, values, digits=document["digits"], _facts=how)
+
+
+def _texts(subject: str, given: object) -> list[str]:
+    if not isinstance(given, list) or not all(isinstance(entry, str) for entry in given):
+        raise TypeError(f"{subject} has something else in place of text")
+    return given
+
+
+def _numbers(subject: str, given: Sequence[object]) -> None:
+    if not all(hasattr(entry, "__float__") for entry in given):
+        raise TypeError(f"{subject} has something else in place of a number")

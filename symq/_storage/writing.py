@@ -13,7 +13,7 @@ from symq._errors import InputError, quote
 
 
 def as_path(given: object) -> Path:
-    if not isinstance(given, str | os.PathLike) or not Path(given).name:
+    if not isinstance(given, str | os.PathLike) or not Path(given).name or "\0" in str(given):
         raise InputError(f"expected the path of a file, not {quote(given)}.")
     return Path(given)
 

@@ -1,8 +1,9 @@
 """The points that an unfinished sweep has done, one to a line in a file beside its output."""
 
 import json
-from collections.abc import Mapping
-from contextlib import suppress
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
 from decimal import Decimal
 from pathlib import Path
 from typing import IO, Self
@@ -21,25 +22,38 @@ class Journal:
         self._header, self._settled = json.dumps({"format": _FORMAT, "sweep": key}), True
         self._path = None if output is None else output.with_name(f"{output.name}.journal")
         self._file: IO[str] | None = None
-        if output is not None and output.is_dir():
+        if output is not None and os.path.isdir(output):
             raise InputError(f"{quote(str(output))} is a folder; name a file for the output.")
 
     def __enter__(self) -> Self:
         if self._path is not None:
-            lines = self._read(self._path) if self._path.is_file() else []
-            write_whole(self._path, "".join(f"{line}\n" for line in (self._header, *lines)))
-            self._file = self._path.open("a", encoding="ascii")
+            with self._on_disk():
+                lines = self._read(self._path) if self._path.is_file() else []
+                write_whole(self._path, "".join(f"{line}\n" for line in (self._header, *lines)))
+                self._file = self._path.open("a", encoding="ascii")
         return self
 
     def __exit__(self, *_: object) -> None:
         if self._file is not None:
-            self._file.close()
+            with suppress(OSError):  # each line is flushed, so `add` has reported it
+                self._file.close()
+
+    @contextmanager
+    def _on_disk(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            raise InputError(
+                f"cannot keep the journal {quote(str(self._path))} ({error.strerror or error}); "
+                "check the disk and the path, and the same sweep then resumes."
+            ) from None
 
     def add(self, point: int, outcome: Outcome, final: bool) -> None:
         self.done[point] = outcome
         self._settled &= final
         if final and self._file is not None:
-            print(json.dumps([point, *outcome]), file=self._file, flush=True)
+            with self._on_disk():
+                print(json.dumps([point, *outcome]), file=self._file, flush=True)
 
     def witnesses(self) -> list[int]:
         """Return finished points to solve again: the first and last with numbers, and a failure."""
@@ -67,7 +81,8 @@ class Journal:
     def finish(self) -> None:
         if self._path is not None and self._settled:
             self.__exit__()
-            self._path.unlink()
+            with self._on_disk():
+                self._path.unlink(missing_ok=True)
 
     def _read(self, path: Path) -> list[str]:
         header, *lines = path.read_text("ascii", "replace").splitlines() or [self._header]

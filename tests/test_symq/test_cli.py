@@ -1,5 +1,6 @@
 import contextlib
 import csv
+import io
 import json
 import os
 import shlex
@@ -221,3 +222,9 @@ def test_no_output_replaces_the_model_or_another_output(run, name, line, tmp_pat
 def test_a_sweep_offers_just_the_options_that_it_takes(run):
     assert "--option" not in run("sweep --help")[1]
     assert run("sweep example:mm1k loss --grid lambda=0,1 --set mu=1 --transient")[0] == 0
+
+
+def test_a_letter_that_the_terminal_lacks_is_escaped(monkeypatch):
+    monkeypatch.setattr(sys, "stdout", screen := io.TextIOWrapper(io.BytesIO(), "ascii"))
+    assert main(shlex.split("series example:mm1k loss --parameter mu --order 4 --pade")) == 0
+    assert rb"Pad\xe9" in screen.buffer.getvalue()

@@ -204,3 +204,27 @@ def test_an_mpmath_input_keeps_its_digits(reloaded):
         third = mpmath.mpf(1) / 3
     saved = reloaded(mm1(1).subs(mu=1, lambda_=third).solve(40))
     assert str(saved["E[X^2]"]) == "0.25"
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"shown": []},
+        {"shown": ["E[X1]", 1, "0"]},
+        {"shown": ["E[X1]", "one", "0"]},
+        {"shown": 3},
+        {"value": "1"},
+        {"error": None},
+    ],
+)
+def test_a_damaged_value_is_refused_on_loading(change, tmp_path):
+    document = json.loads((RELEASED / "solution.json").read_text())
+    document["values"]["E[X1]"] |= change
+    (path := tmp_path / "solution.json").write_text(json.dumps(document))
+    with pytest.raises(symq.InputError, match="damaged"):
+        symq.load(path)
+
+
+def test_a_path_with_a_null_is_refused():
+    with pytest.raises(symq.InputError, match="path"):
+        mm1(1).exact("E[X]").save("a\0b")

@@ -217,6 +217,19 @@ def test_transient_states_can_be_allowed_as_the_error_says():
         symq.sweep(symq.load("example:oven"), "E[U]", {"lambda": 0.5}, transient=True)
 
 
+def test_a_full_disk_is_named_and_the_sweep_resumes(tmp_path, monkeypatch):
+    def full(line, **options):
+        if line.startswith("[3"):
+            raise OSError(28, "No space left on device")
+        print(line, **options)
+
+    with monkeypatch.context() as patch, pytest.raises(symq.InputError, match="No space"):
+        patch.setattr("symq._sweep.journal.print", full, raising=False)
+        symq.sweep(MODEL, "P[X = K]", GRID, output=tmp_path / "loss.csv")
+    assert len((tmp_path / "loss.csv.journal").read_text().splitlines()) == 1 + 3
+    assert_right(symq.sweep(MODEL, "P[X = K]", GRID, output=tmp_path / "loss.csv").rows)
+
+
 @pytest.mark.slow
 def test_a_dask_cluster_that_loses_a_worker(tmp_path):
     from distributed import Client, LocalCluster
