@@ -1,6 +1,7 @@
 """A series or a formula against a parameter, beside solves of its model."""
 
 import math
+import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -9,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from symq._algebra.nodes import Expr
-from symq._algebra.numbers import Values, to_float, value
+from symq._algebra.nodes import Expr, substitute
+from symq._algebra.numbers import Values, to_float, to_rational, value
 from symq._algebra.terms import Truncation
 from symq._errors import (
     InputError,
@@ -21,6 +22,7 @@ from symq._errors import (
     quote,
     warn,
 )
+from symq._export.text import formula_text
 from symq._input.parameters import is_list, read_number, whole_number
 from symq._plots.axes import axes, label
 from symq._progress import steps
@@ -43,14 +45,32 @@ class _Line:
     high: float
     place: Callable[[Fraction], Values]
     logarithmic: bool = False
+    whole: bool = False
 
     def grid(self, count: int) -> list[Fraction]:
+        if self.whole:
+            low, high = math.ceil(self.low), math.floor(self.high)
+            spread = {low + (high - low) * k // (count - 1) for k in range(count)}
+            return [Fraction(x) for x in sorted(spread) if low <= high]
         spaced = (np.geomspace if self.logarithmic else np.linspace)(self.low, self.high, count)
         digits = 6 + max(round(math.log10(abs(self.high) / (self.high - self.low) + 1)), 0)
         return [Fraction(f"{x:.{digits}g}") for x in spaced]
 
 
-def plot_series(series: Series, given: Values, ends: object, orders: object, ax: Any) -> Any:
+def companions(series: Series, given: Values) -> list[tuple[Expr, Expr]]:
+    """Return each further small parameter, as a formula in the one that the plot runs along."""
+    point, direction = series._series.point, series._direction(dict(given))
+    (first, *others), (unit, *offsets) = point.axes, point.offsets(direction)
+    fixed = {s: to_rational(number) for s, number in direction.items() if s not in point.symbols}
+    return [
+        (axis.symbol, substitute(axis.place(to_rational(offset / unit) * first.offset), fixed))
+        for axis, offset in zip(others, offsets, strict=True)
+    ]
+
+
+def plot_series(
+    series: Series, given: Values, ends: object, orders: object, ax: Any, seconds: float = math.inf
+) -> Any:
     point = series._series.point
     direction, axis = series._direction(dict(given)), point.axes[0]
     unit = point.offsets(direction)[0]
@@ -77,9 +97,10 @@ def plot_series(series: Series, given: Values, ends: object, orders: object, ax:
         natural = (centre + 1.4 * reach * sides[0], centre + 1.4 * reach * (sides[1] or 0))
     line = _Line(axis.symbol, *_ends(ends, natural), place)
     kept = _orders(series._series, orders)
-    ax, solved = axes(ax), _solves(series, line)
+    ax, solved = axes(ax), _solves(series, line, seconds)
     if solved:
-        ax.plot(*zip(*solved, strict=True), "k.-", linewidth=2, label="solved", zorder=1)
+        style = "k.-" if len(solved) > _SOLVES // 3 else "ko"  # a line through few would mislead
+        ax.plot(*zip(*solved, strict=True), style, linewidth=2, label="solved", zorder=1)
     # Near a pole, a few solves would flatten all the rest.
     heights = [y for x, y in solved if all(abs(x - edge) > reach / 20 for edge in edges)]
     heights = heights if len(solved) < _SOLVES - 1 else [y for _, y in solved]
@@ -87,14 +108,24 @@ def plot_series(series: Series, given: Values, ends: object, orders: object, ax:
         terms = tuple(term for term in series._series.terms if term.degree <= order)
         drawn = _sample(series, replace(series._series, terms=terms).as_expr(), line)
         ax.plot(*zip(*drawn, strict=True), linewidth=1.2, label=f"order {order}")
-        heights = heights or [y for x, y in drawn if abs(x - centre) < reach or axis.infinite]
+    if len(solved) <= _SOLVES // 3:
+        heights += [
+            y
+            for x, y in drawn
+            if abs(x - centre) < 0.9 * reach or (axis.infinite and x > 1.1 / reach)
+        ]
     shown = [x for x in edges if line.low < x < line.high and allowed(x)]
     for k, x in enumerate(shown):
         ax.axvline(x, color="grey", linestyle=":", label=None if k else "estimated radius")
-    return _finish(ax, series, line, heights)
+    _finish(ax, series, line, heights)
+    if moving := [label(f"{s} = {formula_text(e)}") for s, e in companions(series, given)]:
+        ax.set_xlabel(f"{ax.get_xlabel()}, with {', '.join(moving)}")
+    return ax
 
 
-def plot_formula(formula: Formula, given: Values, ends: object, ax: Any) -> Any:
+def plot_formula(
+    formula: Formula, given: Values, ends: object, ax: Any, seconds: float = math.inf
+) -> Any:
     free = [symbol for symbol in formula._needed() if symbol not in given]
     if len(free) != 1:
         raise InputError(f"a plot needs one symbol without a value, and has {listing(free)}.")
@@ -104,16 +135,23 @@ def plot_formula(formula: Formula, given: Values, ends: object, ax: Any) -> Any:
         low, high = map(float, formula.range)
         natural = (low or 0.01, max(100.0, 100 * low)) if high == math.inf else (low, high)
         logarithmic = ends is None and 0 < 100 * natural[0] <= natural[1]
-    line = _Line(symbol, *_ends(ends, natural), lambda x: {**given, symbol: x}, logarithmic)
+    counts = [c for c in formula._conditions if c.whole and c.larger == symbol]
+    if counts:
+        first = max(to_float(value(condition.smaller, given)) for condition in counts)
+        natural = (first, first + 10)
+    line = _Line(
+        symbol, *_ends(ends, natural), lambda x: {**given, symbol: x}, logarithmic, bool(counts)
+    )
     drawn = _sample(formula, formula._formula, line)
     if ends is None:  # keep to where the formula holds
         valid = [x for x, y in drawn if not math.isnan(y)]
         line = replace(line, low=valid[0], high=valid[-1]) if len(valid) > 2 else line
         drawn = _sample(formula, formula._formula, line)
-    ax, solved = axes(ax), _solves(formula, line)
-    ax.plot(
-        *zip(*drawn, strict=True), label="approximation" if formula._approximation else "formula"
-    )
+    ax, solved = axes(ax), _solves(formula, line, seconds)
+    name = "approximation" if formula._approximation else "formula"
+    ax.plot(*zip(*drawn, strict=True), "o" if line.whole else "-", label=name)
+    if line.whole:
+        ax.xaxis.get_major_locator().set_params(integer=True)
     if solved:
         ax.plot(*zip(*solved, strict=True), "k.", label="solved")
     if logarithmic:
@@ -162,9 +200,13 @@ def _sample(result: Symbolic, expr: Expr, line: _Line) -> list[tuple[float, floa
     return drawn
 
 
-def _solves(result: Symbolic, line: _Line) -> list[tuple[float, float]]:
-    """Solve the model that the result came from, where it can be solved."""
-    solved, failure, model = [], None, None
+def _solves(result: Symbolic, line: _Line, seconds: float) -> list[tuple[float, float]]:
+    """Solve the model that the result came from, where it can be solved and while time lasts."""
+    solved: list[tuple[float, float]] = []
+    failure, model, ceiling = None, None, math.inf
+    grid, deadline = line.grid(_SOLVES) if seconds else [], time.monotonic() + seconds
+    if seconds < math.inf:  # any first few should spread over the range
+        grid = [grid[k] for k in sorted(range(len(grid)), key=lambda k: (k - 8) * 18 % _SOLVES)]
     try:
         call = making(result)
         call = making(call.target) if call and call.method == "pade" else call
@@ -172,7 +214,9 @@ def _solves(result: Symbolic, line: _Line) -> list[tuple[float, float]]:
     except SymqError as error:
         failure = error
     with steps("solving", _SOLVES) as tick, holding_warnings():
-        for x in line.grid(_SOLVES) if model else ():
+        for x in grid if model else ():
+            if x > ceiling or (len(solved) > 1 and time.monotonic() > deadline):
+                continue
             try:
                 values = line.place(x)
                 if all(condition.holds(values) for condition in result._conditions):
@@ -181,12 +225,12 @@ def _solves(result: Symbolic, line: _Line) -> list[tuple[float, float]]:
                 continue
             except SymqError as error:
                 failure = failure or error
-                if len(solved) > 2:  # past stability, where each failure is slow
-                    break
+                if sum(earlier < x for earlier, _ in solved) > 2:
+                    ceiling = float(x)  # past stability, where each failure is slow
             tick()
     if failure and not solved:
         warn(f"the plot shows no solves: {failure}")
-    return solved
+    return sorted(solved)
 
 
 def _finish(ax: Any, result: Symbolic, line: _Line, heights: Sequence[float]) -> Any:

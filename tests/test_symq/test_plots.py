@@ -75,3 +75,19 @@ def test_a_plot_needs_values():
         mm1(4).light_traffic("E[X]", 4).plot()
     with pytest.raises(symq.InputError, match="one symbol"):
         mm1(4).exact("E[X]").plot()
+
+
+def test_the_axis_names_every_parameter_that_moves():
+    series = mm1(1).series("E[X]", ["lambda", "mu"], 2, at=[0, 1])
+    ax = series.plot(lambda_=0.1, mu=1.2, range=(0, 0.2), ax=offscreen())
+    x, y = lines(ax)["solved"]
+    assert y == pytest.approx(x / (x + 2 * x + 1), rel=1e-6)
+    assert ax.get_xlabel().replace(" ", "") == r"$\lambda$,with$\mu=2\,\lambda+1$"
+
+
+@pytest.mark.parametrize("ends", [None, (2.5, 9.5)])
+def test_a_formula_in_a_whole_number_is_drawn_as_points(ends):
+    (line,) = symq.closed_form(lambda k: k**2).plot(range=ends, ax=offscreen()).lines
+    x, y = np.array(line.get_data())
+    assert (line.get_marker(), set(np.diff(x))) == ("o", {1})
+    assert y == pytest.approx(x**2)
