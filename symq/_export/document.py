@@ -2,6 +2,7 @@
 
 import re
 import textwrap
+import unicodedata
 from collections.abc import Sequence
 
 from symq._export.boxes import escape
@@ -13,6 +14,30 @@ PREAMBLE = r"""\documentclass[10pt]{article}
 \raggedright
 \setlength{\parskip}{0.5em}
 """
+_MATHS = (
+    {letter: f"\\{name}" for letter, name in GREEK.items()}
+    | {"µ": r"\mu", "ϵ": r"\epsilon", "ϕ": r"\phi", "ϑ": r"\vartheta", "ϱ": r"\varrho"}
+    | {"×": r"\times", "·": r"\cdot", "⋅": r"\cdot", "÷": r"\div", "−": "-", "±": r"\pm"}
+    | {"≤": r"\le", "≥": r"\ge", "≠": r"\ne", "≈": r"\approx", "∞": r"\infty", "→": r"\to"}
+    | {"°": r"^\circ", "…": r"\ldots", "§": r"\S"}
+    | {raised: f"^{plain}" for raised, plain in zip("⁰¹²³⁴⁵⁶⁷⁸⁹⁻", "0123456789-", strict=True)}
+    | {lowered: f"_{digit}" for digit, lowered in enumerate("₀₁₂₃₄₅₆₇₈₉")}
+)
+_ROMAN = {"–": "--", "—": "---", "‘": "`", "’": "'", "“": "``", "”": "''"} | {
+    letter: f"\\{name}"
+    for letter, name in zip(
+        "ßæÆœŒøØłŁı", ["ss", "ae", "AE", "oe", "OE", "o", "O", "l", "L", "i"], strict=True
+    )
+}
+_ACCENTS = dict(
+    zip(
+        "\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327",
+        "`'^~=u.\"rHvc",
+        strict=True,
+    )
+)
+_COLUMNS = 70  # of a listing
+_RUN = 25  # characters, after which a long word may break
 
 
 def document(title: str, sections: Sequence[tuple[str, Sequence[str]]]) -> str:
@@ -25,13 +50,64 @@ def document(title: str, sections: Sequence[tuple[str, Sequence[str]]]) -> str:
 
 
 def prose(text: str) -> str:
-    """Escape text, spelling out what pdflatex has no glyph for."""
-    spelled = "".join(c if c.isascii() else GREEK.get(c, f"[U+{ord(c):04X}]") for c in text)
-    return re.sub(r"(?=[\[\]\"`-])|(?<=[\[\]\"`])", "{}", escape(spelled))
+    """Escape text. What pdflatex has no glyph for is given by its code point."""
+    marked = re.sub(rf"\S{{{_RUN}}}(?=\S)", "\\g<0>\0", _spelled(text))
+    return r"\allowbreak{}".join(map(_set, marked.split("\0")))
+
+
+def is_printable(text: str) -> bool:
+    return all(c.isascii() or _glyph(c) for c in unicodedata.normalize("NFC", text))
 
 
 def listing_block(text: str) -> str:
     """Set lines of text in a typewriter font, without a verbatim that the text could end."""
-    lines = (textwrap.wrap(line, 62, subsequent_indent="  ") or [""] for line in text.splitlines())
-    set_lines = [r"\mbox{" + prose(part).replace(" ", "~") + "}" for line in lines for part in line]
+    set_lines = []
+    for line in text.expandtabs().splitlines():
+        # A glyph from another font may be as wide as two columns.
+        padded = re.sub(r"[^\0-\x7f]", "\\g<0>\0", _spelled(line))
+        for part in textwrap.wrap(padded, _COLUMNS, subsequent_indent="  ") or [""]:
+            set_lines.append(r"\mbox{" + _set(part.replace("\0", "")).replace(" ", "~") + "}")
     return "{\\small\\ttfamily\n" + "\\\\\n".join(set_lines) + "\\par}"
+
+
+def table_block(rows: Sequence[Sequence[str]]) -> str:
+    """Set a header and rows of text, shrunk if they are wider than the page."""
+    header, *body = (" & ".join(map(prose, row)) + r" \\" for row in rows)
+    return "\n".join(
+        [
+            r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{\small",
+            rf"\begin{{tabular}}{{{'l' * len(rows[0])}}}\toprule",
+            header,
+            r"\midrule",
+            *body,
+            r"\bottomrule\end{tabular}}",
+        ]
+    )
+
+
+def _spelled(text: str) -> str:
+    def spell(c: str) -> str:
+        if c.isspace() or (c.isascii() and not c.isprintable()):
+            return " "
+        return c if is_printable(c) else f"[U+{ord(c):04X}]"
+
+    return "".join(map(spell, unicodedata.normalize("NFC", text)))
+
+
+def _set(spelled: str) -> str:
+    safe = re.sub(r"(?=[\[\]\"`-])|(?<=[\[\]\"`])", "{}", escape(spelled))
+    return "".join(c if c.isascii() else _glyph(c) for c in safe)
+
+
+def _glyph(character: str) -> str:
+    """Return the LaTeX of a character outside ASCII, or nothing."""
+    if character in _MATHS:
+        return rf"\ensuremath{{{{{_MATHS[character]}}}}}"
+    if character in _ROMAN:
+        return rf"\textrm{{{_ROMAN[character]}}}"
+    base, *marks = list(unicodedata.normalize("NFD", character))
+    if not (base.isascii() and base.isalpha() and len(marks) == 1 and marks[0] in _ACCENTS):
+        return ""
+    accented = f"\\{_ACCENTS[marks[0]]}{{{base}}}"
+    # The typewriter font lacks two accents.
+    return rf"\textrm{{{accented}}}" if _ACCENTS[marks[0]] in ".H" else accented
