@@ -1,6 +1,7 @@
 """What each subcommand does."""
 
 from argparse import Namespace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -27,8 +28,11 @@ def run(options: Namespace) -> tuple[str, bool]:
     if options.command == "show":
         found = presenting.saved(load(options.file), options)
     else:
-        model = load_model(options.model, options.max_states)
-        found = _dispatch(_fill(model, pairs("--set", options.set)), options)
+        model, settings = load_model(options.model, options.max_states), pairs("--set", options.set)
+        if options.command == "report":
+            found = _report(model, settings, options)
+        else:
+            found = _dispatch(_fill(model, settings), options)
     return output.render(found, options.format), found.passed
 
 
@@ -54,8 +58,6 @@ def _dispatch(model: Any, options: Namespace) -> output.Output:
         return output.listed(model.measures)
     if command == "sweep":
         return run_sweep(model, options)
-    if command == "report":
-        return _report(model, options)
     if command == "diagram":
         if not hasattr(model, "plot_states"):
             raise InputError(f"{type(model).__name__} is no chain, so it has no state diagram.")
@@ -91,12 +93,15 @@ def _dispatch(model: Any, options: Namespace) -> output.Output:
     return presenting.formula(_derive(call, options), options)
 
 
-def _report(model: Any, options: Namespace) -> output.Output:
+def _report(model: Any, settings: dict[str, str], options: Namespace) -> output.Output:
     if not options.output.lower().endswith(".tex"):
         raise InputError("--output is a LaTeX file; end its name in .tex.")
-    source, settings = read_text(locate(options.model)), pairs("--set", options.set)
-    path = Path(options.output)
-    passed = write_report(model, source, settings, options.measures, options.order, path)
+    source, path, fill = (
+        read_text(locate(options.model)),
+        Path(options.output),
+        partial(_fill, model),
+    )
+    passed = write_report(fill, source, settings, options.measures, options.order, path)
     return output.written(options.output, passed)
 
 

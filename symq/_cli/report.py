@@ -1,60 +1,87 @@
 """``symq report``: a model, its formulas, their verification and a plot, as one document."""
 
+import hashlib
+import os
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from fractions import Fraction
-from itertools import islice
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
-from symq._algebra.conditions import candidate_values
-from symq._errors import InputError, SymqError, listing
+from symq._cli import figures
+from symq._errors import InputError, LimitError, SymqError, listing
 from symq._export.boxes import EMPTY, join
-from symq._export.document import document, listing_block, prose
+from symq._export.document import document, is_printable, listing_block, prose, table_block
 from symq._export.latex import values_latex
 from symq._export.measures import measure_parts
 from symq._export.typeset import conditions_latex
-from symq._plots.axes import offscreen, write_plot
+from symq._models.chain import Chain
+from symq._plots.axes import write_plot
 from symq._results.report import Report
 from symq._results.series import Series
 from symq._storage.writing import write_whole
 
+_ORDER = 3
+_LONGEST_STEPS = 10_000  # characters of a derivation
+_OWN_MEASURES = 3  # of those that a file names
 _LONGEST = 2500  # characters of a formula that a reader can still use
+_Derived = tuple[Any, Any, str]  # a result, its model, and a remark on how it came about
 
 
 def write_report(
-    model: Any,
+    fill: figures.Fill,
     source: str,
     settings: Mapping[str, str],
     measures: Sequence[str],
     order: object,
     output: Path,
 ) -> bool:
-    """Write the document and its plots, and say whether every verification passed."""
+    """Write the document and its plots, and say whether every verification passed.
+
+    `fill` gives the model with any settings.
+    """
+    model = fill(dict(settings))
     for measure in measures:
         model._vocabulary.read(measure)
     described = [listing_block(source)]
     if settings:
         described.append(prose(f"With {listing(f'{k} = {v}' for k, v in settings.items())}."))
     described.append("\\\\\n".join(prose(f"{k}: {v}") for k, v in model.measures.items()))
-    writer = _Writer(model, order, output)
-    sections = [("Model", described), *map(writer.section, measures or [_main_measure(model)])]
+    writer = _Writer(model, order, output, partial(figures.along_a_setting, fill, settings))
+    sections = [("Model", described), *map(writer.section, measures or _main_measures(model))]
     if not writer.results:
-        raise InputError(f"no verb gave a result to report ({writer.first_failure})")
+        advice = " ".join(f"--set {symbol}=..." for symbol in model.parameters)
+        advice = f"; for numbers in place of formulas, add {advice}" if advice else "."
+        raise InputError(f"no verb gave a result to report ({writer.first_failure}){advice}")
     for path, ax in writer.plots.items():
         write_plot(ax, path)
-    write_whole(output, document(f"{type(model).__name__}: {output.stem}", sections))
+    title = type(model).__name__ + f": {output.stem}" * is_printable(output.stem)
+    write_whole(output, document(title, sections))
     return writer.passed
 
 
-def _main_measure(model: Any) -> str:
-    first = [*getattr(model, "_shown", ()), *model._vocabulary.named]
-    return str(first[0]) if first else f"E[{next(iter(model.measures))}]"
+def _main_measures(model: Any) -> list[str]:
+    named = list(model._vocabulary.named)
+    first = [*getattr(model, "_shown", ()), *named, f"E[{next(iter(model.measures))}]"][0]
+    if isinstance(model, Chain) and named:  # its file says what is of interest
+        return [first] * first.startswith("E[") + named[:_OWN_MEASURES]
+    return [first]
+
+
+def _plot_path(output: Path, number: int) -> Path:
+    """Return a name that LaTeX can read, and that the plots of no other report have."""
+    stem = re.sub("[^A-Za-z0-9]+", "-", output.stem).strip("-")
+    if f"{stem}.tex" != output.name:
+        stem = f"{stem or 'report'}-{hashlib.sha256(os.fsencode(output.name)).hexdigest()[:8]}"
+    return output.with_name(f"{stem}-plot-{number}.pdf")
 
 
 class _Writer:
-    def __init__(self, model: Any, order: object, output: Path) -> None:
+    def __init__(
+        self, model: Any, order: object, output: Path, vary: Callable[[str], figures.Figure | None]
+    ) -> None:
+        self._vary = vary
         self._model, self._order, self._output = model, order, output
         self.plots: dict[Path, Any] = {}
         self.results, self.passed, self.first_failure = 0, True, ""
@@ -64,12 +91,13 @@ class _Writer:
         for title, derive in self._verbs(measure):
             parts.append(rf"\subsection*{{{title}}}")
             try:
-                result = derive()
+                result, model, remark = derive()
             except SymqError as error:
                 self.first_failure = self.first_failure or str(error)
                 parts.append(prose(f"None: {error}"))
                 continue
             self.results += 1
+            parts += [prose(remark)] * bool(remark)
             if title == "Value":
                 parts += self._value(result, measure)
                 continue
@@ -77,40 +105,71 @@ class _Writer:
                 parts.append(f"It is too long to print, at {len(result._text()):,} characters.")
                 continue
             parts += self._formula(result, explain=not explained)
+            parts += self._include(figures.of_formula(result, model))
             explained = True
         return f"${join(EMPTY, measure_parts(measure)).tex}$", parts
 
-    def _verbs(self, measure: str) -> Iterator[tuple[str, Callable[[], Any]]]:
+    @cached_property
+    def _solution(self) -> Any:
+        return self._model.solve()
+
+    def _verbs(self, measure: str) -> Iterator[tuple[str, Callable[[], _Derived]]]:
         model = self._model
         if not model.parameters:
-            yield "Value", model.solve
+            yield "Value", lambda: (self._solution, model, "")
             return
         for title, verb in (("Light traffic", "light_traffic"), ("Heavy traffic", "heavy_traffic")):
             if hasattr(model, verb):
-                yield title, lambda verb=verb: self._series(getattr(model, verb), measure)  # type: ignore[misc]
+                yield title, partial(self._series, verb, measure)
         if hasattr(model, "exact"):
-            yield "Every load", lambda: model.exact(measure)
+            yield "Every load", lambda: (model.exact(measure), model, "")
 
-    def _series(self, verb: Callable[..., Series], measure: str) -> Series:
-        """Without an order from the user, take the highest of a few that the model can give."""
-        for order in (3, 0) if self._order is None else ():
+    def _series(self, verb: str, measure: str) -> _Derived:
+        """If the order is out of reach, give the other symbols values, or else lower the order."""
+        model, order = self._model, _ORDER if self._order is None else self._order
+        try:
+            return getattr(model, verb)(measure, order), model, ""
+        except SymqError as error:
+            failure = error
+        lower = self._leading(verb, measure)
+        if lower is None:
+            raise failure
+        others = [s for s in model._rate_symbols() if s not in lower._series.point.symbols]
+        if others and isinstance(failure, LimitError):
+            values = next(figures.sample_values(others))
+            fixed = listing((f"{s} = {number}" for s, number in values.items()), len(values))
             with suppress(SymqError):
-                return verb(measure, order)
-        return verb(measure, -1 if self._order is None else self._order)
+                filled = model.subs(values)
+                remark = (
+                    f"This series has {fixed}; --set gives other values. Without any: {failure}"
+                )
+                return getattr(filled, verb)(measure, order), filled, remark
+        if self._order is not None or not lower._series.terms:
+            raise failure
+        return lower, model, f"This series stops short of order {order}: {failure}"
+
+    def _leading(self, verb: str, measure: str) -> Series | None:
+        for order in (0, -1):
+            with suppress(SymqError):
+                series: Series = getattr(self._model, verb)(measure, order)
+                return series
+        return None
 
     def _value(self, solution: Any, measure: str) -> list[str]:
         parts = [values_latex([(measure, [str(solution[measure])])]), prose(solution.status)]
         if hasattr(solution, "verify"):
             parts += self._verified(lambda: solution.verify(measure))
-        return parts
+        figure = figures.of_tail(solution, self._model, measure) or self._vary(measure)
+        return parts + self._include(figure or figures.of_bars(solution, self._model, measure))
 
     def _formula(self, result: Any, explain: bool) -> list[str]:
         conditions = conditions_latex(result._conditions)
         nature = prose(result._nature()) + (f", for {conditions}." if conditions else ".")
         parts = [f"{nature}\n{result.latex()}"]
         with suppress(SymqError):
-            parts = [result.explain().latex()] if explain else parts
-        return [*parts, *self._verified(result.verify), *self._plot(result)]
+            if explain and len(steps := result.explain().latex()) <= _LONGEST_STEPS:
+                parts = [steps]
+        return [*parts, *self._verified(result.verify)]
 
     def _verified(self, verify: Callable[[], Report]) -> list[str]:
         try:
@@ -122,26 +181,14 @@ class _Writer:
         header, *rows = report._rows()
         parts = [r"\paragraph{Verification.} " + prose(" ".join([report.summary, *report._notes]))]
         if len(rows) <= 20 and max(len("".join(row)) for row in rows or [header]) <= 60:
-            lines = [" & ".join(map(prose, row)) + r" \\" for row in (header, *rows)]
-            table = [r"\begin{tabular}{llll}\toprule", lines[0], r"\midrule", *lines[1:]]
-            parts.append("\n".join([r"{\small", *table, r"\bottomrule\end{tabular}}"]))
+            parts.append(table_block([header, *rows]))
         return parts
 
-    def _plot(self, result: Any) -> list[str]:
-        moving = (
-            result._series.point.symbols if isinstance(result, Series) else result._needed()[:1]
-        )
-        others = [symbol for symbol in result._symbols if symbol not in moving]
-        ones = dict.fromkeys(others, Fraction(1))
-        for values in (ones, *islice(candidate_values(others, {}), 8)):
-            with suppress(SymqError):
-                ax = result.plot(values, ax=offscreen())
-                break
-        else:
+    def _include(self, figure: figures.Figure | None) -> list[str]:
+        if figure is None:
             return []
-        stem = re.sub("[^A-Za-z0-9]+", "-", self._output.stem)
-        path = self._output.with_name(f"{stem}-plot-{len(self.plots) + 1}.pdf")
-        self.plots[path] = ax
-        fixed = listing(f"{symbol} = {number}" for symbol, number in values.items())
-        caption = [prose(f"The plot has {fixed}.")] * bool(values)
-        return [rf"\includegraphics[width=0.85\linewidth]{{{path.name}}}", *caption]
+        path = _plot_path(self._output, len(self.plots) + 1)
+        self.plots[path] = figure.ax
+        picture = rf"\includegraphics[width=0.85\linewidth]{{{path.name}}}"
+        # A caption must stay on the page of its plot.
+        return [picture + f"\\\\*\n{prose(figure.caption)}" * bool(figure.caption)]

@@ -96,6 +96,8 @@ def plot_series(
         sides = [side * allowed(centre + side * reach / 1000) for side in (-1, 1)]
         natural = (centre + 1.4 * reach * sides[0], centre + 1.4 * reach * (sides[1] or 0))
     line = _Line(axis.symbol, *_ends(ends, natural), place)
+    if ends is None:
+        line = _where_valid(series, series._series.as_expr(), line)
     kept = _orders(series._series, orders)
     ax, solved = axes(ax), _solves(series, line, seconds)
     if solved:
@@ -142,11 +144,9 @@ def plot_formula(
     line = _Line(
         symbol, *_ends(ends, natural), lambda x: {**given, symbol: x}, logarithmic, bool(counts)
     )
+    if ends is None:
+        line = _where_valid(formula, formula._formula, line)
     drawn = _sample(formula, formula._formula, line)
-    if ends is None:  # keep to where the formula holds
-        valid = [x for x, y in drawn if not math.isnan(y)]
-        line = replace(line, low=valid[0], high=valid[-1]) if len(valid) > 2 else line
-        drawn = _sample(formula, formula._formula, line)
     ax, solved = axes(ax), _solves(formula, line, seconds)
     name = "approximation" if formula._approximation else "formula"
     ax.plot(*zip(*drawn, strict=True), "o" if line.whole else "-", label=name)
@@ -160,6 +160,11 @@ def plot_formula(
     if len(heights) > 2 and abs(heights[-1]) > 10 * max(map(abs, heights[:-1])):  # at a pole
         heights.pop()
     return _finish(ax, formula, line, heights)
+
+
+def _where_valid(result: Symbolic, expr: Expr, line: _Line) -> _Line:
+    valid = [x for x, y in _sample(result, expr, line) if not math.isnan(y)]
+    return replace(line, low=valid[0], high=valid[-1]) if len(valid) > 2 else line
 
 
 def _ends(given: object, natural: tuple[float, float]) -> tuple[float, float]:
@@ -204,7 +209,7 @@ def _solves(result: Symbolic, line: _Line, seconds: float) -> list[tuple[float, 
     """Solve the model that the result came from, where it can be solved and while time lasts."""
     solved: list[tuple[float, float]] = []
     failure, model, ceiling = None, None, math.inf
-    grid, deadline = line.grid(_SOLVES) if seconds else [], time.monotonic() + seconds
+    grid, deadline = line.grid(_SOLVES) if seconds else [], math.inf
     if seconds < math.inf:  # any first few should spread over the range
         grid = [grid[k] for k in sorted(range(len(grid)), key=lambda k: (k - 8) * 18 % _SOLVES)]
     try:
@@ -215,7 +220,7 @@ def _solves(result: Symbolic, line: _Line, seconds: float) -> list[tuple[float, 
         failure = error
     with steps("solving", _SOLVES) as tick, holding_warnings():
         for x in grid if model else ():
-            if x > ceiling or (len(solved) > 1 and time.monotonic() > deadline):
+            if x > ceiling or time.monotonic() > deadline:
                 continue
             try:
                 values = line.place(x)
@@ -227,6 +232,7 @@ def _solves(result: Symbolic, line: _Line, seconds: float) -> list[tuple[float, 
                 failure = failure or error
                 if sum(earlier < x for earlier, _ in solved) > 2:
                     ceiling = float(x)  # past stability, where each failure is slow
+            deadline = min(deadline, time.monotonic() + seconds)  # the first solve loads code
             tick()
     if failure and not solved:
         warn(f"the plot shows no solves: {failure}")

@@ -91,3 +91,10 @@ def test_a_formula_in_a_whole_number_is_drawn_as_points(ends):
     x, y = np.array(line.get_data())
     assert (line.get_marker(), set(np.diff(x))) == ("o", {1})
     assert y == pytest.approx(x**2)
+
+
+def test_a_series_keeps_to_where_it_holds():
+    series = symq.load("example:priority").light_traffic("E[X1]", 2)  # stable below 1.25
+    x, y = lines(series.plot(ax=offscreen()))["solved"]
+    assert len(x) > 20
+    assert y == pytest.approx(x / (20 - x), rel=1e-6)
