@@ -17,12 +17,13 @@ from symq._export.latex import values_latex
 from symq._export.measures import measure_parts
 from symq._export.typeset import conditions_latex
 from symq._models.chain import Chain
+from symq._models.drive_thru import DriveThru
 from symq._plots.axes import write_plot
 from symq._results.report import Report
 from symq._results.series import Series
 from symq._storage.writing import write_whole
 
-_ORDER = 3
+_ORDER, _HIGHEST_ORDER = 3, 12
 _LONGEST_STEPS = 10_000  # characters of a derivation
 _OWN_MEASURES = 3  # of those that a file names
 _LONGEST = 2500  # characters of a formula that a reader can still use
@@ -66,7 +67,7 @@ def _main_measures(model: Any) -> list[str]:
     first = [*getattr(model, "_shown", ()), *named, f"E[{next(iter(model.measures))}]"][0]
     if isinstance(model, Chain) and named:  # its file says what is of interest
         return [first] * first.startswith("E[") + named[:_OWN_MEASURES]
-    return [first]
+    return ["E[N]" if isinstance(model, DriveThru) else first]  # its first ignores the packets
 
 
 def _plot_path(output: Path, number: int) -> Path:
@@ -103,10 +104,11 @@ class _Writer:
                 continue
             if len(result._text()) > _LONGEST:
                 parts.append(f"It is too long to print, at {len(result._text()):,} characters.")
-                continue
-            parts += self._formula(result, explain=not explained)
+                parts += self._verified(result.verify)
+            else:
+                parts += self._formula(result, explain=not explained)
+                explained = True
             parts += self._include(figures.of_formula(result, model))
-            explained = True
         return f"${join(EMPTY, measure_parts(measure)).tex}$", parts
 
     @cached_property
@@ -128,7 +130,7 @@ class _Writer:
         """If the order is out of reach, give the other symbols values, or else lower the order."""
         model, order = self._model, _ORDER if self._order is None else self._order
         try:
-            return getattr(model, verb)(measure, order), model, ""
+            return self._expand(getattr(model, verb), measure), model, ""
         except SymqError as error:
             failure = error
         lower = self._leading(verb, measure)
@@ -143,10 +145,22 @@ class _Writer:
                 remark = (
                     f"This series has {fixed}; --set gives other values. Without any: {failure}"
                 )
-                return getattr(filled, verb)(measure, order), filled, remark
+                return self._expand(getattr(filled, verb), measure), filled, remark
         if self._order is not None or not lower._series.terms:
             raise failure
         return lower, model, f"This series stops short of order {order}: {failure}"
+
+    def _expand(self, verb: Callable[..., Series], measure: str) -> Series:
+        """Without an order from the user, raise it until a term comes, or lower it to fit."""
+        if self._order is not None:
+            return verb(measure, self._order)
+        series = verb(measure, _ORDER)
+        with suppress(SymqError):
+            while not series._series.terms and series.order < _HIGHEST_ORDER:
+                series = verb(measure, 2 * series.order)
+            while len(series._text()) > _LONGEST and len(series._series.terms) > 1:
+                series = verb(measure, series.order - 1)
+        return series
 
     def _leading(self, verb: str, measure: str) -> Series | None:
         for order in (0, -1):

@@ -98,6 +98,11 @@ def plot_series(
     line = _Line(axis.symbol, *_ends(ends, natural), place)
     if ends is None:
         line = _where_valid(series, series._series.as_expr(), line)
+        if not axis.infinite and any(term.degree < 0 for term in series._series.terms):
+            gap = (line.high - line.low) / 20  # a pole at the point would flatten all the rest
+            low = centre + gap if abs(line.low - centre) < gap else line.low
+            high = centre - gap if abs(line.high - centre) < gap else line.high
+            line = replace(line, low=low, high=high)
     kept = _orders(series._series, orders)
     ax, solved = axes(ax), _solves(series, line, seconds)
     if solved:

@@ -98,3 +98,11 @@ def test_a_series_keeps_to_where_it_holds():
     x, y = lines(series.plot(ax=offscreen()))["solved"]
     assert len(x) > 20
     assert y == pytest.approx(x / (20 - x), rel=1e-6)
+
+
+def test_a_plot_stops_short_of_a_pole_at_its_point():
+    model = symq.BatchService(
+        capacity=1, arrivals=symq.Poisson("lambda"), service=symq.Deterministic(2)
+    )
+    load, _ = lines(model.heavy_traffic("E[U]", 0).plot(ax=offscreen()))["solved"]
+    assert 0.9 < load[-1] < 0.96

@@ -121,3 +121,16 @@ def test_no_text_runs_off_the_page(tmp_path):
     log = compile_latex(body, tmp_path, preamble=r"\usepackage{booktabs,graphicx}\raggedright")
     assert "Overfull" not in log
     assert "Missing character" not in log
+
+
+def test_a_measure_that_starts_late_gets_a_term(write):
+    text, _ = write("example:mm1k", "loss", "--set", "mu=1")
+    assert r"\lambda^{5} - \lambda^{6} + O(\lambda^{7})" in text
+
+
+def test_a_long_series_is_cut_and_a_long_formula_still_drawn(write, monkeypatch):
+    monkeypatch.setattr(report, "_LONGEST", 40)
+    text, drawn = write("example:mm1k", "E[X]", "--set", "mu=1")
+    assert r"\lambda + \lambda^{2} + O(\lambda^{3})" in text
+    assert "too long to print" in text
+    assert len(drawn) == text.count("OK: ") == 2
