@@ -1,5 +1,6 @@
 import contextlib
 import csv
+import io
 import json
 import os
 import shlex
@@ -132,6 +133,8 @@ def test_a_failed_verification_exits_with_1(run, monkeypatch):
         ("roots example:oven --set lambda=1", "no steady state"),
         ("optimize example:screening E[W] --capacity 9..4", "is empty"),
         ("optimize example:screening E[W] --capacity 1..1e12", "at most"),
+        (f"sweep example:mm1k loss --grid λ=1,2 {VALUES}", "both --grid and --set"),
+        ("sweep example:mm1k loss --grid lambda=0:1:1e6 --grid mu=1:2:1e6", "thin the grid"),
         ("", "COMMAND"),
     ],
 )
@@ -194,3 +197,34 @@ def test_the_limit_on_states_reaches_the_stream_models(run, name, measure):
     status, _, error = run(f"{line} 1")
     assert status == 2
     assert "limit of 1;" in error
+
+
+@pytest.mark.parametrize(
+    ("name", "line"),
+    [
+        ("own.toml", "exact own.toml loss --save ./own.toml"),
+        ("own.toml", "exact own.toml loss --save link"),
+        ("own.toml", "sweep own.toml loss --grid mu=1 --set lambda=1 --output own.toml"),
+        ("own.tex", "report own.tex --output own.tex"),
+        ("own.svg", "diagram own.svg --plot own.svg"),
+        ("own.toml", "exact own.toml loss --set mu=1 --save a.svg --plot a.svg"),
+    ],
+)
+def test_no_output_replaces_the_model_or_another_output(run, name, line, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / name).write_text(text := run("examples mm1k")[1])
+    (tmp_path / "link").symlink_to(name)
+    status, _, error = run(line)
+    assert (status, (tmp_path / name).read_text()) == (2, text)
+    assert "choose another name" in error
+
+
+def test_a_sweep_offers_just_the_options_that_it_takes(run):
+    assert "--option" not in run("sweep --help")[1]
+    assert run("sweep example:mm1k loss --grid lambda=0,1 --set mu=1 --transient")[0] == 0
+
+
+def test_a_letter_that_the_terminal_lacks_is_escaped(monkeypatch):
+    monkeypatch.setattr(sys, "stdout", screen := io.TextIOWrapper(io.BytesIO(), "ascii"))
+    assert main(shlex.split("series example:mm1k loss --parameter mu --order 4 --pade")) == 0
+    assert rb"Pad\xe9" in screen.buffer.getvalue()
