@@ -16,7 +16,7 @@ from symq._algebra.point import Point
 from symq._chain.graph import Graph, write_out
 from symq._chain.space import RateTable
 from symq._chain.system import System
-from symq._errors import LimitError
+from symq._errors import ConvergenceError, LimitError
 from symq._export import boxes
 from symq._export.boxes import Box
 from symq._export.latex import series_latex, sums_latex
@@ -187,12 +187,14 @@ def _first_terms(
 ) -> list[str | Display]:
     parts: list[str | Display] = ["The law begins:"]
     memory, labels = Memory(), getattr(graph.space, "labels", None)
+    # Where the result is rounded, exact terms would run to pages of digits.
+    method = "float" if source.nature.startswith("Approximate") else None
     weight = source.slowed[1] if source.slowed else ONE
     for row in graph.states[shown].tolist():
         pairs = list(zip(graph.space.variables, row, strict=True))
         chance = Mean(weight * sympy.Mul(*(Zero(x - n) for x, n in pairs))) / Mean(weight)
-        request = Request(source.point, chance, min(order, 2), "")
+        request = Request(source.point, chance, min(order, 2), "", method)
         name = f"P[{labels[row[0]]}]" if labels else f"pi({', '.join(map(str, row))})"
-        with suppress(LimitError):
+        with suppress(LimitError, ConvergenceError):
             parts.append(partial(series_latex, name, derive(source.system, request, memory)[0]))
     return [*parts, "The measure follows from sums over the states, truncated in the same way."]

@@ -196,3 +196,9 @@ def test_errors_cover_what_both_runs_miss(rates, measure, at, method):
     rounded, exact = (model.series(measure, "t", 6, at, method=m) for m in (method, "exact"))
     for n in range(7):
         assert abs(rounded.coefficient(n) - exact.coefficient(n)) <= rounded.error(n)
+
+
+def test_the_steps_of_a_rounded_series_are_rounded_too():
+    model = symq.Chain(transitions=[(0, 1, "t"), (1, 0, 8)])
+    text = model.series("E[X]", "t", 2, method="float").explain().latex()
+    assert r"\pi(1) &= 0.125\,t - 0.015625\,t^{2}" in text
