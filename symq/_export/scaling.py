@@ -8,11 +8,12 @@ are divided by the largest. Scaling by a whole power of two rounds nothing.
 import math
 from collections import Counter
 from collections.abc import Callable, Sequence
+from functools import partial, reduce
 from itertools import combinations
 
 import sympy
 
-from symq._algebra.nodes import NIL, ONE, Expr, Zero
+from symq._algebra.nodes import NIL, ONE, Expr, Positive, Zero
 from symq._algebra.numbers import log2, to_fraction
 from symq._export.floats import Steps, call, for_floats, times
 
@@ -23,6 +24,7 @@ _COEFFICIENT_BITS = 256
 _POWER = 128  # the highest that a mantissa is raised to at once
 _TERMS = 200  # in one line, as Python cannot compile a sum of some thousands
 _LOG2_E = sympy.Float(math.log2(math.e), 17)
+_LN_2 = sympy.Float(math.log(2), 17)
 _NOTHING = sympy.Float(-1e9, 17)  # the exponent of 0, which must never be the largest
 
 
@@ -41,6 +43,8 @@ def may_leave_range(expr: Expr) -> bool:
                 sides[below] += bits(factor)
         elif node.is_Pow and node.exp.is_Rational:
             sides[0] = bits(node.base) * abs(float(node.exp))
+        elif node.free_symbols and (node.is_Pow or isinstance(node, sympy.factorial)):
+            return math.inf  # as in mu^K
         else:
             return max(map(bits, node.args), default=0)
         return sum(sides) if max(sides) < _RANGE else math.inf
@@ -110,7 +114,25 @@ class _Scaler:
             return ONE, self._let("e", _product([_LOG2_E, logarithm]))
         if not expr.args:
             return expr, NIL
+        if isinstance(expr, sympy.log) and may_leave_range(expr):
+            mantissa, exponent = self.normal(*self.split(expr.args[0]))
+            parts = [sympy.log(mantissa, evaluate=False), _product([_LN_2, exponent])]
+            return self.normal(_sum(parts))
+        if isinstance(expr, sympy.Min | sympy.Max) and may_leave_range(expr):
+            options = (self.normal(*self.split(part)) for part in expr.args)
+            return reduce(partial(self._choose, isinstance(expr, sympy.Max)), options)
         return self.normal(expr.func(*map(self._whole, expr.args), evaluate=False))
+
+    def _choose(self, larger: bool, first: _Split, second: _Split) -> _Split:
+        """Return the larger or the smaller of two quantities, by the sign of their difference."""
+        pair = (first, second) if larger else (second, first)
+        gap = self._add([pair[0], (_product([-ONE, pair[1][0]]), pair[1][1])])[0]
+        keep = self._let("s", Positive(gap))
+        mantissa, exponent = (
+            self._let("s", _sum([_product([keep, a]), _product([1 - keep, b])]))
+            for a, b in zip(first, second, strict=True)
+        )
+        return mantissa, exponent
 
     def _whole(self, expr: Expr) -> Expr:
         """Return one float, as the argument of a function."""

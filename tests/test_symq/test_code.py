@@ -246,3 +246,27 @@ def test_the_warning_and_the_comment_name_a_point_that_fails(run, tmp_path):
 def test_cancellation_is_found_at_either_end_of_the_scale(factor):
     with pytest.warns(symq.SymqWarning, match="relative error"):
         birth_death(1, "s", "t").exact(f"E[X]*({factor})").code("c")
+
+
+@pytest.mark.parametrize("run", RUNS)
+def test_a_symbolic_exponent_holds_in_any_units(run, tmp_path):
+    a, b = sympy.symbols("a b")
+    term = symq.closed_form(lambda k: (-a / b) ** k, "K")
+    assert run(term, [101, 1000, 1800], tmp_path) == pytest.approx(
+        -((5 / 9) ** 101), rel=1e-11, abs=0
+    )
+
+
+@pytest.mark.parametrize("run", RUNS)
+@pytest.mark.parametrize(
+    ("measure", "expected"),
+    [
+        ("max(P[X = 30], P[X = 28])/P[X = 27]", 2.5e-13),
+        ("min(P[X = 30], P[X = 1])/P[X = 29]", 2.5e-13),
+        ("max(-P[X = 30], -P[X = 1])/P[X = 29]", -2.5e-13),
+        ("log(P[X = 30]/P[X = 0])", 30 * math.log(2.5e-13)),
+    ],
+)
+def test_functions_keep_their_arguments_scaled(measure, expected, run, tmp_path):
+    found = run(birth_death(30).exact(measure), [1e-11, 40], tmp_path)
+    assert found == pytest.approx(expected, rel=1e-12, abs=0)
