@@ -1,5 +1,6 @@
 """A digest of a model and a request that stays the same from one run of a script to the next."""
 
+import dis
 import hashlib
 import json
 import re
@@ -60,14 +61,25 @@ def _parts(given: Any) -> list[Any] | None:
     if isinstance(given, ModuleType):
         return [given.__name__]
     if isinstance(given, FunctionType) and _is_own(given.__globals__.get("__name__")):
-        return [given.__code__, given.__defaults__, given.__kwdefaults__, *_named_by(given)]
+        own = given.__code__, given.__defaults__, given.__kwdefaults__, vars(given)
+        return [*own, *_named_by(given)]
     if isinstance(given, type) and _is_own(given.__module__):
         members = vars(given).items()
         return [given.__bases__, {k: v for k, v in members if k[:2] != "__" or callable(v)}]
     if _is_own(type(given).__module__):
         slots = [getattr(given, name, None) for name in getattr(given, "__slots__", ())]
         return [type(given), getattr(given, "__dict__", None), slots]
-    return [given.__wrapped__] if hasattr(given, "__wrapped__") else None
+    if hasattr(given, "__wrapped__"):
+        return [given.__wrapped__]
+    if (
+        callable(given)
+        and not isinstance(given, type | FunctionType)
+        and hasattr(given, "__dict__")
+    ):
+        # An installed callable, such as an interpolant, is known by the data that it shows.
+        shown = {k: v for k, v in vars(given).items() if not k.startswith("_")}
+        return [type(given), getattr(given, "__name__", None), shown]
+    return None
 
 
 def _is_own(module: str | None) -> bool:
@@ -81,7 +93,7 @@ def _is_own(module: str | None) -> bool:
 
 def _named_by(function: FunctionType) -> list[Any]:
     names = _names(function.__code__)
-    used = [function.__globals__.get(name) for name in names]
+    used = [function.__globals__.get(name) for name in _globals(function.__code__)]
     for cell in function.__closure__ or ():
         with suppress(ValueError):  # a variable that has no value yet
             used.append(cell.cell_contents)
@@ -92,3 +104,10 @@ def _named_by(function: FunctionType) -> list[Any]:
 def _names(code: CodeType) -> list[str]:
     inner = (part for part in code.co_consts if isinstance(part, CodeType))
     return [*code.co_names, *(name for part in inner for name in _names(part))]
+
+
+def _globals(code: CodeType) -> list[str]:
+    """Return the global names that code reads. An attribute, as in np.mean, is none."""
+    reads = (i for i in dis.get_instructions(code) if i.opname in ("LOAD_GLOBAL", "LOAD_NAME"))
+    inner = (part for part in code.co_consts if isinstance(part, CodeType))
+    return [*(i.argval for i in reads), *(name for part in inner for name in _globals(part))]

@@ -117,6 +117,9 @@ SETUPS = {
     "class": "class Config: slots = %d\ndef setup(): return Config.slots",
     "object": "class Config:\n def __init__(self): self.slots = %d\n"
     "config = Config()\ndef setup(): return config.slots",
+    "attribute": "def setup(): return setup.slots\nsetup.slots = %d",
+    "interpolant": "from scipy.interpolate import interp1d\ntable = interp1d([0, 1], [%d, 1])\n"
+    "def setup(): return int(table(0))",
 }
 
 
@@ -133,6 +136,16 @@ def test_a_journal_follows_caches_classes_and_objects(kind, tmp_path):
 
     first, same, other = (fingerprint(m, []) for m in [model(1), model(1), model(3)])
     assert first == same != other
+
+
+def test_a_journal_ignores_a_global_that_is_named_like_an_attribute(tmp_path):
+    def key(value):
+        text = f"import math, symq\nceil = {value}\n"
+        text += "def f(n): return symq.Deterministic(math.ceil(n + 0.5))"
+        (script := tmp_path / "script.py").write_text(text)
+        return fingerprint(batch(runpy.run_path(str(script))["f"]), [])
+
+    assert key(1) == key(2)
 
 
 def test_a_change_that_no_fingerprint_sees_is_found_by_solving(tmp_path, monkeypatch):
