@@ -55,9 +55,12 @@ def read_table(path: Path) -> dict[str, Any]:
 
 
 def _refuse_decimal_commas(text: str) -> None:
-    """Refuse a list such as [1,5, 2,5], whose spacing says that some commas are decimal."""
+    """Refuse a list such as [1,5, 2,5], whose spacing says that some commas are decimal.
+
+    The rows of a matrix are left to its shape, as they are often aligned.
+    """
     bare = _QUOTED.sub(lambda found: "x" + "\n" * found[0].count("\n"), text)
-    for numbers in re.finditer(r"\[[-+0-9,\s]*\]", bare):
+    for numbers in re.finditer(r"[=:] *\[[-+0-9, \t]*\]", bare):
         tight = re.search("[0-9]+,[0-9]+", numbers[0])
         if tight and re.search(r",\s+[-+0-9]", numbers[0]):
             line = bare.count("\n", 0, numbers.start() + tight.start()) + 1

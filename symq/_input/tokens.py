@@ -20,6 +20,7 @@ _SPELLINGS = str.maketrans(
     | {"≤": "<=", "≥": ">=", "≠": "!="}
 )
 _RAISED = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻", "0123456789-")
+_RAISED_LETTERS = "ⁱⁿ\u02b0-\u02b8\u02e1-\u02e3\u1d2c-\u1d61\u1d9c-\u1dbf"
 _LOWERED = str.maketrans("₀₁₂₃₄₅₆₇₈₉", "0123456789")
 _GREEK = "".join(GREEK)
 _LETTER = rf"[^\W\d_{_GREEK}]"
@@ -66,6 +67,8 @@ def tokenise(text: str) -> list[Token]:
         if kind == "other" or (kind == "name" and not word.isidentifier()):
             hint = "; write names without a backslash" if word in "\\\a\b" else ""
             raise InputError(f"cannot read {quote(text)}: {quote(word)} is not allowed{hint}.")
+        if kind == "name" and re.search(f"[{_RAISED_LETTERS}]", word):
+            raise InputError(f"cannot read {quote(text)}: write a power of a symbol with ^.")
         if kind == "name":
             word = canonical_name(word)
         if kind != "space":

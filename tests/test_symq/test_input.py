@@ -235,3 +235,15 @@ def test_decimal_commas_in_a_list_of_a_file_are_refused(tmp_path):
     for rates in ("[1,5,2,5]", "[1, 5, 2, 5]"):
         path.write_text(f"{text}arrival = {rates}")
         assert "X4" in symq.load(path).measures
+
+
+def test_an_aligned_matrix_is_not_taken_for_decimal_commas(tmp_path):
+    (path := tmp_path / "model.toml").write_text(
+        'model = "Chain"\nmatrix = [[0,10, 0], [1, 0,10], [0,10, 0]]'
+    )
+    assert symq.load(path).exact("P[X = 0]").as_expr() == sympy.Rational(1, 21)
+
+
+def test_a_raised_letter_is_no_part_of_a_name():
+    with pytest.raises(symq.InputError, match="write a power"):
+        Reader().read("aⁿ")
