@@ -170,14 +170,15 @@ def _singular(point: Point) -> Step:
         [
             rf"{_scaling(point)}. At $\varepsilon = 0$ the chain has several closed classes or an "
             r"infinite rate. So divide the rates out of each state $x$ by $\varepsilon^{v(x)}$, "
-            r"the highest power that they share. If that chain has the law $\rho$, then",
+            r"the highest power that they share. If that chain has the law $\tilde{\pi}$, then",
             display(
-                r"\pi(x) = \frac{\rho(x)\,\varepsilon^{-v(x)}}"
-                r"{\sum_y \rho(y)\,\varepsilon^{-v(y)}}."
+                r"\pi(x) = \frac{\tilde{\pi}(x)\,\varepsilon^{-v(x)}}"
+                r"{\sum_y \tilde{\pi}(y)\,\varepsilon^{-v(y)}}."
             ),
             r"If its generator $\sum_k \varepsilon^k R_k$ leaves one closed class at 0, then "
-            r"$\rho_n R_0 = -\sum_{k \ge 1} \rho_{n-k} R_k$ gives $\rho$ term by term. Otherwise "
-            "the balance equations are solved in closed form, and that is expanded.",
+            r"$\tilde{\pi}_n R_0 = -\sum_{k \ge 1} \tilde{\pi}_{n-k} R_k$ gives $\tilde{\pi}$ "
+            "term by term. Otherwise the balance equations are solved in closed form, and that is "
+            "expanded.",
         ],
     )
 

@@ -40,6 +40,7 @@ class Probe:
     assumed: tuple[Condition, ...] = ()  # beyond which the model has other phases
     floats: bool = False  # whether a solve may be in floating point
     halvings: int = 0  # of the gap to the least unstable load, where solves near it are cheap
+    thrifty: Callable[[Values, int], Interval] | None = None  # `enclose`, but it gives up sooner
 
 
 def span_of(formulas: Iterable[Expr]) -> int:
@@ -63,32 +64,21 @@ class ExactVerifier:
             valid=valid and (lambda values: valid({**values, **given})),
             formulas=list,  # a branch that matters is in the formula, and so are its conditions
             assumed=(),
+            thrifty=None,
         )
         numbers = {symbol: to_rational(number) for symbol, number in given.items()}
         return compare_values(self.subject, substitute(formula, numbers), probe)
 
 
 def compare_values(subject: str, formula: Expr, probe: Probe) -> Report:
-    trials = _Trials(formula, probe)
-    # Making each symbol large or small in turn exposes terms that are negligible elsewhere.
-    far = probe.span + 4
-    tilts = [{s: n} for n in (far, -far, 2) for s in probe.symbols]
-    if probe.load_symbols is None:
-        for tilt in ({}, *tilts):
-            trials.run(tilt)
-    else:
-        loads = probe.load_symbols or probe.symbols
-        bounded = _climb(trials, loads, probe.span + 3)
-        start, trials.sparing = trials.last, True
-        if bounded and start:
-            _close_in(trials, loads, start, probe.halvings)
-        for tilt in tilts if len(probe.symbols) > 1 and start else ():
-            _keep_stable(trials, loads, tilt)
-        trials.last = start
-    if probe.valid is not None and trials.last is not None:
+    trials = None
+    if probe.thrifty is not None:
+        trials = _Trials(formula, replace(probe, enclose=probe.thrifty))
         trials.sparing = True
-        for values in _near_edges(probe.valid, trials.last, probe.span):
-            trials.at([values])
+        _explore(trials, probe)
+    if trials is None or not trials.findings:
+        trials = _Trials(formula, probe)
+        _explore(trials, probe)
     if not trials.findings:
         raise trials.failure or InputError("no values meet the model's conditions; give some.")
     findings, notes = trials.findings, [f"Route: numeric solves, to {trials.tolerances()}."]
@@ -102,6 +92,28 @@ def compare_values(subject: str, formula: Expr, probe: Probe) -> Report:
     return Report._of(f"{subject} as an exact formula{where}", findings, notes)
 
 
+def _explore(trials: "_Trials", probe: Probe) -> None:
+    # Making each symbol large or small in turn exposes terms that are negligible elsewhere.
+    far = probe.span + 4
+    tilts = [{s: n} for n in (far, -far, 2) for s in probe.symbols]
+    if probe.load_symbols is None or not probe.symbols:
+        for tilt in ({}, *tilts):
+            trials.run(tilt)
+        return
+    loads = probe.load_symbols
+    if not (loads and _climb(trials, loads, probe)):
+        # Nothing says what moves the load, or those symbols must move apart.
+        edges = [s for s in probe.symbols if [s] != list(loads) and _climb(trials, [s], probe)]
+        loads = edges[:1] or loads
+    start, trials.sparing = trials.last, True
+    if start is None:
+        return
+    for tilt in tilts if len(probe.symbols) > 1 else ():
+        _keep_stable(trials, loads, tilt)
+    for values in _near_edges(probe.valid, start, probe.span) if probe.valid else ():
+        trials.at([values])
+
+
 def _keep_stable(trials: "_Trials", loads: Sequence[Expr], tilt: dict[Expr, int]) -> None:
     """Compare with one symbol tilted, from a surely light load up to one that may not be."""
     size, others = max(map(abs, tilt.values())), [s for s in loads if s not in tilt]
@@ -112,24 +124,32 @@ def _keep_stable(trials: "_Trials", loads: Sequence[Expr], tilt: dict[Expr, int]
             return
 
 
-def _climb(trials: "_Trials", loads: Sequence[Expr], far: int) -> bool:
-    """Raise the load, and say whether a solve failed. If so, retrace the last step by doublings."""
+def _climb(trials: "_Trials", loads: Sequence[Expr], probe: Probe) -> bool:
+    """Scale some symbols from small to large, and say whether solves begin or end on the way."""
+    far = probe.span + 3
     step = max(2, math.ceil(2 * far / _MAX_RUNGS))
-    for bits in range(-far, far + 1, step) if loads else [0]:
-        if not trials.run(dict.fromkeys(loads, bits)) and trials.findings:
-            for lower in range(bits - step + 1, bits):
-                if not trials.run(dict.fromkeys(loads, lower)):
+    before, bounded = None, False
+    for bits in range(-far, far + step, step):
+        solved = trials.run(dict.fromkeys(loads, bits))
+        if before is not None and solved != before:
+            bounded, rungs = True, range(bits - step + 1, bits)
+            for nearer in rungs[::-1] if solved else rungs:
+                if not trials.run(dict.fromkeys(loads, nearer)):
                     break
-            return True
-    return False
+            _close_in(trials, loads, -1 if solved else 1, probe.halvings)
+            if not solved:
+                break
+        before = solved
+    return bounded
 
 
-def _close_in(trials: "_Trials", loads: Sequence[Expr], start: Values, halvings: int) -> None:
-    """Bisect between a load that could be solved and its double, which could not."""
-    factor = Fraction(1)
+def _close_in(trials: "_Trials", loads: Sequence[Expr], power: int, halvings: int) -> None:
+    """Bisect between the last values that could be solved and their double or half."""
+    start, factor = trials.last, Fraction(1)
+    assert start is not None
     for k in range(1, halvings + 1):
         tried = factor + Fraction(1, 2**k)
-        if trials.at([{s: v * tried if s in loads else v for s, v in start.items()}]):
+        if trials.at([{s: v * tried**power if s in loads else v for s, v in start.items()}]):
             factor = tried
 
 
@@ -189,9 +209,13 @@ class _Trials:
                 self.last = values
                 return True
             except InputError as problem:  # a rate is negative at these values
-                self.failure = self.failure or problem
-            except (ConvergenceError, ConditionError) as problem:
+                if isinstance(self.failure, ConditionError | None):
+                    self.failure = problem
+            except ConvergenceError as problem:
                 self.failure = problem
+                break
+            except ConditionError as problem:  # of values that the user never gave
+                self.failure = self.failure or problem
                 break
             except LimitError:
                 if not self.sparing:

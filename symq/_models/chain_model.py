@@ -1,5 +1,6 @@
 """The verbs of every model that is a Markov chain."""
 
+import copy
 import secrets
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
@@ -24,7 +25,7 @@ from symq._chain.rules import Rules
 from symq._chain.space import Space
 from symq._chain.symmetry import AsymmetricError
 from symq._chain.system import Limits, System
-from symq._errors import InputError, LimitError, concerning, unknown
+from symq._errors import InputError, LimitError, SymqError, concerning, listing, quote, unknown
 from symq._input.parameters import (
     read_confidence,
     read_number,
@@ -46,6 +47,8 @@ from symq._results.formula import Formula
 from symq._results.series import Series
 from symq._results.simulation import Simulation
 from symq._results.solution import Solution, bits_for
+
+_PROBED = 20_000  # states in a cut, as a check makes dozens of solves
 
 
 class ChainModel(Model):
@@ -199,8 +202,19 @@ class ChainModel(Model):
         return _own_symbols(self._arrival, self._departure) if self._infinite() else None
 
     def _probe(self, measure: Expr, formula: Expr) -> Probe:
-        one_way = isinstance(self._space, Rules) and self._space.high.count(sympy.oo) == 1
-        return replace(super()._probe(measure, formula), halvings=4 * one_way)
+        probe = super()._probe(measure, formula)
+        if not self._infinite():
+            return probe
+        assert isinstance(self._space, Rules)
+
+        def thrifty(values: Values, bits: int) -> Interval:
+            small = copy.copy(self)
+            system = self._system("a solve")
+            small._known_system = replace(system, limits=replace(system.limits, states=_PROBED))
+            return small._enclose(measure, values, bits)
+
+        halvings = 4 * (self._space.high.count(sympy.oo) == 1)
+        return replace(probe, halvings=halvings, thrifty=None if self._limits.raised else thrifty)
 
     def _enclose(self, measure: Expr, values: Values, bits: int) -> Interval:
         def enough(low: Fraction, high: Fraction) -> bool:
@@ -284,11 +298,11 @@ class ChainModel(Model):
         return _traffic_point(self._departure, self._arrival, "heavy", "departure", "mu")
 
     def _regimes(self) -> list[Point]:
-        sides = [(self._arrival, self._departure)]
-        if self._load_symbols() is None:
-            sides.append((self._departure, self._arrival))
-        found = (tuple(_own_symbols(*side)) for side in sides)
-        return [Point(symbols, (NIL,) * len(symbols)) for symbols in found if symbols]
+        points = []
+        for find in (self._light_point, self._heavy_point):
+            with suppress(SymqError):
+                points.append(find())
+        return points
 
 
 def read_limits(max_states: object) -> Limits:
@@ -332,5 +346,13 @@ def _traffic_point(
         raise InputError(
             f"{regime} traffic expands in the {kind} rates, and they hold no symbol; "
             f'put one there, such as "{usual}", or use solve().'
+        )
+    for rate in (rate for rate in rates if rate.has(*symbols)):
+        with suppress(InputError):
+            if substitute(rate, dict.fromkeys(symbols, NIL)) == 0:
+                continue
+        raise InputError(
+            f"{regime} traffic lets the {kind} rates go to 0, but {quote(rate)} does not vanish "
+            f'with {listing(symbols)}; write the rate as "{usual}", or use series() with at=.'
         )
     return Point(tuple(symbols), (NIL,) * len(symbols))

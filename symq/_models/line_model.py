@@ -1,17 +1,16 @@
 """What `Tandem` and `Assembly` share: an exact chain, a decomposition and a simulation."""
 
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
 from numeric._stationary import METHODS as SOLVERS
 from symq import _limits
 from symq._algebra.conditions import Condition
-from symq._algebra.nodes import NIL, Expr, parameters_in, substitute
+from symq._algebra.nodes import Expr, parameters_in
 from symq._algebra.point import Point
 from symq._chain.system import System
-from symq._errors import InputError, SymqError, listing, quote
+from symq._errors import InputError, quote
 from symq._input.measures import Vocabulary
 from symq._input.parameters import require_values, switch, whole_number
 from symq._lines import limits
@@ -159,30 +158,13 @@ class LineModel(ChainModel):
     def _load_symbols(self) -> None:
         return None
 
-    def _regimes(self) -> list[Point]:
-        points = []
-        for find in (self._light_point, self._heavy_point):
-            with suppress(SymqError):
-                points.append(find())
-        return points
-
     def _traffic(self, first: bool, regime: str, kind: str, usual: str) -> Point:
         """Return the point at which the first stations stand still, or the later ones."""
         sides: dict[bool, list[Expr]] = {True: [], False: []}
         for station, law in enumerate(self._space.laws):
             rates = (sum((r for _, r in own), out) for own, out in zip(*law[1:], strict=True))
             sides[not self._plan.feeders(station)] += [rate.cancel() for rate in rates]
-        point = _traffic_point(sides[first], sides[not first], regime, kind, usual)
-        for rate in sides[first]:
-            with suppress(InputError):
-                zeros = dict.fromkeys(point.symbols, NIL)
-                if not rate.has(*point.symbols) or substitute(rate, zeros) == 0:
-                    continue
-            raise InputError(
-                f"{regime} traffic lets the {kind} rates go to 0, but {quote(rate)} does not "
-                f'vanish with {listing(point.symbols)}; write rate="{usual}", or use series().'
-            )
-        return point
+        return _traffic_point(sides[first], sides[not first], regime, kind, usual)
 
 
 def _read(names: Vocabulary, measure: object) -> Expr:

@@ -161,6 +161,8 @@ class Own(Scheduler):
             except Exception as error:
                 place = f"gains ({listing(own)}) and queues ({listing(lengths)})"
                 hint = "correct the function" + ", or give the gains values" * bool(handed.positive)
+                if "ufunc" in str(error):
+                    hint = "give NumPy float(gain), or use math"
                 raise failure(f"the scheduler at {place}", handed.refusal or error, hint) from error
         return read.table, positions[index]
 

@@ -169,3 +169,19 @@ def test_models_that_are_solved_in_floats_pass_a_right_formula():
     assert regular.check("E[W]", "3/4/(1 - rho) + O(1)").ok
     assert regular.check("E[W]", "1/(1 - rho) + O(1)").first_wrong
     assert open_queue("mu").check("E[N]", "rho/(1 - rho)").ok
+
+
+def test_the_load_rises_whichever_symbol_moves_it():
+    assert birth_death("inf", "a", "b").check("E[X]", "a/(b - a)").ok
+    assert birth_death("inf", 1, "mu", arrival=1).check("E[min(X, 60)]", "1/(mu - 1)").first_wrong
+    many = birth_death("inf", down="mu*min(X, 100)")
+    assert many.check("E[X]", "lambda/mu", exact=True).first_wrong
+    one_sided = symq.CoupledQueues(capacity=["inf", 1], arrival=["a", "b"], service="mu")
+    assert one_sided.check("throughput", "a", exact=True).ok
+
+
+def test_a_measure_that_cannot_be_solved_is_not_blamed_on_the_load():
+    streams = [symq.Exponential(rate=rate) for rate in "ab"]
+    model = symq.Priority(arrivals=streams, service=symq.Exponential(rate="mu"))
+    with pytest.raises(symq.InputError, match="joint law"):
+        model.check("Var[N]", "rho/(1 - rho)^2")

@@ -130,3 +130,11 @@ class TestFluidLimit:
     def test_it_has_no_fluctuations(self, measure):
         with pytest.raises(symq.InputError, match="means of polynomials"):
             kitting(2, 10).fluid_limit(measure)
+
+
+@pytest.mark.parametrize("rate", ["1/t", "1 - t"])
+def test_a_rate_that_does_not_vanish_has_no_traffic_limit(rate):
+    for verb, rates in (("light_traffic", (rate, 1)), ("heavy_traffic", (1, rate))):
+        model = symq.CoupledQueues(queues=1, capacity=4, arrival=rates[0], service=rates[1])
+        with pytest.raises(symq.InputError, match="does not vanish with t"):
+            getattr(model, verb)("E[X1]", 2)

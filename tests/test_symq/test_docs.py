@@ -36,6 +36,7 @@ def test_command_examples(line):
     assert main(shlex.split(line)) == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("script", sorted(ROOT.glob("derivations/*.py")), ids=lambda p: p.name)
 def test_derivations_are_fresh(script, capsys):
     runpy.run_path(str(script))
