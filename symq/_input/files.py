@@ -92,8 +92,8 @@ def _decode(data: bytes) -> str:
 
 
 def _is_windows(data: bytes) -> bool:
-    """Say whether text holds only the common signs. In UTF-8, ×µ would pass for a Hebrew letter."""
-    return data.translate(None, _COMMON.encode("cp1252")).isascii()
+    """Say whether text adds only common signs to ASCII. As UTF-8, ×µ would be a Hebrew letter."""
+    return not data.isascii() and data.translate(None, _COMMON.encode("cp1252")).isascii()
 
 
 def _decode_line(line: bytes, number: int) -> str:

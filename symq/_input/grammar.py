@@ -167,7 +167,8 @@ class _Parser:
         return sympy.Add(*terms)
 
     def _product(self) -> Expr:
-        factors, sign, bits = [self._signed()], None, 0
+        factors, sign = [self._signed()], None
+        bits = factor_bits(factors[0])
         while True:
             if self._side_by_side():
                 if sign == "/":
@@ -175,7 +176,7 @@ class _Parser:
             elif not (sign := self._take("*", "/")):
                 return sympy.Mul(*factors)
             factor = self._signed()
-            bits += factor_bits(factor) + factor_bits(factors[0]) * (len(factors) == 1)
+            bits += factor_bits(factor)
             if bits > 2 * _limits.NUMBER_BITS:  # a numerator and a denominator
                 raise LimitError(f"a product may have {_limits.NUMBER_BITS:,} bits in a number.")
             factors.append(power(factor, -ONE) if sign == "/" else factor)

@@ -12,6 +12,7 @@ from models import alpha, birth_death, kitting, lam, mm1, mu, rule
 
 import symq
 from symq._export.text import formula_text
+from symq._input.files import read_text
 from symq._input.parameters import Reader
 
 NUMERIC = kitting(2, 2).subs(lambda_=1, mu=1, alpha=1)
@@ -247,3 +248,8 @@ def test_an_aligned_matrix_is_not_taken_for_decimal_commas(tmp_path):
 def test_a_raised_letter_is_no_part_of_a_name():
     with pytest.raises(symq.InputError, match="write a power"):
         Reader().read("aⁿ")
+
+
+def test_a_comment_in_utf_8_survives_a_windows_line(tmp_path):
+    (path := tmp_path / "model.toml").write_bytes("a = 1  # λ\n".encode() + b'b = "\xb5"')
+    assert read_text(path) == 'a = 1  # λ\nb = "µ"'
