@@ -50,38 +50,40 @@ def span_of(formulas: Iterable[Expr]) -> int:
 
 @dataclass(frozen=True)
 class ExactVerifier:
-    """Tests an exact formula of symq's own, with some symbols held at given values."""
+    """Tests symq's own exact formula for a finite chain, with some symbols held at given values."""
 
     subject: str
     probe: Probe
 
     def __call__(self, formula: Expr, given: Values) -> Report:
-        valid = self.probe.valid
         probe = replace(
             self.probe,
             symbols=[symbol for symbol in self.probe.symbols if symbol not in given],
             enclose=lambda values, bits: self.probe.enclose({**values, **given}, bits),
-            valid=valid and (lambda values: valid({**values, **given})),
             formulas=list,  # a branch that matters is in the formula, and so are its conditions
             assumed=(),
-            thrifty=None,
         )
         numbers = {symbol: to_rational(number) for symbol, number in given.items()}
         return compare_values(self.subject, substitute(formula, numbers), probe)
 
 
 def compare_values(subject: str, formula: Expr, probe: Probe) -> Report:
-    trials = None
+    trials, caveats = None, []
     if probe.thrifty is not None:
         trials = _Trials(formula, replace(probe, enclose=probe.thrifty))
         trials.sparing = True
         _explore(trials, probe)
+        if trials.findings and probe.symbols:
+            caveats = ["Loads that need a high cut were not tried; max_states= raises it."]
     if trials is None or not trials.findings:
         trials = _Trials(formula, probe)
         _explore(trials, probe)
     if not trials.findings:
         raise trials.failure or InputError("no values meet the model's conditions; give some.")
-    findings, notes = trials.findings, [f"Route: numeric solves, to {trials.tolerances()}."]
+    findings, notes = (
+        trials.findings,
+        [f"Route: numeric solves, to {trials.tolerances()}.", *caveats],
+    )
     sharp = [finding for finding in findings if finding.verdict != "unresolved"]
     if probe.floats and 0 < len(sharp) < len(findings):
         notes.append(f"Floats were too coarse at {len(findings) - len(sharp)} further points.")
@@ -120,7 +122,8 @@ def _keep_stable(trials: "_Trials", loads: Sequence[Expr], tilt: dict[Expr, int]
     # Loads that are all means, and no rates, are light when they are large.
     for sign in (1, -1):
         rungs = [sign * bits for bits in (-size - 3, -3, size - 3)] if others else [0]
-        if sum(1 for _ in takewhile(lambda n: trials.run(dict.fromkeys(others, n) | tilt), rungs)):
+        solved = list(takewhile(trials.run, (dict.fromkeys(others, n) | tilt for n in rungs)))
+        if solved:
             return
 
 

@@ -66,7 +66,7 @@ def _measured(depot: Depot, table: dict[Expr, Estimate]) -> dict[Expr, Estimate]
         exact = solve(depot, "exact")[0].mean
     except (LimitError, ConvergenceError):
         warn(
-            "no exact solution can test this aggregate, and its errors may be ten times their "
+            "no exact solution can test this aggregate, and its errors may be many times their "
             "estimates; use verify() or simulate()."
         )
         return table

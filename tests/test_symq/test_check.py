@@ -185,3 +185,8 @@ def test_a_measure_that_cannot_be_solved_is_not_blamed_on_the_load():
     model = symq.Priority(arrivals=streams, service=symq.Exponential(rate="mu"))
     with pytest.raises(symq.InputError, match="joint law"):
         model.check("Var[N]", "rho/(1 - rho)^2")
+
+
+def test_a_pass_on_a_cut_chain_says_that_high_loads_were_left_out():
+    assert "were not tried" in repr(mm1().check("E[X]", lam / (mu - lam)))
+    assert "were not tried" not in repr(mm1(3).check("P[X = 3]", LOSS.format(4)))

@@ -8,6 +8,7 @@ from scipy import stats
 
 import symq
 from symq import MAP, Deterministic, Erlang, Exponential, Inventory, TwoMoment
+from symq._streams import stock
 
 BURSTS = MAP([[-0.9, 0.1], [0.05, -0.15]], [[0.7, 0.1], [0, 0.1]])
 MEASURES = ("mean_inventory", "fill_rate", "mean_backorders")
@@ -131,3 +132,17 @@ def test_the_error_of_an_aggregate_covers_regular_retailers_with_a_short_lead_ti
     with pytest.warns(symq.SymqWarning, match="few right digits"):
         misses = {m: abs(near[m] - run[m].value) for m in ("mean_backorders", "fill_rate")}
     assert misses == pytest.approx({m: near.error(m) for m in misses}, rel=0.1)
+
+
+def test_an_aggregate_that_no_exact_solution_can_test_warns(monkeypatch):
+    solve = stock.solve
+
+    def only_aggregated(depot, method):
+        if method == "exact":
+            raise symq.LimitError("too large")
+        return solve(depot, method)
+
+    monkeypatch.setattr(stock, "solve", only_aggregated)
+    retailers = {"arrivals": [Erlang(2, mean=1)] * 2, "order_size": Deterministic(1)}
+    with pytest.warns(symq.SymqWarning, match="no exact solution can test"):
+        Inventory(**retailers, reorder_level=3, batch=2, lead_time=1).solve(method="decomposition")
