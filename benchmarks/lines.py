@@ -10,8 +10,8 @@ import time
 import ciw
 
 import symq
-from numeric._line_decomposition import Decomposition
-from symq._lines import limits
+from numeric.lines.decomposition import Decomposition
+from symq._families.lines import limits
 
 STATIONS, PLACES = 4, 2
 REQUIRED_RATIO, ALLOWED_GROWTH = 200, 1.5

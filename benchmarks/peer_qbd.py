@@ -9,8 +9,8 @@ import time
 import numpy as np
 from line_solver.lib.thirdparty.butools.queues.dfcfs import MAPMAP1
 
-from numeric import _qbd
-from numeric._phases import Map, fit, kron, kron_sum
+from numeric.common import qbd
+from numeric.common.phases import Map, fit, kron, kron_sum
 
 RUNS, SIZE, LOAD = 3, 20, 0.9
 
@@ -26,7 +26,7 @@ def with_symq(arrivals, service):
     one = np.eye(SIZE)
     up, down = kron(arrivals.arriving, one), kron(one, service.arriving)
     repeating = up, kron_sum(arrivals.silent, service.silent), down
-    law = _qbd.infinite([up], [kron(arrivals.silent, one)], [down], repeating)
+    law = qbd.infinite([up], [kron(arrivals.silent, one)], [down], repeating)
     return np.linalg.solve(np.eye(SIZE**2) - law.ratio.T, law.beyond()).sum()
 
 

@@ -96,10 +96,10 @@ def curve():
 
 
 def sweeps(capacity):
-    from numeric import _iterative
+    from numeric.chains import iterative
 
     first_solve()
-    step, times, before = _iterative.bicgstab_step, [], megabytes()
+    step, times, before = iterative.bicgstab_step, [], megabytes()
 
     def timed_step(*arguments):
         start = time.thread_time()
@@ -107,7 +107,7 @@ def sweeps(capacity):
         times.append(time.thread_time() - start)
         return left
 
-    _iterative.bicgstab_step = timed_step  # each makes two symmetric sweeps
+    iterative.bicgstab_step = timed_step  # each makes two symmetric sweeps
     queues(capacity, UNEQUAL).solve()["E[X1]"]
     return sorted(times)[len(times) // 2] / 2, 2 * len(times), megabytes() - before
 

@@ -8,9 +8,9 @@ import numba
 import numpy as np
 
 import symq
-from numeric._draws import draw, sampler
-from numeric._pooling import marked
-from symq._streams import limits, solving
+from numeric.common.draws import draw, sampler
+from numeric.streams.pooling import marked
+from symq._families.streams import limits, solvers
 
 BATCHES, CUSTOMERS = 200, 12_000  # in each batch
 EVENTS = 8_000_000
@@ -76,7 +76,7 @@ def queue_references(model):
 
 
 def small(design):
-    size = solving.exact_size([marked(m) for m in solving.maps_of(design.arrivals)])
+    size = solvers.exact_size([marked(m) for m in solvers.maps_of(design.arrivals)])
     if design.servers == 1 and size <= limits.CLASS_EXACT:
         return True
     (service,), count = design.services, int(design.servers)
@@ -87,12 +87,12 @@ def small(design):
 
 def small_classes(model):
     laws = zip(
-        solving.maps_of(model._design.arrivals), map(repr, model._design.services), strict=True
+        solvers.maps_of(model._design.arrivals), map(repr, model._design.services), strict=True
     )
     *above, (own, _) = laws
     kinds = list({service: None for _, service in above})
     streams = [marked(stream, kinds.index(law), len(kinds)) for stream, law in above]
-    return solving.exact_size(streams) * own.size <= limits.CLASS_EXACT
+    return solvers.exact_size(streams) * own.size <= limits.CLASS_EXACT
 
 
 def class_references(model, kinds, class_value):

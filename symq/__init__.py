@@ -18,24 +18,34 @@ from symq._errors import (
 )
 
 if TYPE_CHECKING:
-    from symq._batch.roots import Roots, roots
-    from symq._batch.search import Optimum
-    from symq._laws.counts import Deterministic, Geometric, Pgf, Pmf, Poisson, ShiftedGeometric
-    from symq._laws.modulated import DBMAP, MarkovModulated
-    from symq._laws.screening import GroupTesting
-    from symq._laws.unspecified import Unspecified
-    from symq._methods.guessing import closed_form
-    from symq._models.assembly import Assembly
-    from symq._models.batch import BatchService
-    from symq._models.chain import Chain
-    from symq._models.coupled import CoupledQueues
-    from symq._models.drive_thru import DriveThru
-    from symq._models.inventory import Inventory
-    from symq._models.loading import load
-    from symq._models.multi_stream import MultiStream
-    from symq._models.opportunistic import OpportunisticScheduling
-    from symq._models.priority import Priority
-    from symq._models.tandem import Tandem
+    from symq._chain.chain import Chain
+    from symq._families.batch.model import BatchService
+    from symq._families.batch.optimize import Optimum
+    from symq._families.batch.roots import Roots, roots
+    from symq._families.coupled.model import CoupledQueues
+    from symq._families.lines.assembly import Assembly
+    from symq._families.lines.tandem import Tandem
+    from symq._families.streams.inventory.model import Inventory
+    from symq._families.streams.multi_stream import MultiStream
+    from symq._families.streams.priority import Priority
+    from symq._families.wireless.channels.channel import Channel
+    from symq._families.wireless.drive_thru import DriveThru
+    from symq._families.wireless.opportunistic import OpportunisticScheduling
+    from symq._laws.counts.group_testing import GroupTesting
+    from symq._laws.counts.laws import Deterministic, Geometric, Pgf, Pmf, Poisson, ShiftedGeometric
+    from symq._laws.counts.modulated import DBMAP, MarkovModulated
+    from symq._laws.counts.unspecified import Unspecified
+    from symq._laws.times.laws import (
+        Coxian,
+        Erlang,
+        Exponential,
+        Hyperexponential,
+        PhaseType,
+        TwoMoment,
+    )
+    from symq._laws.times.streams import MAP
+    from symq._load import load
+    from symq._model.general_term import closed_form
     from symq._results.curve import Curve
     from symq._results.formula import Formula
     from symq._results.report import Report
@@ -44,9 +54,6 @@ if TYPE_CHECKING:
     from symq._results.solution import Solution
     from symq._sweep.running import sweep
     from symq._sweep.table import Sweep
-    from symq._times.laws import Coxian, Erlang, Exponential, Hyperexponential, PhaseType, TwoMoment
-    from symq._times.streams import MAP
-    from symq._wireless.channel import Channel
 
 __all__ = [
     "DBMAP",
@@ -99,49 +106,42 @@ __all__ = [
     "sweep",
 ]
 
-_HOMES = {
-    "Assembly": "_models.assembly",
-    "BatchService": "_models.batch",
-    "Chain": "_models.chain",
-    "Channel": "_wireless.channel",
-    "CoupledQueues": "_models.coupled",
-    "Coxian": "_times.laws",
-    "Curve": "_results.curve",
-    "DBMAP": "_laws.modulated",
-    "Deterministic": "_laws.counts",
-    "DriveThru": "_models.drive_thru",
-    "Erlang": "_times.laws",
-    "Exponential": "_times.laws",
-    "Formula": "_results.formula",
-    "Geometric": "_laws.counts",
-    "GroupTesting": "_laws.screening",
-    "Hyperexponential": "_times.laws",
-    "Inventory": "_models.inventory",
-    "MAP": "_times.streams",
-    "MarkovModulated": "_laws.modulated",
-    "MultiStream": "_models.multi_stream",
-    "OpportunisticScheduling": "_models.opportunistic",
-    "Optimum": "_batch.search",
-    "Pgf": "_laws.counts",
-    "PhaseType": "_times.laws",
-    "Pmf": "_laws.counts",
-    "Poisson": "_laws.counts",
-    "Priority": "_models.priority",
-    "Report": "_results.report",
-    "Roots": "_batch.roots",
-    "Series": "_results.series",
-    "ShiftedGeometric": "_laws.counts",
-    "Simulation": "_results.simulation",
-    "Solution": "_results.solution",
-    "Sweep": "_sweep.table",
-    "Tandem": "_models.tandem",
-    "TwoMoment": "_times.laws",
-    "Unspecified": "_laws.unspecified",
-    "closed_form": "_methods.guessing",
-    "load": "_models.loading",
-    "roots": "_batch.roots",
-    "sweep": "_sweep.running",
+_NAMES = {
+    "_chain.chain": "Chain",
+    "_families.batch.model": "BatchService",
+    "_families.batch.optimize": "Optimum",
+    "_families.batch.roots": "Roots roots",
+    "_families.coupled.model": "CoupledQueues",
+    "_families.lines.assembly": "Assembly",
+    "_families.lines.tandem": "Tandem",
+    "_families.streams.inventory.model": "Inventory",
+    "_families.streams.multi_stream": "MultiStream",
+    "_families.streams.priority": "Priority",
+    "_families.wireless.channels.channel": "Channel",
+    "_families.wireless.drive_thru": "DriveThru",
+    "_families.wireless.opportunistic": "OpportunisticScheduling",
+    "_laws.counts.group_testing": "GroupTesting",
+    "_laws.counts.laws": "Deterministic Geometric Pgf Pmf Poisson ShiftedGeometric",
+    "_laws.counts.modulated": "DBMAP MarkovModulated",
+    "_laws.counts.unspecified": "Unspecified",
+    "_laws.times.laws": "Coxian Erlang Exponential Hyperexponential PhaseType TwoMoment",
+    "_laws.times.streams": "MAP",
+    "_load": "load",
+    "_model.general_term": "closed_form",
+    "_results.curve": "Curve",
+    "_results.formula": "Formula",
+    "_results.report": "Report",
+    "_results.series": "Series",
+    "_results.simulation": "Simulation",
+    "_results.solution": "Solution",
+    "_sweep.running": "sweep",
+    "_sweep.table": "Sweep",
 }
+_HOMES = {name: home for home, names in _NAMES.items() for name in names.split()}
+_MODELS = (  # what a model file may name
+    *("Assembly", "BatchService", "Chain", "CoupledQueues", "DriveThru", "Inventory"),
+    *("MultiStream", "OpportunisticScheduling", "Priority", "Tandem"),
+)
 
 if not TYPE_CHECKING:
 

@@ -2,15 +2,15 @@
 
 import json
 from fractions import Fraction
-from pathlib import Path
 
 import sympy
 from hypothesis import assume
 from hypothesis import strategies as st
+from places import DATA
 
 import symq
 
-DATA = json.loads((Path(__file__).parent / "data" / "batch-service.json").read_text("utf-8"))
+DATA = json.loads((DATA / "batch-service.json").read_text("utf-8"))
 CASES = {case["id"]: case for case in DATA["cases"]}
 
 

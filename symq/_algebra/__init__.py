@@ -1,1 +1,1 @@
-"""Exact and interval arithmetic on formulas."""
+"""Exact and interval arithmetic: fields, power series, balls, conditions and trial values."""

@@ -10,7 +10,7 @@ import flint
 
 from symq._algebra.nodes import Expr
 from symq._algebra.numbers import Interval, UndecidedError, value
-from symq._algebra.rings import Function, Item, Matrix, as_row, compile_formula, entries, taylor
+from symq._algebra.rings import Function, Item, RingMatrix, as_row, compile_formula, entries, taylor
 
 acb: Any = flint.acb
 arb: Any = flint.arb
@@ -53,7 +53,7 @@ def matrix_function(pgfs: Sequence[Sequence[Expr]]) -> Function:
     functions = [[function_of(pgf) for pgf in row] for row in pgfs]
     if len(functions) == 1:
         return functions[0][0]
-    return lambda z: Matrix([function(z) for function in row] for row in functions)
+    return lambda z: RingMatrix([function(z) for function in row] for row in functions)
 
 
 def fraction(point: Item) -> Fraction:
@@ -74,7 +74,7 @@ def fourier(items: Sequence[Item], inverse: bool = False) -> list[Item]:
     """Return the discrete Fourier transform of balls, or of series or rows of them."""
     if len(items) == 1:
         return list(items)
-    if isinstance(items[0], Matrix):
+    if isinstance(items[0], RingMatrix):
         columns = [fourier(column, inverse) for column in zip(*map(entries, items), strict=True)]
         return [as_row(row) for row in zip(*columns, strict=True)]
     if isinstance(items[0], flint.acb_series):

@@ -7,10 +7,10 @@ from fractions import Fraction
 import sympy
 
 from symq._algebra.field import Element, Field
-from symq._algebra.laurent import expand_formula
 from symq._algebra.linear import null_vector
 from symq._algebra.nodes import Expr
-from symq._algebra.terms import Truncation
+from symq._algebra.power_series import expand_formula
+from symq._algebra.truncation import Truncation
 
 Sides = Sequence[Truncation]  # in the same parameter, with whole powers and exact coefficients
 

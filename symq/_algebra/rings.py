@@ -1,6 +1,6 @@
 """One set of formulas in several arithmetics: balls, series of balls, and exact series.
 
-With one arrival phase every quantity is a plain element. With several it is a `Matrix` of them.
+With one arrival phase every quantity is a plain element. With several it is a `RingMatrix` of them.
 """
 
 import math
@@ -20,7 +20,7 @@ Function: TypeAlias = Callable[[Item], Item]
 Z = sympy.Symbol("z")
 
 
-class Matrix:
+class RingMatrix:
     """A small matrix or row. An element that is added stands for a multiple of the identity."""
 
     __slots__ = ("rows",)
@@ -28,20 +28,20 @@ class Matrix:
     def __init__(self, rows: Iterable[Iterable[Item]]) -> None:
         self.rows = [list(row) for row in rows]
 
-    def __add__(self, other: Item) -> "Matrix":
-        if isinstance(other, Matrix):
-            return Matrix(
+    def __add__(self, other: Item) -> "RingMatrix":
+        if isinstance(other, RingMatrix):
+            return RingMatrix(
                 map(operator.add, a, b) for a, b in zip(self.rows, other.rows, strict=True)
             )
-        return Matrix(
+        return RingMatrix(
             [x + other if i == j else x for j, x in enumerate(row)]
             for i, row in enumerate(self.rows)
         )
 
     __radd__ = __add__
 
-    def __neg__(self) -> "Matrix":
-        return Matrix([-x for x in row] for row in self.rows)
+    def __neg__(self) -> "RingMatrix":
+        return RingMatrix([-x for x in row] for row in self.rows)
 
     def __sub__(self, other: Item) -> Item:
         return self + -other
@@ -49,18 +49,18 @@ class Matrix:
     def __rsub__(self, other: Item) -> Item:
         return -self + other
 
-    def __mul__(self, other: Item) -> "Matrix":
-        if not isinstance(other, Matrix):
-            return Matrix([x * other for x in row] for row in self.rows)
+    def __mul__(self, other: Item) -> "RingMatrix":
+        if not isinstance(other, RingMatrix):
+            return RingMatrix([x * other for x in row] for row in self.rows)
         columns = list(zip(*other.rows, strict=True))
-        return Matrix([add(map(operator.mul, row, c)) for c in columns] for row in self.rows)
+        return RingMatrix([add(map(operator.mul, row, c)) for c in columns] for row in self.rows)
 
     __rmul__ = __mul__
 
-    def __pow__(self, exponent: int) -> "Matrix":
+    def __pow__(self, exponent: int) -> "RingMatrix":
         if exponent < 0:
             adjugate, determinant = split_inverse(self)
-            inverse: Matrix = adjugate * (1 / determinant)
+            inverse: RingMatrix = adjugate * (1 / determinant)
             return inverse**-exponent
         if exponent < 2:
             return self if exponent else self * 0 + 1
@@ -73,16 +73,16 @@ def add(items: Iterable[Item]) -> Item:
 
 
 def entries(item: Item) -> list[Item]:
-    return [x for row in item.rows for x in row] if isinstance(item, Matrix) else [item]
+    return [x for row in item.rows for x in row] if isinstance(item, RingMatrix) else [item]
 
 
 def as_row(items: Sequence[Item]) -> Item:
-    return Matrix([items]) if len(items) > 1 else items[0]
+    return RingMatrix([items]) if len(items) > 1 else items[0]
 
 
 def each(function: Function, item: Item) -> Item:
-    if isinstance(item, Matrix):
-        return Matrix(map(function, row) for row in item.rows)
+    if isinstance(item, RingMatrix):
+        return RingMatrix(map(function, row) for row in item.rows)
     return function(item)
 
 
@@ -93,7 +93,7 @@ def total(row: Item) -> Item:
 
 def split_inverse(matrix: Item) -> tuple[Item, Item]:
     """Return the adjugate and the determinant, by Faddeev and LeVerrier, which needs no pivot."""
-    if not isinstance(matrix, Matrix):
+    if not isinstance(matrix, RingMatrix):
         return 1, matrix
     size, adjugate = len(matrix.rows), matrix**0
     for k in range(1, size + 1):

@@ -1,1 +1,1 @@
-"""The description of a Markov chain, and the arrays built from it."""
+"""`Chain`, and the verbs of every model that is a Markov chain."""

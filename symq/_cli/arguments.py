@@ -76,12 +76,12 @@ LANGUAGES = ("numpy", "c", "julia", "matlab", "mathematica")
 _MEASURE = 'such as "E[X1]", "Var[N]", "P[X1 = 0]" or a name that `symq measures` lists'
 
 
-class _Parser(argparse.ArgumentParser):
+class _ArgumentParser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"symq: error: {' '.join(message.split())}; see `{self.prog} --help`.\n")
 
 
-class _Command(_Parser):
+class _Command(_ArgumentParser):
     """Lets options stand between measures."""
 
     _mixing = False
@@ -98,7 +98,7 @@ class _Command(_Parser):
 
 def make_parser() -> argparse.ArgumentParser:
     shown = ("examples", "light-traffic", "solve", "check")
-    parser = _Parser(
+    parser = _ArgumentParser(
         prog="symq",
         description="Derive, verify and export formulas for queueing models.",
         epilog=_examples(*shown) + "\n\nexit status: 0 done, 1 a check failed, 2 bad input",

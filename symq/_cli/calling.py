@@ -12,7 +12,7 @@ _ON_A_SOLUTION = ("buffer-size", "approximation")
 _SWITCHES = {"true": True, "false": False}
 
 
-class Call:
+class Verb:
     def __init__(self, model: Any, options: Namespace) -> None:
         self._options, self._kind, command = options, type(model).__name__, options.command
         verb = "solve" if command in _ON_A_SOLUTION else command.replace("-", "_")

@@ -6,16 +6,16 @@ from pathlib import Path
 from typing import Any
 
 from symq._cli import output, presenting
-from symq._cli.calling import Call, pairs
+from symq._cli.calling import Verb, pairs
 from symq._cli.report import write_report
 from symq._cli.sweeping import run_sweep
 from symq._errors import InputError, LimitError
+from symq._export.plots.axes import offscreen, write_plot
 from symq._input.examples import example, examples, locate
 from symq._input.files import read_text
 from symq._input.grammar import parse
 from symq._input.parameters import whole_number
-from symq._models.loading import load, load_model
-from symq._plots.axes import offscreen, write_plot
+from symq._load import load, load_model
 
 _LONGEST_RANGE = 100_000
 
@@ -63,7 +63,7 @@ def _dispatch(model: Any, options: Namespace) -> output.Output:
             raise InputError(f"{type(model).__name__} is no chain, so it has no state diagram.")
         write_plot(model.plot_states(ax=offscreen()), options.plot)
         return output.written(options.plot, True)
-    call = Call(model, options)
+    call = Verb(model, options)
     if command in ("solve", "simulate"):
         for measure in options.measures:  # a slip should not cost a long solve
             model._vocabulary.read(measure)
@@ -105,7 +105,7 @@ def _report(model: Any, settings: dict[str, str], options: Namespace) -> output.
     return output.written(options.output, passed)
 
 
-def _solve(call: Call, options: Namespace) -> output.Output:
+def _solve(call: Verb, options: Namespace) -> output.Output:
     solution = call(flags=("digits", "method", "omega", "transient"))
     boundary = call.part(solution, "boundary", "--boundary") if options.boundary else {}
     report = (
@@ -115,7 +115,7 @@ def _solve(call: Call, options: Namespace) -> output.Output:
     return output.checked(output.solved(solution, tuple(options.measures), boundary), report)
 
 
-def _derive(call: Call, options: Namespace) -> Any:
+def _derive(call: Verb, options: Namespace) -> Any:
     command = options.command
     if command == "pgf":
         return call(options.variable)

@@ -14,12 +14,12 @@ from symq._algebra.conditions import candidate_values
 from symq._algebra.nodes import Expr
 from symq._algebra.numbers import Values
 from symq._errors import SymqError, holding_warnings, listing
+from symq._export.plots.axes import label, offscreen
+from symq._export.plots.bars import plot_bars
+from symq._export.plots.curves import companions, plot_formula, plot_series
 from symq._export.text import formula_text
 from symq._input.parameters import read_number
 from symq._input.tokens import tokenise
-from symq._plots.axes import label, offscreen
-from symq._plots.bars import plot_bars
-from symq._plots.curves import companions, plot_formula, plot_series
 from symq._results.series import Series
 
 _SECONDS = 6  # after which a plot starts no more solves

@@ -6,10 +6,10 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+from symq._algebra.digits import Digits
 from symq._export.boxes import escape
 from symq._export.latex import values_latex
 from symq._export.text import csv_text, formula_text, monomial_text, remainder_text, table_text
-from symq._results.digits import Digits
 from symq._results.formula import Formula
 from symq._results.report import Report
 from symq._results.series import Series

@@ -10,15 +10,15 @@ from symq._cli import output
 from symq._cli.arguments import LANGUAGES
 from symq._cli.calling import pairs
 from symq._errors import InputError, concerning, quote
+from symq._export.files import require_folder
+from symq._export.plots.axes import file_format, offscreen, write_plot
 from symq._input.examples import locate
-from symq._plots.axes import file_format, offscreen, write_plot
 from symq._results.formula import Formula
 from symq._results.report import Report
 from symq._results.series import Series
 from symq._results.simulation import Simulation
 from symq._results.solution import Solution
 from symq._results.symbolic import Symbolic
-from symq._storage.writing import require_folder
 
 _SYMBOLIC_ONLY = ("name", "width", "explain", "table")
 

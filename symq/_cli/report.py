@@ -9,19 +9,19 @@ from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
+from symq._chain.chain import Chain
 from symq._cli import figures
 from symq._errors import InputError, LimitError, SymqError, listing
 from symq._export.boxes import EMPTY, join
 from symq._export.document import document, is_printable, listing_block, prose, table_block
+from symq._export.files import write_whole
 from symq._export.latex import values_latex
 from symq._export.measures import measure_parts
+from symq._export.plots.axes import write_plot
 from symq._export.typeset import conditions_latex
-from symq._models.chain import Chain
-from symq._models.drive_thru import DriveThru
-from symq._plots.axes import write_plot
+from symq._families.wireless.drive_thru import DriveThru
 from symq._results.report import Report
 from symq._results.series import Series
-from symq._storage.writing import write_whole
 
 _ORDER, _HIGHEST_ORDER = 3, 12
 _LONGEST_STEPS = 10_000  # characters of a derivation

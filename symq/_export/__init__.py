@@ -1,1 +1,1 @@
-"""Formulas as text and LaTeX."""
+"""Formulas as text and LaTeX, and files that are written whole."""

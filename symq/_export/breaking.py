@@ -27,7 +27,7 @@ _NESTED = 14.0  # room for the brackets and exponent around a broken part
 
 
 @dataclass(frozen=True)
-class Piece:
+class Fragment:
     """Something that stays on one line, with what to add if the line breaks before it."""
 
     box: Box
@@ -35,7 +35,7 @@ class Piece:
     starts_line: Box = EMPTY
 
 
-def broken(pieces: list[Piece], room: float) -> list[str]:
+def broken(pieces: list[Fragment], room: float) -> list[str]:
     lines, line = [], pieces[0].box
     for piece in pieces[1:]:
         if line.width + piece.box.width + 5 <= room:
@@ -46,29 +46,29 @@ def broken(pieces: list[Piece], room: float) -> list[str]:
     return [" ".join(box.tex.split()) for box in (*lines, line)]
 
 
-def prefixed(box: Box, pieces: list[Piece]) -> list[Piece]:
+def prefixed(box: Box, pieces: list[Fragment]) -> list[Fragment]:
     return [replace(pieces[0], box=box + pieces[0].box), *pieces[1:]]
 
 
-def _suffix(pieces: list[Piece], box: Box) -> list[Piece]:
+def _suffix(pieces: list[Fragment], box: Box) -> list[Fragment]:
     return [*pieces[:-1], replace(pieces[-1], box=pieces[-1].box + box)]
 
 
-def sum_pieces(terms: Sequence[tuple[bool, list[Piece]]]) -> list[Piece]:
-    pieces: list[Piece] = []
+def sum_pieces(terms: Sequence[tuple[bool, list[Fragment]]]) -> list[Fragment]:
+    pieces: list[Fragment] = []
     for negative, own in terms:
         sign = (MINUS if negative else PLUS) if pieces else NEGATIVE if negative else EMPTY
         pieces += prefixed(sign, own)
     return pieces
 
 
-def formula_pieces(expr: Expr, room: float) -> list[Piece]:
+def formula_pieces(expr: Expr, room: float) -> list[Fragment]:
     return sum_pieces(
         [(term.negative, product_pieces(term, EMPTY, room)) for term in signed_terms(expr)]
     )
 
 
-def product_pieces(term: Product, tail: Box, room: float) -> list[Piece]:
+def product_pieces(term: Product, tail: Box, room: float) -> list[Fragment]:
     """Set a fraction, moving the factors that are too long for it out onto the line."""
     top, bottom = list(term.top), list(term.bottom)
     sizes = {factor: factor_box(factor).width for factor in (*top, *bottom)}
@@ -78,9 +78,9 @@ def product_pieces(term: Product, tail: Box, room: float) -> list[Piece]:
             return tail
         return quotient(top, bottom) + (Box(r"\,", 1.7) + tail if tail.tex else EMPTY)
 
-    moved: list[list[Piece]] = []
+    moved: list[list[Fragment]] = []
     if not (top or bottom or tail.tex):
-        return [Piece(product([]))]
+        return [Fragment(product([]))]
     if head().width > room:
         for factors, exponent in ((top, ONE), (bottom, -ONE)):
             kept, spare = [], room - tail.width - 8
@@ -91,28 +91,28 @@ def product_pieces(term: Product, tail: Box, room: float) -> list[Piece]:
                 else:
                     moved.append(_factor(factor, exponent, room))
             factors[:] = kept
-    pieces = [Piece(head())] if head().tex else []
+    pieces = [Fragment(head())] if head().tex else []
     for first, *rest in moved:
         if pieces and first.box.tex[0].isdigit():
-            first = Piece(Box(r" \times ", 12.3) + first.box)
+            first = Fragment(Box(r" \times ", 12.3) + first.box)
         elif pieces:
-            first = Piece(SPACE + first.box, starts_line=_TIMES)
+            first = Fragment(SPACE + first.box, starts_line=_TIMES)
         pieces += [first, *rest]
     return pieces
 
 
-def _factor(factor: Expr, sign: Expr, room: float) -> list[Piece]:
+def _factor(factor: Expr, sign: Expr, room: float) -> list[Fragment]:
     base, exponent = factor.args if factor.is_Pow else (factor, ONE)
     whole = factor_box(factor if sign == 1 else sympy.Pow(base, -exponent, evaluate=False))
     if whole.width <= room or base.is_Symbol or room < 60:
-        return [Piece(whole)]
+        return [Fragment(whole)]
     opening, raised = _OPEN, exponent_box(sign * exponent)
     if base.is_Integer or base.is_Float:
         inner = number_pieces(formula_text(base))
         if not raised.tex:
             return inner
     elif isinstance(base, sympy.factorial):
-        return [Piece(whole)]
+        return [Fragment(whole)]
     elif base.is_Function or isinstance(base, sympy.Min | sympy.Max):
         opening, inner = function_name(base) + _OPEN, []
         for argument in base.args:
@@ -123,10 +123,10 @@ def _factor(factor: Expr, sign: Expr, room: float) -> list[Piece]:
     return _suffix(prefixed(opening, inner), _CLOSE + raised)
 
 
-def number_pieces(text: str) -> list[Piece]:
+def number_pieces(text: str) -> list[Fragment]:
     """Cut a long number into pieces. A backslash marks one that goes on in the next line."""
     mantissa, mark, exponent = text.partition("e")
     chunks = [mantissa[k : k + _DIGITS] for k in range(0, len(mantissa), _DIGITS)]
     chunks[-1] += mark + exponent
     first, *rest = (decimal(chunk) for chunk in chunks)
-    return [Piece(first), *(Piece(box, ends_line=Box(r"\backslash", 5)) for box in rest)]
+    return [Fragment(first), *(Fragment(box, ends_line=Box(r"\backslash", 5)) for box in rest)]

@@ -3,15 +3,15 @@
 from collections.abc import Sequence
 from fractions import Fraction
 
+from symq._algebra.expansion_point import Axis, Point
 from symq._algebra.nodes import ONE, Expr
 from symq._algebra.numbers import to_rational
-from symq._algebra.point import Axis, Point
-from symq._algebra.terms import Term, Truncation
+from symq._algebra.truncation import Term, Truncation
 from symq._export import boxes
 from symq._export.boxes import EMPTY, MINUS, PLUS, SPACE, Box, brackets, join
 from symq._export.breaking import (
     INDENT,
-    Piece,
+    Fragment,
     broken,
     formula_pieces,
     number_pieces,
@@ -34,7 +34,9 @@ _Scaled = tuple[Expr, Box]
 def series_latex(subject: str, series: Truncation, notebook: bool = False) -> str:
     room, point = _room(subject), series.point
     terms = [_series_term(point, term, room) for term in series.terms]
-    return _equation(subject, sum_pieces([*terms, (False, [Piece(_remainder(series))])]), notebook)
+    return _equation(
+        subject, sum_pieces([*terms, (False, [Fragment(_remainder(series))])]), notebook
+    )
 
 
 def formula_latex(subject: str, expr: Expr, approximate: bool, notebook: bool = False) -> str:
@@ -46,7 +48,7 @@ def values_latex(rows: Sequence[tuple[str, Sequence[str]]], notebook: bool = Fal
     """Set each measure beside its value, or its value and the half-width of an interval."""
     lines = []
     for subject, numbers in rows:
-        pieces: list[Piece] = []
+        pieces: list[Fragment] = []
         for k, number in enumerate(numbers):
             own = number_pieces(number)
             pieces += prefixed(Box(r" \pm ", 12.3), own) if k else own
@@ -62,7 +64,7 @@ def sums_latex(equations: Sequence[tuple[Sequence[_Scaled], ...]], notebook: boo
             sum_pieces(
                 [((p := as_product(c)).negative, product_pieces(p, box, room)) for c, box in side]
             )
-            or [Piece(Box("0", 5))]
+            or [Fragment(Box("0", 5))]
             for side in sides
         )
         lines += broken([*left, *prefixed(_EQUALS, right)], boxes.style.get().width)
@@ -85,16 +87,16 @@ def _room(subject: str) -> float:
     return boxes.style.get().width - (left.width if left else 0) - INDENT.width - 2 * PLUS.width
 
 
-def _equation(subject: str, pieces: list[Piece], notebook: bool, relation: Box = _EQUALS) -> str:
+def _equation(subject: str, pieces: list[Fragment], notebook: bool, relation: Box = _EQUALS) -> str:
     left = _left(subject)
     return _environment(_lines(subject, pieces, relation, left.width if left else 0), notebook)
 
 
-def _lines(subject: str, pieces: list[Piece], relation: Box, margin: float) -> list[str]:
+def _lines(subject: str, pieces: list[Fragment], relation: Box, margin: float) -> list[str]:
     left = _left(subject)
     pieces = prefixed(relation, pieces)
     if left is None:
-        pieces = [*map(Piece, subject_parts(subject)), *pieces]
+        pieces = [*map(Fragment, subject_parts(subject)), *pieces]
     first, *rest = broken(pieces, boxes.style.get().width - margin)
     return [f"{left.tex.strip() + ' ' if left else ''}&{first}", *(f"&{tex}" for tex in rest)]
 
@@ -106,7 +108,7 @@ def _environment(lines: list[str], notebook: bool) -> str:
     return "\\begin{align*}\n" + ending.join(lines) + "\n\\end{align*}"
 
 
-def _series_term(point: Point, term: Term, room: float) -> tuple[bool, list[Piece]]:
+def _series_term(point: Point, term: Term, room: float) -> tuple[bool, list[Fragment]]:
     factors = zip(point.axes, term.powers or (), strict=False)
     powers = [offset_power(axis, n) for axis, n in factors if n]
     parts = as_product(term.coefficient)

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from itertools import zip_longest
 
-from symq._algebra.point import Point
-from symq._algebra.terms import Term, Truncation
+from symq._algebra.expansion_point import Point
+from symq._algebra.truncation import Term, Truncation
 from symq._errors import InputError
 from symq._export import boxes
 from symq._export.boxes import EMPTY, SPACE, Box, join

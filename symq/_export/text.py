@@ -10,9 +10,9 @@ from fractions import Fraction
 import sympy
 from sympy.printing.str import StrPrinter
 
+from symq._algebra.expansion_point import Axis, Point
 from symq._algebra.nodes import Expr
-from symq._algebra.point import Axis, Point
-from symq._algebra.terms import Term, Truncation
+from symq._algebra.truncation import Term, Truncation
 
 _LINE = 88
 

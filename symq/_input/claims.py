@@ -6,9 +6,9 @@ from fractions import Fraction
 
 import sympy
 
+from symq._algebra.expansion_point import Point
 from symq._algebra.nodes import NIL, Expr, parameters_in
 from symq._algebra.numbers import to_fraction
-from symq._algebra.point import Point
 from symq._errors import InputError, quote
 from symq._input.grammar import Resolver, parse
 from symq._input.parameters import Reader

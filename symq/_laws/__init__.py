@@ -1,1 +1,1 @@
-"""Laws of counts and slots."""
+"""What the laws of counts and the laws of times share."""

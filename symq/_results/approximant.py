@@ -11,11 +11,11 @@ import sympy
 
 from symq._algebra import pade
 from symq._algebra.conditions import merged
-from symq._algebra.laurent import expand_formula
 from symq._algebra.nodes import Expr
 from symq._algebra.numbers import Values, exact_value, to_float, to_rational, value
 from symq._algebra.poles import as_quotient, real_roots_between, roots_of
-from symq._algebra.terms import Truncation, truncate
+from symq._algebra.power_series import expand_formula
+from symq._algebra.truncation import Truncation, truncate
 from symq._errors import ConvergenceError, InputError, SymqError, listing, warn
 from symq._results.formula import Formula
 from symq._results.report import Finding, Report

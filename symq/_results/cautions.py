@@ -9,7 +9,7 @@ import sympy
 
 from symq._algebra.growth import growth_radius
 from symq._algebra.numbers import Values, log2
-from symq._algebra.terms import Truncation
+from symq._algebra.truncation import Truncation
 from symq._errors import SymqError, listing, warn
 
 if TYPE_CHECKING:

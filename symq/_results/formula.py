@@ -62,7 +62,7 @@ class Formula(Symbolic):
         **keywords: object,
     ) -> Any:
         """Draw the formula beside solves, along the one symbol left. Return the Matplotlib axes."""
-        from symq._plots.curves import plot_formula
+        from symq._export.plots.curves import plot_formula
 
         return plot_formula(self, self._values(values, keywords), range, ax)
 
@@ -70,7 +70,7 @@ class Formula(Symbolic):
         self, values: object = None, /, *, at: object = 0, ax: Any = None, **keywords: object
     ) -> Any:
         """Draw the `poles`, and the circle in which the series at a point converges."""
-        from symq._plots.plane import plot_points
+        from symq._export.plots.plane import plot_points
 
         poles, radius = self.poles(values, **keywords), self.radius(values, at=at, **keywords)
         circle = ("convergence", to_float(read_number(at)), radius)

@@ -7,7 +7,7 @@ from typing import Literal, Self
 
 from symq._algebra.nodes import Expr
 from symq._export.text import formula_text, table_text
-from symq._results.saving import Savable
+from symq._results.saving.savable import Savable
 
 Verdict = Literal["agrees", "differs", "unresolved"]
 

@@ -9,10 +9,10 @@ import sympy
 
 from symq import _limits
 from symq._algebra.conditions import require
+from symq._algebra.expansion_point import Point
 from symq._algebra.nodes import NIL, Expr, parameters_in
 from symq._algebra.numbers import Values, to_fraction, to_rational, value
-from symq._algebra.point import Point
-from symq._algebra.terms import Truncation
+from symq._algebra.truncation import Truncation
 from symq._errors import InputError, concerning, quote
 from symq._export.latex import series_latex
 from symq._export.style import styled
@@ -25,7 +25,7 @@ from symq._results.report import Report
 from symq._results.symbolic import Symbolic
 
 
-class Source(Protocol):
+class Evidence(Protocol):
     """Where a series came from. A radius is a multiple of the offsets that `values` imply."""
 
     @property
@@ -50,7 +50,7 @@ class Series(Symbolic):
     """
 
     _series: Truncation
-    _source: Source
+    _source: Evidence
     _radii: dict[frozenset[tuple[Expr, Fraction]], float] = field(default_factory=dict)
     _bounded: bool = False  # whether the measure is finite at every valid value
     _elsewhere: Callable[[Point, int], "Series"] | None = None  # the same measure at another point
@@ -194,7 +194,7 @@ class Series(Symbolic):
 
         Values are as in `radius`, and the plot runs along the first small parameter.
         """
-        from symq._plots.curves import plot_series
+        from symq._export.plots.curves import plot_series
 
         return plot_series(self, self._values(values, keywords), range, orders, ax)
 

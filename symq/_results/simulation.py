@@ -9,16 +9,16 @@ from typing import NamedTuple
 import numpy as np
 import sympy
 
-from numeric._batches import correlated, half_width
-from numeric._types import Floats, Indices
+from numeric.common.batch_means import correlated, half_width
+from numeric.common.types import Floats, Indices
 from symq._algebra.nodes import Expr, Mean, is_condition
 from symq._algebra.numbers import to_float, value
-from symq._chain.grid import Grid
+from symq._chain.states.grid import Grid
 from symq._errors import ConvergenceError, InputError, concerning, quote, warn
 from symq._export.latex import values_latex
 from symq._export.text import table_text
 from symq._record import Recorded
-from symq._results.saving import Indexed
+from symq._results.saving.savable import Indexed
 
 _FEW_BATCHES = 10
 

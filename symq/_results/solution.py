@@ -6,14 +6,14 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any, Protocol
 
+from symq._algebra.digits import Digits, power_of_ten
 from symq._algebra.nodes import Expr
 from symq._algebra.numbers import Interval, log2, to_float
 from symq._errors import ConvergenceError, concerning, quote, warn
 from symq._export.latex import values_latex
 from symq._export.text import table_text
 from symq._record import Recorded
-from symq._results.digits import Digits, power_of_ten
-from symq._results.saving import Indexed
+from symq._results.saving.savable import Indexed
 
 _UNDERFLOW = Fraction(1, 2**1022)
 _SMALL_CHAIN = 10_000  # states, up to which every bit of a float is worth its cost
@@ -102,7 +102,7 @@ class Solution(Indexed, Recorded):
 
     def plot_tail(self, variable: str, highest: int | None = None, *, ax: Any = None) -> Any:
         """Draw P[variable > n] on a log scale, by default down to 1e-6. Return the axes."""
-        from symq._plots.tails import plot_tail
+        from symq._export.plots.tails import plot_tail
 
         return plot_tail(self, variable, highest, ax)
 

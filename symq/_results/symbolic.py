@@ -18,7 +18,7 @@ from symq._export.style import styled
 from symq._export.typeset import conditions_latex
 from symq._input.parameters import by_symbol, is_list, read_number
 from symq._record import Recorded
-from symq._results.saving import Savable
+from symq._results.saving.savable import Savable
 
 if TYPE_CHECKING:
     from symq._results.explanation import Explanation
@@ -83,7 +83,7 @@ class Symbolic(Savable, Recorded, ABC):
         Its arguments are the symbols, sorted by name. Outside the conditions it gives NaN. If it
         loses digits in floats at some scale, a warning and the code's comment name a point.
         """
-        from symq._export.code import source_code
+        from symq._export.code.source import source_code
 
         sides = [side for c in self._conditions for side in (c.larger, c.smaller)]
         symbols, formula = parameters_in([*self._needed(), *sides]), self._expr()
@@ -92,7 +92,7 @@ class Symbolic(Savable, Recorded, ABC):
 
     def explain(self) -> "Explanation":
         """Show the steps of the derivation as mathematics."""
-        from symq._explain import explain
+        from symq._model.explaining import explain
 
         return explain(self)
 

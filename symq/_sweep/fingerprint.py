@@ -11,7 +11,30 @@ from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
 
 from symq._record import Call, Recorded
-from symq._storage.values import UnsavableError, write_value
+from symq._results.saving.values import UnsavableError, write_value
+
+# Journals of format 1 know symq's classes by these modules, wherever they live now.
+_FORMAT_1 = {
+    "_batch.roots": "Roots",
+    "_batch.search": "Optimum",
+    "_laws.counts": "Deterministic Geometric Pgf Pmf Poisson ShiftedGeometric",
+    "_laws.modulated": "DBMAP MarkovModulated",
+    "_laws.screening": "GroupTesting",
+    "_laws.unspecified": "Unspecified",
+    "_models.assembly": "Assembly",
+    "_models.batch": "BatchService",
+    "_models.chain": "Chain",
+    "_models.coupled": "CoupledQueues",
+    "_models.drive_thru": "DriveThru",
+    "_models.inventory": "Inventory",
+    "_models.multi_stream": "MultiStream",
+    "_models.opportunistic": "OpportunisticScheduling",
+    "_models.priority": "Priority",
+    "_models.tandem": "Tandem",
+    "_times.laws": "Coxian Erlang Exponential Hyperexponential PhaseType TwoMoment",
+    "_times.streams": "MAP",
+    "_wireless.channel": "Channel",
+}
 
 
 def fingerprint(model: Recorded, request: object) -> str:
@@ -37,6 +60,9 @@ def _outline(given: Any, seen: dict[int, tuple[int, Any]]) -> Any:
     seen[id(given)] = len(seen), given  # holding it keeps its id from being used again
     if isinstance(given, set | frozenset):  # their order changes between runs
         return sorted(json.dumps(_outline(entry, dict(seen))) for entry in given)
+    if isinstance(given, type) and given.__module__.startswith("symq."):
+        homes = (f"symq.{m}" for m, names in _FORMAT_1.items() if given.__name__ in names.split())
+        return f"<class '{next(homes, given.__module__)}.{given.__name__}'>"
     parts = _parts(given)
     if parts is None:
         return re.sub(r" at 0x[0-9a-fA-F]+", "", repr(given))

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import IO, Self
 
 from symq._errors import InputError, quote
-from symq._storage.writing import write_whole
+from symq._export.files import write_whole
 from symq._sweep.table import Outcome
 
 _FORMAT = 1

@@ -22,10 +22,10 @@ from symq._errors import (
     quote,
     warn,
 )
+from symq._export.files import as_path, write_whole
 from symq._export.text import formula_text
 from symq._input.parameters import Reader, by_symbol, is_list, require_values, switch, whole_number
-from symq._models.base import Model, tidy
-from symq._storage.writing import as_path, write_whole
+from symq._model.base import Model, tidy
 from symq._sweep.fingerprint import fingerprint, holds_code
 from symq._sweep.journal import Journal
 from symq._sweep.table import Outcome, Sweep

@@ -8,12 +8,12 @@ from decimal import Decimal
 from fractions import Fraction
 from typing import Any, NamedTuple
 
+from symq._algebra.digits import Digits
 from symq._errors import InputError
 from symq._export.document import prose
+from symq._export.files import write_whole
 from symq._export.text import csv_text, table_text
 from symq._input.parameters import read_number
-from symq._results.digits import Digits
-from symq._storage.writing import write_whole
 
 _SHOWN = 20  # rows
 

@@ -20,7 +20,9 @@ def test_no_file_names_symq_or_sympy_in_an_import():
 
 
 def test_importing_everything_loads_neither():
-    imports = "; ".join(f"import numeric.{file.stem}" for file in FILES)
+    top = Path(numeric.__file__).parents[1]
+    names = (".".join(file.relative_to(top).with_suffix("").parts) for file in FILES)
+    imports = "; ".join(f"import {name}" for name in names)
     script = (
         f"import sys; {imports}; print(sorted({{'symq', 'sympy', 'numba'}} & set(sys.modules)))"
     )

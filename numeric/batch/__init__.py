@@ -1,0 +1,1 @@
+"""The batch server: its slot-level chain, a tagged customer, and simulation."""

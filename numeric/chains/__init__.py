@@ -1,0 +1,1 @@
+"""Any finite chain: solvers, error bounds, series in floats, and walks."""

@@ -1,0 +1,151 @@
+"""The stationary law of an irreducible chain: the choice of method, and what to try next."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from fractions import Fraction
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from numeric.chains.balance import Balance
+from numeric.chains.elimination import Elimination
+from numeric.chains.refinement import Refinement
+from numeric.chains.solvers import SOLVERS, make_solver
+from numeric.common.structure import Pattern
+from numeric.common.types import Integers, NotConvergedError
+
+if TYPE_CHECKING:
+    from numeric.chains.float_bound import Proof
+
+METHODS = (*SOLVERS, "elimination")
+_MAX_SPREAD = 800  # bits between the extreme rates, inside the range of a float
+_FLOAT_PROOF_FROM = 3000  # states
+_MAX_DIRECT_BANDWIDTH = 5000  # beyond it, an unasked factorisation could take hours
+
+
+class Stationary:
+    """Stationary means with error bounds, which tighten on request.
+
+    Parameters
+    ----------
+    pattern, rates
+        The chain. Rates are positive.
+    bits
+        Rates that need a longer common denominator are rounded to this many bits.
+    rounded
+        Whether the rates given were already rounded so, as irrational ones must be.
+    method
+        One of `METHODS`. By default the structure decides, and a failure moves on to the next.
+    omega
+        The weight of Jacobi or SOR.
+    tick
+        Called once a sweep.
+    """
+
+    def __init__(
+        self,
+        pattern: Pattern,
+        rates: Sequence[Fraction],
+        *,
+        bits: int,
+        rounded: bool = False,
+        method: str | None = None,
+        omega: float | None = None,
+        tick: Callable[[], object] = lambda: None,
+    ) -> None:
+        self._pattern, self._omega, self._tick = pattern, omega, tick
+        self._law: Refinement | Elimination | None = None
+        self._proof: Proof | None = None  # serves until more digits are wanted
+        self.method = method or "direct"
+        if pattern.size == 1:
+            return
+        self._rates, exact = _as_integers(rates, bits)
+        # By the matrix-tree theorem, each probability is a ratio of positive polynomials in the
+        # rates, of degree size - 1. That bounds its relative change when they are rounded.
+        self._drift = Fraction(0 if exact and not rounded else 8 * pattern.size, 2**bits)
+        self._untried = iter([method]) if method else _methods_for(pattern)
+        self._failures: list[str] = []
+        self._start()
+
+    def mean(self, values: Integers) -> tuple[Fraction, Fraction]:
+        """Return the mean of one integer for each state, and a bound on its error."""
+        if (values == values[0]).all():
+            return Fraction(int(values[0])), Fraction(0)
+        if self._proof is not None and max(values.max(), -values.min()) >> 100:
+            self._advance(self._refine_exactly)
+        law = self._law or self._proof
+        assert law is not None
+        mean, error = law.mean(values)
+        if self._drift:
+            error += self._drift * sum(law.mean(abs(values)))
+        return mean, error
+
+    def refine(self) -> None:
+        if self._law is not None:
+            self._advance(self._law.refine)
+        elif (proof := self._proof) is not None:
+            self._advance(lambda: None if proof.improve() else self._refine_exactly())
+
+    def residual(self) -> float:
+        law = self._law or self._proof
+        return law.residual() if law else 0.0
+
+    def _advance(self, step: Callable[[], object]) -> None:
+        try:
+            with np.errstate(all="ignore"):
+                step()
+        except NotConvergedError as failure:
+            self._failures.append(f"{self.method}: {failure}")
+            self._start()
+
+    def _start(self) -> None:
+        method = next(self._untried, None)
+        if method is None:
+            raise NotConvergedError("; ".join(self._failures))
+        self.method = method
+        self._advance(self._build)
+
+    def _build(self) -> None:
+        self._law = self._proof = None
+        if self.method == "elimination":
+            self._law = Elimination(self._pattern, self._rates)
+            return
+        top = max(self._rates).bit_length()
+        if top - min(self._rates).bit_length() > _MAX_SPREAD:
+            raise NotConvergedError("the rates differ by more than floating point can hold")
+        self._balance = Balance(
+            self._pattern, np.array([rate / (1 << top) for rate in self._rates])
+        )
+        self._solver = make_solver(self._balance, self.method, self._omega, self._tick)
+        if self.method != "direct" and self._pattern.size >= _FLOAT_PROOF_FROM:
+            from numeric.chains.float_bound import Proof
+
+            with suppress(NotConvergedError):
+                scaled = [Fraction(rate, 1 << top) for rate in self._rates]
+                self._proof = Proof(self._balance, scaled, self._solver)
+                return
+        self._refine_exactly()
+
+    def _refine_exactly(self) -> None:
+        self._proof = None
+        self._law = Refinement(self._balance, self._rates, self._solver)
+
+
+def _methods_for(pattern: Pattern) -> Iterator[str]:
+    if not pattern.suits_direct():
+        yield "iterative"
+        if pattern.bandwidth > _MAX_DIRECT_BANDWIDTH:
+            return
+    yield from ("direct", "elimination")
+
+
+def _as_integers(rates: Sequence[Fraction], bits: int) -> tuple[list[int], bool]:
+    """Rescale time so that the rates are integers, and say whether that was exact."""
+    ceiling = math.ceil(2**bits / min(rates))
+    scale = 1
+    for rate in rates:
+        scale = math.lcm(scale, rate.denominator)
+        if scale > ceiling:
+            return [round(rate * ceiling) for rate in rates], False
+    return [rate.numerator * (scale // rate.denominator) for rate in rates], True

@@ -1,0 +1,1 @@
+"""What the families share: array types, compilation, phases, QBDs and fitting."""

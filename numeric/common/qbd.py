@@ -1,0 +1,125 @@
+"""Quasi-birth-death processes, finite and infinite (van Vuuren 2007, 2.3).
+
+The blocks `up`, `local` and `down` hold the rates to the level above, within a level (with the
+diagonal) and to the level below. G solves down + local G + up G^2 = 0, and R solves
+up + R local + R^2 down = 0.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from numeric.common.phases import stationary
+from numeric.common.types import Floats, NotConvergedError
+
+_DOUBLINGS = 64
+
+
+class MatrixGeometric(NamedTuple):
+    """A stationary law: the first `levels`, after which each is the one before times `ratio`."""
+
+    levels: list[Floats]
+    ratio: Floats
+
+    def beyond(self) -> Floats:
+        """Return the sum of the last given level and all that follow."""
+        return np.asarray(np.linalg.solve(np.eye(len(self.ratio)) - self.ratio.T, self.levels[-1]))
+
+
+def drift(up: Floats, local: Floats, down: Floats) -> tuple[float, float]:
+    """Return the mean rates up and down, far from the boundary."""
+    shares = stationary(up + local + down)
+    return float(shares @ up.sum(axis=1)), float(shares @ down.sum(axis=1))
+
+
+def first_passage(up: Floats, local: Floats, down: Floats) -> Floats:
+    """Return G by cyclic reduction.
+
+    The root 1 is shifted away first (He, Meini and Rhee 2001), which keeps the convergence
+    quadratic and the result accurate at zero drift.
+    """
+    shares, entered = stationary(up + local + down), down.any(axis=0)
+    recurrent, count = shares @ (up - down).sum(axis=1) <= 0, int(entered.sum())
+    passage, middle = np.zeros_like(local), local.copy()
+    if not count:
+        return passage
+    rising, falling = up, down[:, entered]
+    if recurrent:
+        falling = falling - down.sum(axis=1)[:, None] / count
+        middle[:, entered] += up.sum(axis=1)[:, None] / count
+    else:
+        rising, middle = up - shares @ up, local + shares @ down
+    # Only the columns that a jump enters ever fill, and there are often few.
+    raised, scale = rising.any(axis=0), np.abs(local.diagonal())[:, None]
+    rising, shifted, folded = rising[:, raised], falling, middle.copy()
+    for _ in range(_DOUBLINGS):
+        steps = np.linalg.solve(middle, np.hstack([falling, rising]))
+        above, below = rising @ steps[raised], falling @ steps[entered]
+        folded[:, entered] -= above[:, :count]
+        middle[:, entered] -= above[:, :count]
+        middle[:, raised] -= below[:, count:]
+        rising, falling = -above[:, count:], -below[:, :count]
+        if np.prod([np.abs(x / scale).sum(axis=1).max() for x in (rising, falling)]) < 1e-18:
+            break
+    found = np.maximum(-np.linalg.solve(folded, shifted) + recurrent / count, 0)
+    imbalance = np.abs(
+        (down[:, entered] + local @ found + up @ found @ found[entered]) / scale
+    ).max()
+    if not imbalance < 1e-11:
+        raise NotConvergedError(f"cyclic reduction left an imbalance of {imbalance:.1e}")
+    passage[:, entered] = found
+    return passage
+
+
+def rate_matrix(up: Floats, local: Floats, down: Floats) -> Floats:
+    """Return R."""
+    returning = local + up @ first_passage(up, local, down)
+    return np.asarray(np.maximum(np.linalg.solve(-returning.T, up.T).T, 0))
+
+
+def finite(
+    ups: Sequence[Floats], locals_: Sequence[Floats], downs: Sequence[Floats]
+) -> list[Floats]:
+    """Return the stationary law of each level, by eliminating one level after another.
+
+    ``ups[k]`` leads from level k to k + 1, and ``downs[k]`` back. Levels may differ in size, and
+    level 0 must be reachable from every state. The diagonals of `locals_` are not read: they
+    are rebuilt from sums, so that no drift causes cancellation.
+    """
+    ratios, censored = [], locals_[-1]
+    for k in reversed(range(len(ups))):
+        negated = np.diag(censored.diagonal()) - censored
+        np.fill_diagonal(negated, downs[k].sum(axis=1) - negated.sum(axis=1))
+        ratios.append(np.maximum(np.linalg.solve(negated.T, ups[k].T).T, 0))
+        censored = locals_[k] + ratios[-1] @ downs[k]
+    levels, logs = [stationary(censored)], [0.0]
+    for ratio in reversed(ratios):
+        level = levels[-1] @ ratio
+        total = level.sum()
+        levels.append(level / total if total else level)
+        logs.append(logs[-1] + np.log(total) if total else -np.inf)
+    weights = np.exp(np.array(logs) - max(logs))
+    return [level * weight for level, weight in zip(levels, weights / weights.sum(), strict=True)]
+
+
+def infinite(
+    ups: Sequence[Floats],
+    locals_: Sequence[Floats],
+    downs: Sequence[Floats],
+    repeating: tuple[Floats, Floats, Floats],
+    ratio: Floats | None = None,
+) -> MatrixGeometric:
+    """Solve a process whose boundary levels are given as in `finite`.
+
+    `ups` and `downs` are as long as `locals_`: their last blocks link to the first level with
+    the `repeating` blocks (up, local, down). Give R as `ratio` if it is known.
+    """
+    up, local, down = repeating
+    rising, falling = drift(*repeating)
+    if not rising < falling:
+        raise NotConvergedError(f"the drift up, {rising:g}, is not below that down, {falling:g}")
+    ratio = rate_matrix(up, local, down) if ratio is None else ratio
+    law = MatrixGeometric(finite(ups, [*locals_, local + ratio @ down], downs), ratio)
+    total = sum(level.sum() for level in law.levels[:-1]) + law.beyond().sum()
+    return MatrixGeometric([level / total for level in law.levels], ratio)

@@ -1,0 +1,52 @@
+"""Spectral expansion of a quasi-birth-death process (van Vuuren 2007, 2.3.2)."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from numeric.common.qbd import drift
+from numeric.common.types import Floats, NotConvergedError
+
+
+class Spectrum(NamedTuple):
+    """The solutions p_i = c T^i Y of the repeating equations that decay.
+
+    T is triangular with the roots of det(up + x local + x^2 down) on its diagonal. A diagonal T,
+    as in equation (2.11), does not exist where roots coincide, as they do for Erlang times.
+    """
+
+    triangle: NDArray[Any]
+    basis: NDArray[Any]
+
+    @property
+    def roots(self) -> NDArray[Any]:
+        return self.triangle.diagonal()
+
+    def ratio(self) -> Floats:
+        """Return R, which `numeric._qbd.infinite` accepts."""
+        ratio = np.linalg.solve(self.basis, self.triangle @ self.basis)
+        return np.asarray(np.maximum(ratio.real, 0))
+
+
+def spectrum(up: Floats, local: Floats, down: Floats) -> Spectrum:
+    """Split off the roots in the unit disc by an ordered QZ decomposition."""
+    from scipy import linalg
+
+    rising, falling = drift(up, local, down)
+    if not rising < falling:
+        raise NotConvergedError(f"the drift up, {rising:g}, is not below that down, {falling:g}")
+    size, scale = len(local), np.abs(local).max()
+    one, none = np.eye(size), np.zeros((size, size))
+    left = np.block([[none, one], [-up.T / scale, -local.T / scale]])
+    right = np.block([[one, none], [none, down.T / scale]])
+    above, below = linalg.eigvals(left, right, homogeneous_eigvals=True)
+    # The root 1 comes next in size, and rounding may put it on either side of the circle.
+    inner, outer = np.sort(np.arctan2(abs(above), abs(below)))[size - 1 : size + 1]
+    if outer - inner < 1e-6:
+        raise NotConvergedError("the largest root is too close to 1 to tell the two apart")
+    first, second, *_, vectors = linalg.ordqz(
+        left, right, lambda a, b: np.arctan2(abs(a), abs(b)) < (inner + outer) / 2, "complex"
+    )
+    triangle = linalg.solve_triangular(second[:size, :size], first[:size, :size])
+    return Spectrum(triangle.T, vectors[:size, :size].T)

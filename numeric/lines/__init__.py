@@ -1,0 +1,1 @@
+"""Lines and assembly trees: windows, their decomposition, and simulation."""

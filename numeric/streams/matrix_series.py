@@ -1,0 +1,124 @@
+"""Truncated power series of matrices, as arrays whose first index is the power."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from numeric.common.phases import Phases
+from numeric.common.types import NotConvergedError
+
+Series = NDArray[Any]
+
+_MEMORY = 8
+
+
+def product(left: Series, right: Series) -> Series:
+    total = left[0] @ right
+    for k in range(1, len(left)):
+        total[k:] += left[k] @ right[:-k]
+    return np.asarray(total)
+
+
+def inverse(series: Series) -> Series:
+    terms = [np.linalg.inv(series[0])]
+    for n in range(1, len(series)):
+        terms.append(-terms[0] @ sum(series[k] @ terms[n - k] for k in range(1, n + 1)))
+    return np.array(terms)
+
+
+def constant(matrix: Series, length: int) -> Series:
+    return np.concatenate([matrix[None], np.zeros((length - 1, *matrix.shape))])
+
+
+def divide_singular(rows: Series, series: Series) -> Series:
+    """Solve x M = r for one term fewer, where the rows of M and r sum to zero at the origin."""
+    rows, deflated = rows.copy(), series[:-1].copy()
+    deflated[:, :, 0], rows[:-1, 0] = series[1:].sum(axis=2), rows[1:].sum(axis=1)
+    return product(rows[:-1, None], inverse(deflated))[:, 0]
+
+
+def occupation(law: Phases | float, series: Series) -> Series:
+    """Return the integral of exp(U x) over x up to a time with the given law, on average."""
+    one = constant(np.eye(series.shape[1]), len(series))
+    if not isinstance(law, Phases):
+        return _occupation_until(law, series, one)
+    start, moves, ends = law.start, law.moves, np.ones(law.size)
+    if np.tril(moves, -1).any():
+        from scipy import linalg
+
+        moves, basis = linalg.schur(moves, "complex")
+        start, ends = start @ basis, basis.conj().T @ ends
+    inverses = {rate: inverse(-rate * one - series) for rate in set(moves.diagonal())}
+    found: dict[int, Series] = {}
+    for j in reversed(range(law.size)):
+        onward = sum(moves[j, k] * found[k] for k in found if moves[j, k])
+        found[j] = product(inverses[moves[j, j]], ends[j] * one + onward)
+    total = np.asarray(sum(start[j] * found[j] for j in found if start[j]))
+    return total if np.iscomplexobj(series) else total.real
+
+
+def _occupation_until(time: float, series: Series, one: Series) -> Series:
+    size = time * np.abs(series[0]).sum(axis=1).max()
+    if not math.isfinite(size):
+        raise NotConvergedError("an iteration overflowed")
+    halvings = max(math.frexp(size)[1] + 2, 0)
+    step, total = time / 2**halvings, one
+    for k in range(13 + len(series), 1, -1):
+        total = one + product(series, total) * (step / k)
+    total = step * total
+    for _ in range(halvings):
+        total = 2 * total + product(total, product(series, total))
+    return np.asarray(total)
+
+
+def fixed_point(
+    step: Callable[[Series], Series], start: Series, steps: int, accelerated: bool = True
+) -> Series | None:
+    """Iterate, by default with Anderson's mixing, until only rounding moves the point."""
+    point, images, changes = start, list[Series](), list[Series]()
+    best, least, stalled = start, math.inf, 0
+    for _ in range(steps):
+        image = step(point)
+        change = (image - point).ravel()
+        size = np.abs(change).max() / max(np.abs(image).max(), 1e-300)
+        if not math.isfinite(size):
+            return None
+        best, least, stalled = (image, size, 0) if size < least else (best, least, stalled + 1)
+        if least < 4e-15 or (least < 1e-11 and stalled > 3):
+            return best
+        images, changes = [*images[-_MEMORY:], image], [*changes[-_MEMORY:], change]
+        point = image
+        if accelerated and len(images) > 1:
+            slopes = np.array(changes[:-1]) - change
+            gram = slopes.conj() @ slopes.T
+            lengths = np.sqrt(gram.diagonal().real) + 1e-150
+            scaled = gram / np.outer(lengths, lengths) + 1e-13 * np.eye(len(gram))
+            weights = np.linalg.solve(scaled, slopes.conj() @ change / lengths) / lengths
+            point = image - np.tensordot(weights, np.array(images[:-1]) - image, 1)
+    return None
+
+
+def solve_linear(feedback: Callable[[Series], Series], forcing: Series) -> tuple[Series, float]:
+    """Solve X = forcing + feedback(X) by GMRES, and return X with its relative residual."""
+    from scipy.sparse import linalg
+
+    def apply(flat: Series) -> Series:
+        return np.asarray(flat - feedback(flat.reshape(forcing.shape)).ravel())
+
+    operator = linalg.LinearOperator((forcing.size,) * 2, apply, dtype=float)
+    right, found = forcing.ravel(), np.zeros(forcing.size)
+    rest, last = right, math.inf
+    while rest.any():
+        found += linalg.gmres(operator, rest, rtol=1e-8, restart=150, maxiter=1)[0]
+        rest = right - apply(found)
+        residual = float(np.abs(rest).max() / np.abs(found).max())
+        # A residual that no longer falls is rounding.
+        if residual <= 1e-14 or last / 2 < residual <= 1e-10:
+            return found.reshape(forcing.shape), residual
+        if not residual < last / 2:
+            raise NotConvergedError("the moments of the busy periods did not converge")
+        last = residual
+    return found.reshape(forcing.shape), 0.0

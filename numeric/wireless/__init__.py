@@ -1,0 +1,1 @@
+"""The cells of a normal law, for correlated channels."""

@@ -1,0 +1,178 @@
+"""A user's own Markov chain."""
+
+from collections.abc import Mapping
+
+from symq._algebra.nodes import Expr, Zero, parameters_in
+from symq._chain.model import ChainModel
+from symq._chain.states.groups import find_groups
+from symq._chain.states.listed import Listed
+from symq._chain.states.read_listed import read_matrix, read_triples
+from symq._chain.states.read_rules import read_rules, read_variables
+from symq._chain.states.space import Group
+from symq._chain.states.system import System
+from symq._errors import InputError, concerning, listing, quote, unknown
+from symq._input.measures import Vocabulary
+from symq._input.names import Names, named_entries, read_name
+from symq._input.parameters import Reader, is_list, switch
+
+
+class Chain(ChainModel):
+    """A Markov chain, from rules, from a list of transitions, or from a matrix.
+
+    Parameters
+    ----------
+    variables
+        With rules: each variable's highest value (from 0), ``"inf"``, or a pair ``(low, high)``.
+        Otherwise: the names of the coordinates of a state, by default ``X`` or ``X1``, ``X2``, ...
+    transitions
+        Rules such as ``{"to": {"X": "X + 1"}, "rate": "lambda", "when": "X < 5"}``, or triples
+        ``(from, to, rate)``. A rule that would leave the state space does not fire.
+    matrix
+        A generator, or with `discrete` a matrix of transition probabilities.
+    states
+        The state of each row of the matrix: integers (by default from 0), tuples, or names.
+    where
+        A condition that the states must meet, such as ``"X + Y <= 10"``.
+    discrete
+        Whether time is discrete. Rates are then probabilities, and what is left over stays put.
+    arrival, departure
+        The rates whose symbols `light_traffic` and `heavy_traffic` expand in.
+    derived
+        Names for functions of the state, such as ``{"N": "X + Y"}``.
+    measures
+        Names for measures, such as ``{"loss": "P[X = 5]"}``.
+    symmetric
+        Lists of variables, or of blocks of variables, that may be exchanged. They are confirmed
+        before use. Single variables whose rules are written alike are found without this.
+    lump
+        Whether to merge states that differ only by such an exchange.
+    max_states
+        Replaces the limits on the number of states.
+
+    Examples
+    --------
+    >>> queue = Chain(
+    ...     variables={"X": 5},
+    ...     transitions=[
+    ...         {"to": {"X": "X + 1"}, "rate": "lambda"},
+    ...         {"to": {"X": "X - 1"}, "rate": "mu"},
+    ...     ],
+    ...     arrival="lambda",
+    ... )
+    >>> queue.light_traffic("P[X = 5]", order=6).as_expr()
+    -lambda**6/mu**6 + lambda**5/mu**5
+    """
+
+    def __init__(
+        self,
+        *,
+        variables: object = None,
+        transitions: object = None,
+        matrix: object = None,
+        states: object = None,
+        where: object = None,
+        discrete: bool = False,
+        arrival: object = None,
+        departure: object = None,
+        derived: object = None,
+        measures: object = None,
+        symmetric: object = None,
+        lump: bool = True,
+        max_states: int | None = None,
+    ) -> None:
+        super().__init__(lump, max_states)
+        reader, discrete = Reader(), switch("discrete", discrete)
+        if (transitions is None) == (matrix is None):
+            raise InputError("describe the chain with either transitions= or matrix=.")
+        if matrix is None and not (is_list(transitions) and len(transitions)):
+            raise InputError(
+                f"transitions is a list of rules or triples, not {quote(transitions)}."
+            )
+        if matrix is None and states is not None:
+            raise InputError("states= names the rows of a matrix; leave it out with transitions.")
+        if is_list(transitions) and isinstance(transitions[0], Mapping):
+            ranges = read_variables(reader, variables)
+            names = Names(reader, {variable.name: variable for variable in ranges}, derived)
+            self._space = read_rules(names, ranges, transitions, where, discrete)
+        else:
+            if where is not None:
+                raise InputError("where= goes with rules; leave unwanted states out of the list.")
+            if is_list(transitions):
+                self._space = read_triples(reader, transitions, variables, discrete)
+            else:
+                self._space = read_matrix(reader, matrix, states, variables, discrete)
+            names = Names(reader, _listed_names(self._space), derived)
+        self._vocabulary = self._name_measures(names, measures)
+        self._arrival = self._traffic(reader, "arrival", arrival)
+        self._departure = self._traffic(reader, "departure", departure)
+        with concerning("symmetric"):
+            self._declared = _read_groups(symmetric, self._space.variables)
+        self._originals = reader.originals
+        labelled = isinstance(self._space, Listed) and self._space.labels
+        statistic = "P" if labelled else "E"
+        own = [f"{statistic}[{name}]" for name in names.plain[:8]]
+        self._shown = (*own, *self._vocabulary.named)
+
+    def __repr__(self) -> str:
+        time = "discrete" if self._space.discrete else "continuous"
+        return (
+            f"<Chain in {time} time; variables: {listing(self._vocabulary.variables)}; "
+            f"parameters: {listing(self._symbols())}>"
+        )
+
+    def _describe(self) -> System:
+        groups = find_groups(self._space, self._declared) if self._lump else ()
+        return System(self._space, groups, self._limits)
+
+    def _name_measures(self, names: Names, measures: object) -> Vocabulary:
+        formulas = [*self._space.rates(), *self._space.shape(), *names.meanings.values()]
+        parameters = {symbol.name: symbol for symbol in parameters_in(formulas)}
+        for name in parameters.keys() & names.meanings.keys():
+            raise InputError(f"{name} is both a variable and a parameter; rename one.")
+        named: dict[str, Expr] = {}
+        notes = dict(names.notes)
+        for name, text in named_entries("measures", measures):
+            with concerning(f"measures: {name}"):
+                if name in notes or name in parameters:
+                    raise InputError("the name is taken; choose another.")
+                vocabulary = Vocabulary(names.meanings, named, parameters)
+                named[name] = vocabulary.define(text)
+            parameters |= {symbol.name: symbol for symbol in parameters_in([named[name]])}
+            notes[name] = " ".join(str(text).split())
+        return Vocabulary(names.meanings, named, parameters, notes)
+
+    def _traffic(self, reader: Reader, name: str, given: object) -> tuple[Expr, ...]:
+        entries = [] if given is None else given if is_list(given) else [given]
+        with concerning(name):
+            return tuple(reader.finite(entry, self._vocabulary.parameter) for entry in entries)
+
+
+def _listed_names(space: Listed) -> dict[str, Expr]:
+    if not space.labels:
+        return {variable.name: variable for variable in space.variables}
+    (position,) = space.variables
+    return {label: Zero(position - k) for k, label in enumerate(space.labels)}
+
+
+def _read_groups(given: object, variables: tuple[Expr, ...]) -> tuple[Group, ...]:
+    if given is None:
+        return ()
+    if not is_list(given):
+        raise InputError(f'expected lists of variables, as in [["X", "Y"]], not {quote(given)}.')
+    if len(given) and all(isinstance(entry, str) for entry in given):
+        given = [given]
+    columns = {variable.name: k for k, variable in enumerate(variables)}
+    groups, used = [], []
+    for group in given:
+        if not is_list(group) or len(group) < 2:
+            raise InputError(f"each group lists two or more variables, unlike {quote(group)}.")
+        blocks = [[read_name(n) for n in (b if is_list(b) else [b])] for b in group]
+        used += [name for block in blocks for name in block]
+        for name in set(used) - set(columns):
+            raise unknown("variable", name, columns)
+        if len({len(block) for block in blocks}) > 1 or not blocks[0]:
+            raise InputError("the blocks of a group must be equally long.")
+        groups.append(tuple(tuple(columns[name] for name in block) for block in blocks))
+    if len(set(used)) < len(used):
+        raise InputError("a variable appears twice; list each once.")
+    return tuple(groups)

@@ -1,0 +1,1 @@
+"""Series and exact formulas of a chain, from its balance equations."""

@@ -1,0 +1,206 @@
+"""The radius of convergence of a series: an estimate, and a bound that holds."""
+
+import math
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from fractions import Fraction
+
+import numpy as np
+import sympy
+
+from numeric.chains.hitting import longest_mean_time
+from numeric.common.rows import RowIndex
+from numeric.common.types import NotConvergedError
+from symq._algebra.expansion_point import Point
+from symq._algebra.growth import growth_radius
+from symq._algebra.nodes import NIL, Expr, Mean, substitute
+from symq._algebra.numbers import Values, log2, to_rational, value
+from symq._algebra.poles import as_quotient, roots_of
+from symq._chain.derive.anchor import Anchor
+from symq._chain.derive.expansion import Expansion, expand_measure, expand_rates
+from symq._chain.derive.float_series import float_series
+from symq._chain.states.system import System
+from symq._errors import ConvergenceError, InputError, LimitError, StructureError
+
+# Orders to try, each with the most states that it may reach and the largest block.
+_BUDGETS = ((40, 300, 40), (24, 1500, 60), (14, 4000, 60), (8, 8000, 60))
+_FLOAT_ORDERS, _FLOAT_STATES = (24, 120), 200_000
+_FLOAT_WORK = 2_000_000  # states, times the order
+_T = sympy.Dummy("t")
+_ORIGIN = Point((_T,), (NIL,))
+
+
+@dataclass(frozen=True)
+class ChainRadius:
+    """The radius of a regular series, as a multiple of the offsets that some values imply."""
+
+    system: System
+    point: Point
+    anchor: Anchor
+    measure: Expr
+    measured: float | None = None  # by a floating-point series, at unit offset
+
+    def estimate(self, values: Values, order: int) -> float:
+        if self.measured is not None:
+            return self.measured / abs(float(self.point.offsets(values)[0]))
+        numbers = _along(self.point, values)
+        system, measure = self.system.substitute(numbers), substitute(self.measure, numbers)
+        return _estimate(system, self.anchor, measure, order)
+
+    def bound(self, values: Values) -> float:
+        numbers = _along(self.point, values)
+        system, measure = self.system.substitute(numbers), substitute(self.measure, numbers)
+        return _bound(system, _ORIGIN, self.anchor, measure)
+
+
+@dataclass(frozen=True)
+class FormulaRadius:
+    """The same, from the poles of an exact formula."""
+
+    formula: Expr
+    point: Point
+
+    def estimate(self, values: Values, order: int) -> float:
+        formula = substitute(self.formula, _along(self.point, values))
+        # Under a root, the zeros limit the series too.
+        parts = [
+            f.base if f.is_Pow else f
+            for f in sympy.Mul.make_args(formula)
+            if f.is_Pow and not f.exp.is_Integer
+        ]
+        roots = [p for part in parts for p in as_quotient(part, _T, {})]
+        plain = sympy.Mul(
+            *(f for f in sympy.Mul.make_args(formula) if not f.is_Pow or f.exp.is_Integer)
+        )
+        polynomials = [*roots, as_quotient(plain, _T, {})[1]]
+        return min((abs(z) for p in polynomials for z in roots_of(p) if z), default=math.inf)
+
+    def bound(self, values: Values) -> float:
+        return self.estimate(values, 0) * (1 - 1e-12)
+
+
+def _along(point: Point, values: Values) -> dict[Expr, Expr]:
+    """Return each symbol in terms of t alone, where t = 1 gives these values."""
+    numbers = {symbol: to_rational(number) for symbol, number in values.items()}
+    for axis, offset in zip(point.axes, point.offsets(values), strict=True):
+        numbers[axis.symbol] = substitute(axis.place(_T * to_rational(offset)), numbers)
+    return numbers
+
+
+def _estimate(system: System, anchor: Anchor, measure: Expr, order: int) -> float:
+    """Carry the series further than `order` where that is cheap."""
+    # Exact arithmetic with roots and exponentials is slow.
+    irrational = _ORIGIN.field(system.space.rates()).irrational
+    count = system.space.count(system.groups) or math.inf
+    if _has_long_numbers(system.space.rates()):
+        depth = max(order, min(_FLOAT_ORDERS[1], int(_FLOAT_WORK / count)))
+        with suppress(LimitError, ConvergenceError, StructureError):
+            least = 12 if count <= system.limits.states else 2
+            return float_series(system, _ORIGIN, anchor, measure, max(depth, least)).radius
+    for depth, states, block in _BUDGETS[2 * irrational : 1 if count <= _FLOAT_STATES else None]:
+        if depth <= order:
+            break
+        limits = replace(
+            system.limits, series_states=states, rational_block=block, symbolic_block=block // 4
+        )
+        with suppress(LimitError):
+            start = Expansion(replace(system, limits=limits), _ORIGIN, anchor, depth)
+            return _from_expansion(start, measure, depth)
+    if count <= _FLOAT_STATES:
+        depth = max(order, _FLOAT_ORDERS[0], min(_FLOAT_ORDERS[1], int(_FLOAT_WORK / count)))
+        with suppress(LimitError, ConvergenceError, StructureError):
+            return float_series(system, _ORIGIN, anchor, measure, depth).radius
+    depth = max(order, 2)
+    try:
+        return _from_expansion(Expansion(system, _ORIGIN, anchor, depth), measure, depth)
+    except LimitError:
+        return float_series(system, _ORIGIN, anchor, measure, max(order, 12)).radius
+
+
+def _has_long_numbers(rates: Sequence[Expr]) -> bool:
+    """Say whether the rates hold rounded decimals, which make exact coefficients very long."""
+    numbers = {number for rate in rates for number in rate.atoms(sympy.Rational)}
+    return any(min(abs(number.p), number.q) > 10**10 for number in numbers)
+
+
+def _from_expansion(start: Expansion, measure: Expr, order: int) -> float:
+    series, expansion, _ = expand_measure(start, measure, order)
+    own = growth_radius([(t.degree, value(t.coefficient, {})) for t in series.terms], order)
+    if own is not None:
+        return own
+    # The measure has too few terms so far, so go by the law as a whole.
+    field = expansion.field
+    sizes = [
+        (Fraction(n), max(abs(value(field.to_sympy(entry), {})) for entry in x))
+        for n, x in enumerate(expansion.pi)
+    ]
+    return growth_radius(sizes, expansion.depth, least=2) or math.inf
+
+
+def _bound(system: System, point: Point, anchor: Anchor, measure: Expr) -> float:
+    """Return r such that the series converges for |t| < r.
+
+    Let kappa_k be the largest total of the order-k rates out of a state, and gamma the longest
+    mean time to reach the anchor at t = 0. One step of the recursion multiplies the spread of a
+    function of the state by at most 2 gamma (kappa_1 |t| + kappa_2 |t|^2 + ...).
+    """
+    (t,) = point.symbols
+    if system.space.count(()) is None:
+        raise InputError("the bound needs a finite chain; use radius() for an estimate.")
+    if anchor.others:
+        raise InputError("there is no bound at this singular point; use radius() for an estimate.")
+    graph = system.graph()
+    means = list(measure.atoms(Mean))
+    for formula in (*graph.rates, *(mean.args[0] for mean in means), measure):
+        if not _is_polynomial(formula, t):
+            raise InputError(
+                "the bound needs rates and a measure that are polynomial in the small parameters "
+                "and in means; use radius() for an estimate."
+            )
+    degree = max((int(rate.as_poly(t).degree()) for rate in graph.rates if rate.has(t)), default=0)
+    if not degree:
+        return math.inf
+    field = point.field(graph.rates)
+    moving = graph.source != graph.target
+    source, target, kind = graph.source[moving], graph.target[moving], graph.kind[moving]
+    parts = np.zeros((degree + 1, len(graph.rates)))
+    for column, powers in enumerate(expand_rates(field, point, graph.rates, degree)):
+        for k, coefficient in powers.items():
+            number = value(field.to_sympy(coefficient), {})
+            if number and abs(log2(number)) > 900:
+                raise ConvergenceError("the rates are beyond floating point; rescale them.")
+            parts[k, column] = abs(number)
+    goal = int(RowIndex(graph.states).find(anchor.state[None, :])[0])
+    used = parts[0][kind] > 0
+    if len(graph.states) == 1:
+        return math.inf
+    try:
+        gamma = longest_mean_time(
+            len(graph.states), source[used], target[used], parts[0][kind[used]], goal
+        )
+    except NotConvergedError as failure:
+        raise ConvergenceError(f"no bound was found ({failure}); use radius().") from None
+    return _root([2 * gamma * np.bincount(source, part[kind]).max() for part in parts[1:]])
+
+
+def _is_polynomial(expr: Expr, t: Expr) -> bool:
+    if isinstance(expr, Mean) or expr == t or not expr.has(Mean, t):
+        return True
+    if expr.is_Pow:
+        return bool(expr.exp.is_Integer and expr.exp > 0) and _is_polynomial(expr.base, t)
+    return (expr.is_Add or expr.is_Mul) and all(_is_polynomial(part, t) for part in expr.args)
+
+
+def _root(weights: Sequence[float]) -> float:
+    """Solve weights[0] r + weights[1] r^2 + ... = 1, erring low."""
+    if not any(weights):
+        return math.inf
+    low, high = 0.0, min(w ** (-1 / k) for k, w in enumerate(weights, 1) if w)
+    for _ in range(60):
+        middle = (low + high) / 2
+        if sum(w * middle**k for k, w in enumerate(weights, 1)) < 1:
+            low = middle
+        else:
+            high = middle
+    return float(low * (1 - 1e-12))

@@ -1,0 +1,360 @@
+"""The verbs of every model that is a Markov chain."""
+
+import copy
+import secrets
+from abc import abstractmethod
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from fractions import Fraction
+from functools import partial
+from typing import Any
+
+import numpy as np
+import sympy
+
+from numeric.chains.stationary import METHODS
+from symq import _limits
+from symq._algebra.expansion_point import Point
+from symq._algebra.nodes import NIL, Expr, Mean, parameters_in, substitute
+from symq._algebra.numbers import Interval, Values, to_rational
+from symq._algebra.truncation import Truncation
+from symq._chain.derive import route
+from symq._chain.derive.evidence import ChainEvidence
+from symq._chain.derive.exact import exact_formula
+from symq._chain.derive.route import Memory, Request
+from symq._chain.derive.symbolic_size import SizeEvidence, derive_family
+from symq._chain.solve.simulation import BATCHES, occupancy
+from symq._chain.solve.solvers import make_solver, working_bits
+from symq._chain.solve.stationary import StationaryLaw, recurrent_states
+from symq._chain.states.graph import Graph
+from symq._chain.states.grid import Grid
+from symq._chain.states.rules import Rules
+from symq._chain.states.space import Space
+from symq._chain.states.symmetry import AsymmetricError
+from symq._chain.states.system import Limits, System
+from symq._checks.formula_by_solves import ExactVerifier, Probe
+from symq._errors import InputError, LimitError, SymqError, concerning, listing, quote, unknown
+from symq._input.parameters import (
+    read_confidence,
+    read_number,
+    require_values,
+    switch,
+    whole_number,
+)
+from symq._model.base import Model, tests_in, tidy
+from symq._results.formula import Formula
+from symq._results.series import Series
+from symq._results.simulation import Simulation
+from symq._results.solution import Solution, bits_for
+
+_PROBED = 20_000  # states in a cut, as a check makes dozens of solves
+
+
+class ChainModel(Model):
+    """A model describes its chain, and this class does the rest."""
+
+    _space: Space
+    _arrival: tuple[Expr, ...]
+    _departure: tuple[Expr, ...]
+    _shown: tuple[str, ...]  # the measures that a solution prints
+
+    def __init__(self, lump: object, max_states: object) -> None:
+        self._lump, self._limits = switch("lump", lump), read_limits(max_states)
+        self._forget()
+
+    def _forget(self) -> None:
+        self._known_system: System | None = None
+        self._graph: Graph | None = None  # with symbolic rates, for solves at many values
+        self._memory = Memory()
+
+    @abstractmethod
+    def _describe(self) -> System:
+        """Return the chain with its symmetries. Its shape has no symbols left."""
+
+    def _substitute(self, values: Mapping[Expr, Expr]) -> None:
+        self._forget()
+        self._space = self._space.substitute(values)
+        self._vocabulary = self._vocabulary.substitute(values)
+        self._arrival = tuple(substitute(rate, values) for rate in self._arrival)
+        self._departure = tuple(substitute(rate, values) for rate in self._departure)
+
+    def light_traffic(
+        self, measure: str, order: int, *, method: str | None = None, omega: object = None
+    ) -> Series:
+        """Expand a measure in the symbols of the arrival rates, at 0. See `series` for options."""
+        return self._series(measure, self._light_point(), order, "light-traffic", method, omega)
+
+    def heavy_traffic(
+        self, measure: str, order: int, *, method: str | None = None, omega: object = None
+    ) -> Series:
+        """Expand a measure in the symbols of the departure rates, at 0: the system in overload."""
+        return self._series(measure, self._heavy_point(), order, "overload", method, omega)
+
+    def series(
+        self,
+        measure: str,
+        parameter: object,
+        order: int,
+        at: object = 0,
+        *,
+        method: str | None = None,
+        omega: object = None,
+    ) -> Series:
+        """Expand a measure in one parameter, or in a list of them by total degree.
+
+        Parameters
+        ----------
+        order
+            The highest power kept.
+        at
+            The expansion point, which may be infinite: one value, or one for each parameter.
+        method
+            ``"exact"``; ``"float"``; or for floating point by one solver, ``"direct"``,
+            ``"iterative"``, ``"jacobi"``, ``"gauss-seidel"`` or ``"sor"``. By default the series
+            is exact, unless it has no other symbol and that would take very long.
+        omega
+            The weight of Jacobi or SOR.
+        """
+        return self._series(measure, self._point(parameter, at), order, "Taylor", method, omega)
+
+    def exact(self, measure: str) -> Formula:
+        """Return a measure as a rational function of the parameters, in lowest terms.
+
+        It holds at every load. The chain must be finite and small; `curve` serves larger ones.
+        """
+        expr = self._measure(measure)
+        formula, conditions = exact_formula(self._system("an exact formula"), expr)
+        probe = self._probe(expr, NIL)
+        verifier = ExactVerifier(tidy(measure), probe)
+        symbols = tuple(probe.symbols)
+        return Formula(tidy(measure), conditions, symbols, self._originals, formula, "", verifier)
+
+    def solve(
+        self,
+        digits: int | None = None,
+        method: str | None = None,
+        *,
+        omega: object = None,
+        transient: bool = False,
+    ) -> Solution:
+        """Solve the balance equations numerically. Every rate needs a value.
+
+        Parameters
+        ----------
+        digits
+            How many digits of each measure must be right. By default, values are floats.
+        method
+            ``"direct"``, ``"iterative"``, ``"elimination"``, ``"jacobi"``, ``"gauss-seidel"`` or
+            ``"sor"``. By default the structure decides.
+        omega
+            The weight of Jacobi or SOR.
+        transient
+            Whether to accept states that the chain leaves for good, and give them probability 0.
+        """
+        if digits is not None:
+            digits = whole_number("digits", digits, 1, _limits.DIGITS)
+        method, weight = read_method(method, omega, METHODS)
+        system, transient = self._numeric_system("solve"), switch("transient", transient)
+        solver = make_solver(system, {}, bits_for(digits), method, transient, weight)
+        return Solution(digits, solver, self._numeric_measure, self._shown_now())
+
+    def simulate(
+        self, *, seed: int | None = None, events: int = 1_000_000, confidence: float = 0.95
+    ) -> Simulation:
+        """Simulate one long run, after a warm-up. The same seed gives the same estimates."""
+        seed = secrets.randbits(32) if seed is None else whole_number("seed", seed, 0, 2**128)
+        events = whole_number("events", events, 100 * BATCHES, _limits.EVENTS)
+        level = read_confidence(confidence)
+        states, times = zip(*occupancy(self._numeric_system("simulate"), seed, events), strict=True)
+        return Simulation(
+            seed,
+            events - events % BATCHES,
+            level,
+            Grid(self._space.variables, np.concatenate(states)),
+            np.repeat(np.arange(BATCHES), list(map(len, times))),
+            np.concatenate(times),
+            self._numeric_measure,
+            self._shown_now(),
+        )
+
+    def plot_states(self, *, ax: Any = None) -> Any:
+        """Draw the state diagram of a chain of up to 40 states. Return the Matplotlib axes."""
+        from symq._chain.diagram import MAX_STATES, plot_diagram
+
+        try:
+            graph = self._system("a diagram").unlumped().graph(MAX_STATES)
+        except LimitError:
+            raise LimitError(f"a diagram shows {MAX_STATES} states; shrink the model.") from None
+        return plot_diagram(graph, ax)
+
+    def _symbols(self) -> list[Expr]:
+        names = [*self._vocabulary.variables.values(), *self._vocabulary.named.values()]
+        return parameters_in([*self._space.rates(), *self._space.shape(), *names])
+
+    def _rate_symbols(self) -> list[Expr]:
+        return parameters_in(self._space.rates())
+
+    def _numbers(self) -> list[Expr]:
+        return [*self._space.rates(), *self._space.shape()]
+
+    def _load_symbols(self) -> list[Expr] | None:
+        return _own_symbols(self._arrival, self._departure) if self._infinite() else None
+
+    def _probe(self, measure: Expr, formula: Expr) -> Probe:
+        probe = super()._probe(measure, formula)
+        if not self._infinite():
+            return probe
+        assert isinstance(self._space, Rules)
+
+        def thrifty(values: Values, bits: int) -> Interval:
+            small = copy.copy(self)
+            system = self._system("a solve")
+            small._known_system = replace(system, limits=replace(system.limits, states=_PROBED))
+            return small._enclose(measure, values, bits)
+
+        halvings = 4 * (self._space.high.count(sympy.oo) == 1)
+        return replace(probe, halvings=halvings, thrifty=None if self._limits.raised else thrifty)
+
+    def _enclose(self, measure: Expr, values: Values, bits: int) -> Interval:
+        def enough(low: Fraction, high: Fraction) -> bool:
+            return bool((high - low) * 2**bits <= abs(low))
+
+        system = self._system("a solve")
+        if system.space.count(()) is not None:
+            self._graph = self._graph or system.graph()
+            with suppress(AsymmetricError):
+                choose = partial(recurrent_states, transient=True)
+                return StationaryLaw(self._graph, values, working_bits(bits), choose).enclose(
+                    measure, enough
+                )
+        numbers = {symbol: to_rational(number) for symbol, number in values.items()}
+        solver = make_solver(system.substitute(numbers), {}, bits, None, True)
+        return solver.enclose(substitute(measure, numbers), enough)
+
+    def _system(self, purpose: str) -> System:
+        if self._known_system is None:
+            rates = self._space.rates()
+            require_values(parameters_in([*self._space.shape(), *tests_in(rates)]), purpose)
+            self._known_system = self._describe()
+        return self._known_system
+
+    def _numeric_system(self, purpose: str) -> System:
+        require_values(parameters_in([*self._space.rates(), *self._space.shape()]), purpose)
+        return self._system(purpose)
+
+    def _shown_now(self) -> tuple[str, ...]:
+        return tuple(m for m in self._shown if not parameters_in([self._vocabulary.read(m)]))
+
+    def _series(
+        self,
+        measure: str,
+        point: Point,
+        order: int,
+        regime: str,
+        method: object = None,
+        omega: object = None,
+    ) -> Series:
+        sizes = parameters_in(self._space.high) if isinstance(self._space, Rules) else []
+        expr = self._vocabulary.read(measure) if sizes else self._measure(measure)
+        order = whole_number("order", order, 0, _limits.ORDER)
+        request = Request(point, expr, order, regime, *read_method(method, omega, route.METHODS))
+
+        def member(values: dict[Expr, Expr]) -> tuple[Truncation, ChainEvidence]:
+            concrete = replace(request, measure=substitute(expr, values))
+            return route.derive(self.subs(values)._system("a series"), concrete, Memory())
+
+        origin: ChainEvidence | SizeEvidence
+        if sizes:
+            unsized = parameters_in(tests_in([expr, *self._space.rates()]))
+            require_values([symbol for symbol in unsized if symbol not in sizes], "a series")
+            series, origin = derive_family(self._describe(), request, member)
+        else:
+            series, origin = route.derive(self._system("a series"), request, self._memory)
+        return Series(
+            tidy(measure),
+            origin.conditions,
+            tuple(origin.symbols),
+            self._originals,
+            series,
+            origin,
+            _bounded=not self._infinite()
+            and expr.is_polynomial(*expr.atoms(Mean), *point.symbols) is True,
+            _elsewhere=lambda there, order: self._series(
+                measure, there, order, "Taylor", method, omega
+            ),
+        )
+
+    def _infinite(self) -> bool:
+        return isinstance(self._space, Rules) and sympy.oo in self._space.high
+
+    def _light_point(self) -> Point:
+        return _traffic_point(self._arrival, self._departure, "light", "arrival", "lambda")
+
+    def _heavy_point(self) -> Point:
+        if self._infinite():
+            raise InputError(
+                "overload needs finite buffers, as an infinite one never fills; "
+                "give each a capacity, or use light_traffic()."
+            )
+        return _traffic_point(self._departure, self._arrival, "heavy", "departure", "mu")
+
+    def _regimes(self) -> list[Point]:
+        points = []
+        for find in (self._light_point, self._heavy_point):
+            with suppress(SymqError):
+                points.append(find())
+        return points
+
+
+def read_limits(max_states: object) -> Limits:
+    if max_states is None:
+        return Limits()
+    most = whole_number("max_states", max_states, 1, 2**31 - 2)
+    return Limits(most, most, most, most, most, raised=True)
+
+
+def read_method(
+    method: object, omega: object, known: Sequence[str]
+) -> tuple[str | None, float | None]:
+    name = None if method is None else "-".join(str(method).lower().replace("_", " ").split())
+    if name is not None and name not in known:
+        raise unknown("method", str(method), known)
+    if omega is None:
+        return name, None
+    with concerning("omega"):
+        weight = read_number(omega)
+    if name not in ("jacobi", "sor") or not 0 < weight < 2:
+        raise InputError('omega lies between 0 and 2, and goes with method="jacobi" or "sor".')
+    return name, float(weight)
+
+
+def _own_symbols(rates: Sequence[Expr], others: Sequence[Expr]) -> list[Expr]:
+    """Return the symbols of some rates. With arrivals at rho*mu and service at mu, only rho."""
+    symbols, shared = parameters_in(rates), parameters_in(others)
+    return [symbol for symbol in symbols if symbol not in shared] or symbols
+
+
+def _traffic_point(
+    rates: Sequence[Expr], others: Sequence[Expr], regime: str, kind: str, usual: str
+) -> Point:
+    symbols = _own_symbols(rates, others)
+    if not rates:
+        raise InputError(
+            f'{regime} traffic needs to know the {kind} rates; declare {kind}="{usual}" '
+            "in the chain, or use series()."
+        )
+    if not symbols:
+        raise InputError(
+            f"{regime} traffic expands in the {kind} rates, and they hold no symbol; "
+            f'put one there, such as "{usual}", or use solve().'
+        )
+    for rate in (rate for rate in rates if rate.has(*symbols)):
+        with suppress(InputError):
+            if substitute(rate, dict.fromkeys(symbols, NIL)) == 0:
+                continue
+        raise InputError(
+            f"{regime} traffic lets the {kind} rates go to 0, but {quote(rate)} does not vanish "
+            f'with {listing(symbols)}; write the rate as "{usual}", or use series() with at=.'
+        )
+    return Point(tuple(symbols), (NIL,) * len(symbols))

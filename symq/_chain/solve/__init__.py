@@ -1,0 +1,1 @@
+"""Numbers from a chain: stationary solves, cuts of infinite chains, and simulation."""

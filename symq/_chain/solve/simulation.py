@@ -1,0 +1,128 @@
+"""Simulation: the time that one long run spends in each state, batch by batch."""
+
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from functools import partial
+
+import numpy as np
+
+from numeric.chains import program as code
+from numeric.common.rows import unique_rows
+from numeric.common.types import Floats, Integers
+from symq._algebra.numbers import value
+from symq._chain.solve.bytecode import compile_rules
+from symq._chain.solve.stationary import positive, rates_at, recurrent_states
+from symq._chain.states.graph import write_out
+from symq._chain.states.rules import Rules
+from symq._chain.states.symmetry import shuffled
+from symq._chain.states.system import System
+from symq._errors import InputError, LimitError, StructureError
+from symq._progress import steps
+
+BATCHES = 32
+_WARM_UP = 4  # batches
+_CHUNK = 1 << 16
+_MAX_STATES_CHECKED = 200_000
+_Walk = Callable[[Floats], tuple[Integers, Floats]]
+
+
+def occupancy(system: System, seed: int, events: int) -> list[tuple[Integers, Floats]]:
+    """Return for each batch the states visited, and the time spent in each."""
+    with suppress(LimitError):
+        system.lumped_if_sound(_require_one_class)
+    space = system.space
+    generator = np.random.default_rng(seed)
+    if isinstance(space, Rules):
+        walk = _rule_walk(space)
+    else:
+        # Without lumping the run is a more independent check, so lump only what would not fit.
+        fits = (space.count(()) or 0) <= system.limits.states
+        walked = system.unlumped() if fits else system
+        walk = walked.lumped_if_sound(partial(_table_walk, generator=generator))
+    batches, stored = [], 0
+    with steps("simulating", _WARM_UP + BATCHES) as tick:
+        for batch in range(-_WARM_UP, BATCHES):
+            states, times = np.zeros((0, len(space.variables)), np.int64), np.zeros(0)
+            for size in _chunks(events // BATCHES):
+                visited, spent = walk(generator.random(size))
+                states, index = unique_rows(np.concatenate([states, visited]))
+                times = np.bincount(index, np.concatenate([times, spent])).astype(float)
+                if stored + len(states) > 5 * max(system.limits.states, _MAX_STATES_CHECKED):
+                    raise LimitError(
+                        "the run visits too many different states to keep; ask for fewer events, "
+                        "or raise max_states (--max-states)."
+                    )
+            if batch >= 0:
+                batches.append((states, times))
+                stored += len(states)
+            tick()
+    return batches
+
+
+def _chunks(total: int) -> Iterator[int]:
+    return (min(_CHUNK, total - start) for start in range(0, total, _CHUNK))
+
+
+def _require_one_class(system: System) -> None:
+    graph = system.graph(_MAX_STATES_CHECKED)
+    recurrent_states(graph, positive(rates_at(graph, {}, 64)[0]), transient=True)
+
+
+def _absorbed(name: str) -> StructureError:
+    return StructureError(f"the run was absorbed in {name}, which has no way out; add one.")
+
+
+def _rule_walk(space: Rules) -> _Walk:
+    from numeric.chains.walks import walk_rules
+
+    program, state = compile_rules(space), _first_state(space).astype(float)
+
+    def walk(draws: Floats) -> tuple[Integers, Floats]:
+        path, times = np.empty((len(draws), len(state))), np.empty(len(draws))
+        status = walk_rules(program, space.discrete, state, draws, path, times)
+        if status == code.RUNNING:
+            return path.astype(np.int64), times
+        # The exact rules word the fault, if it is not one of floating point alone.
+        culprit = state.astype(np.int64)
+        rates_at(write_out(space, (), culprit[None, :]), {}, 64)
+        if status == code.ABSORBED:
+            raise _absorbed(space.name(culprit))
+        raise InputError(f"the rules overflow floating point at {space.name(culprit)}; rescale.")
+
+    return walk
+
+
+def _first_state(space: Rules) -> Integers:
+    width = 1
+    while width < 2**20:
+        states = space.window(width).states((), _MAX_STATES_CHECKED)
+        if len(states):
+            return np.asarray(states[0])
+        width += 1 + width // 2
+    raise InputError("no state meets the condition 'where'; loosen it or widen the ranges.")
+
+
+def _table_walk(system: System, generator: np.random.Generator) -> _Walk:
+    from numeric.chains.walks import walk_table
+
+    graph = system.graph()
+    members = recurrent_states(graph, np.ones(len(graph.rates), bool), transient=True)
+    exits = np.bincount(graph.source, minlength=len(graph.states))
+    state = int(np.argmax(members))
+    if not exits[state]:
+        raise _absorbed(graph.space.name(graph.states[state]))
+    order = np.argsort(graph.source, kind="stable")
+    exact = [value(rate, {}) for rate in graph.rates]
+    fastest = max(exact)
+    rates = np.array([float(rate / fastest) for rate in exact])[graph.kind[order]]
+    if rates.min() < 1e-300:
+        raise InputError("the rates differ by more than floating point can hold; use solve().")
+    starts, targets = np.append(0, np.cumsum(exits)), graph.target[order]
+
+    def walk(draws: Floats) -> tuple[Integers, Floats]:
+        nonlocal state
+        times = np.zeros(len(graph.states))
+        state = walk_table(starts, targets, rates, state, draws, times)
+        return shuffled(graph.states[times > 0], graph.groups, generator), times[times > 0]
+
+    return walk

@@ -1,0 +1,217 @@
+"""The stationary law of a finite chain at given values, with an enclosure of any measure."""
+
+import math
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from fractions import Fraction
+from functools import partial
+from typing import Self
+
+import numpy as np
+
+from numeric.chains.stationary import Stationary
+from numeric.common.structure import Pattern
+from numeric.common.types import Integers, Mask, NotConvergedError
+from symq._algebra.nodes import Expr, Mean
+from symq._algebra.numbers import (
+    Interval,
+    Intervals,
+    IrrationalError,
+    UndecidedError,
+    Values,
+    exact_value,
+    value,
+)
+from symq._chain.states.graph import Graph
+from symq._errors import ConvergenceError, InputError, StructureError, quote
+from symq._progress import Tick, steps
+
+_MAX_REFINEMENTS = 3000
+
+
+def rates_at(graph: Graph, values: Values, bits: int) -> tuple[list[Fraction], bool]:
+    """Return the value of each rate, and whether any was rounded."""
+    rates, rounded = _evaluate(list(graph.rates), values, bits)
+    for formula, rate in zip(graph.rates, rates, strict=True):
+        if rate < 0:
+            raise InputError(f"the rate {quote(formula)} is negative; rates are 0 or more.")
+    for spare in graph.spare_probabilities:
+        if value(spare, values) < 0:
+            raise InputError(f"the probabilities out of a state, {quote(1 - spare)}, exceed 1.")
+    return rates, rounded
+
+
+def positive(rates: list[Fraction]) -> Mask:
+    return np.array([rate > 0 for rate in rates], bool)
+
+
+def recurrent_states(graph: Graph, active: Mask, transient: bool) -> Mask:
+    """Return the one closed class. Unless `transient` is set, it must be the whole chain."""
+    labels, closed = graph.closed_classes(active)
+    names = [graph.space.name(graph.states[state]) for state in closed[:2]]
+    if len(closed) > 1:
+        raise StructureError(
+            f"the chain is reducible: {names[0]} and {names[1]} lie in different closed classes, "
+            "so the long run depends on the start; add a transition, or restrict the states."
+        )
+    members: Mask = labels == labels[closed[0]]
+    if not transient and not members.all():
+        raise transient_error(graph, int(np.argmin(members)), int(closed[0]))
+    return members
+
+
+def transient_error(graph: Graph, state: int, recurrent: int) -> StructureError:
+    lost, kept = (graph.space.name(graph.states[k]) for k in (state, recurrent))
+    return StructureError(
+        f"the chain is reducible: {lost} cannot be reached from {kept}; restrict the states, "
+        "or pass transient=True (--transient) to give such states probability 0."
+    )
+
+
+class StationaryLaw:
+    """The law of the chain on `members`, which must communicate.
+
+    Irrational numbers are rounded to `bits`, and the enclosures allow for that.
+    """
+
+    def __init__(
+        self,
+        graph: Graph,
+        values: Values,
+        bits: int,
+        choose: Callable[[Graph, Mask], Mask],
+        method: str | None = None,
+        omega: float | None = None,
+    ) -> None:
+        self.graph, self.bits, self._values = graph, bits, values
+        rates, rounded = rates_at(graph, values, bits + 2)
+        self.active = active = positive(rates)
+        self.members = choose(graph, active)
+        # The solver holds this list and not the law, as a cycle would keep each solve in memory.
+        self._ticks: list[Tick] = [lambda: None]
+        self._rewards: dict[Expr, tuple[Integers, Fraction, bool]] = {}
+        self._start = partial(
+            Stationary,
+            self._pattern(active),
+            [rate for rate in rates if rate],
+            bits=bits,
+            rounded=rounded,
+            method=method,
+            omega=omega,
+        )
+        self._solved: Stationary | None = None
+
+    def solve(self, *, keep_transitions: bool = True) -> Self:
+        """Solve now. The transitions are a third of the memory, and measures do not need them."""
+        if not keep_transitions:
+            none = self.graph.source[:0].copy()
+            self.graph = replace(self.graph, source=none, target=none, kind=none)
+        if self._solved is None:
+            with self._solving():
+                ticks = self._ticks
+                self._solved = self._start(tick=lambda: ticks[0]())
+        return self
+
+    @property
+    def _stationary(self) -> Stationary:
+        solved = self.solve()._solved
+        assert solved is not None
+        return solved
+
+    @property
+    def method(self) -> str:
+        return self._stationary.method
+
+    def residual(self) -> float:
+        return self._stationary.residual()
+
+    def enclose(self, measure: Expr, enough: Callable[[Fraction, Fraction], bool]) -> Interval:
+        """Enclose a measure, refining until the ends are `enough` or the working precision ends."""
+        means = measure.atoms(Mean)
+        self._rewards = {mean: self._rewards.get(mean) or self._reward(mean) for mean in means}
+        floor = Fraction(64 * len(self.members), 2**self.bits)
+        for _ in range(_MAX_REFINEMENTS):
+            leaves: dict[Expr, Interval] = {s: (v, v) for s, v in self._values.items()}
+            exhausted = True
+            for mean, (integers, unit, rounded) in self._rewards.items():
+                centre, error = self._stationary.mean(integers)
+                size = centre if integers.min() >= 0 else self._stationary.mean(abs(integers))[0]
+                exhausted &= error <= size * floor
+                if rounded:
+                    error += (size + error) * Fraction(4, 2**self.bits)
+                leaves[mean] = ((centre - error) * unit, (centre + error) * unit)
+            try:
+                low, high = Intervals(self.bits + 64).enclose(measure, leaves.__getitem__)
+                if exhausted or enough(low, high):
+                    return low, high
+            except UndecidedError:
+                if exhausted:
+                    raise InputError(
+                        "the measure divides by, or takes the logarithm of, a quantity that "
+                        "cannot be told from zero."
+                    ) from None
+            self._refine()
+        raise ConvergenceError("the measure is too small to resolve; ask for a likelier event.")
+
+    def chance(self, states: Mask, ceiling: Fraction) -> Fraction:
+        """Bound the probability of some states from above, sharply if it is above `ceiling`."""
+        while True:
+            centre, error = self._stationary.mean(states[self.members].astype(np.int64))
+            if error <= max(centre, ceiling) / 8:
+                return centre + error
+            self._refine()
+
+    def _refine(self) -> None:
+        with self._solving():
+            self._stationary.refine()
+
+    @contextmanager
+    def _solving(self) -> Iterator[None]:
+        try:
+            with steps("solving") as self._ticks[0]:
+                yield
+        except NotConvergedError as failure:
+            raise ConvergenceError(
+                f"the solve did not converge ({failure}); try another method=, "
+                "less extreme rates, or simulate()."
+            ) from None
+
+    def _pattern(self, active: Mask) -> Pattern:
+        graph, members = self.graph, np.append(self.members, False)
+        intact = active.all() and self.members.all() and graph.target.min(initial=0) >= 0
+        if intact and (graph.source != graph.target).all():
+            pattern = Pattern(len(graph.states), graph.source, graph.target, graph.kind)
+            pattern.clusters = graph.clusters
+            return pattern
+        used = active[graph.kind] & members[graph.source] & members[graph.target]
+        used &= graph.source != graph.target
+        number = (np.cumsum(members) - 1).astype(np.int32)
+        kind = (np.cumsum(active) - 1).astype(np.int32)[graph.kind[used]]
+        size = int(members.sum())
+        pattern = Pattern(size, number[graph.source[used]], number[graph.target[used]], kind)
+        if graph.clusters is not None:
+            pattern.clusters = np.unique(graph.clusters[self.members], return_inverse=True)[1]
+        return pattern
+
+    def _reward(self, mean: Expr) -> tuple[Integers, Fraction, bool]:
+        """Return a function of the state as integers times a unit, and whether it was rounded."""
+        table, index = self.graph.reward(mean.args[0])
+        numbers, rounded = _evaluate(table, self._values, self.bits + 2)
+        ceiling = math.ceil(2**self.bits / min((abs(n) for n in numbers if n), default=1))
+        scale = 1
+        for number in numbers:
+            scale = math.lcm(scale, number.denominator)
+            if scale > ceiling:
+                scale, rounded = ceiling, True
+                break
+        integers = [round(number * scale) for number in numbers]
+        kind = np.int64 if max(map(abs, integers)) < 2**62 else object
+        return np.array(integers, kind)[index[self.members]], Fraction(1, scale), rounded
+
+
+def _evaluate(formulas: list[Expr], values: Values, bits: int) -> tuple[list[Fraction], bool]:
+    try:
+        return [exact_value(formula, values) for formula in formulas], False
+    except IrrationalError:
+        return [value(formula, values, bits) for formula in formulas], True

@@ -1,0 +1,1 @@
+"""Comparing a result, or a user's formula, with a second route."""

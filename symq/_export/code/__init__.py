@@ -1,0 +1,1 @@
+"""A formula as a function in NumPy, C, Julia, MATLAB or Mathematica."""

@@ -1,0 +1,249 @@
+"""The steps from the batch model's functional equation to a formula or a series."""
+
+import math
+from collections.abc import Sequence
+from fractions import Fraction
+from functools import partial
+from itertools import chain, count
+
+import sympy
+from sympy import Function, Symbol
+
+from symq._algebra.expansion_point import HEAVY, LOAD
+from symq._algebra.jets import Jet
+from symq._algebra.nodes import NIL, Expr
+from symq._algebra.numbers import log2, to_rational, value
+from symq._algebra.rings import Z
+from symq._algebra.truncation import Term, Truncation
+from symq._export.latex import formula_latex, series_latex
+from symq._export.typeset import typeset
+from symq._families.batch.explain_model import (
+    T_C,
+    A,
+    K,
+    Parts,
+    balance_step,
+    boundary_step,
+    delay_step,
+    is_mean_delay,
+    laws_step,
+    measure_steps,
+    shown_sizes,
+    variables_step,
+)
+from symq._families.batch.queue.parameters import BatchParameters
+from symq._families.batch.queue.statistics import BOUNDED, DELAYS, Statistic, reduce_measure
+from symq._families.batch.series import heavy
+from symq._families.batch.series.interpolated import Samples
+from symq._families.batch.series.light import LightTraffic, arrival_terms
+from symq._families.batch.series.light_series import light_law
+from symq._families.batch.series.polynomials import Poly
+from symq._families.batch.transforms.closed_forms import ExactContents, closed_form
+from symq._families.batch.verify import formulas
+from symq._families.batch.verify.series import BatchEvidence, LightEvidence, SampledEvidence
+from symq._results.equations import Equations, equal, expansion, inline
+from symq._results.explanation import Step, display
+
+_TERMS = 3  # of a series in z
+
+
+def formula_steps(source: formulas.BatchVerifier) -> list[Step]:
+    design, measure = source.design, source.measure
+    if isinstance(measure, str):
+        opening = [laws_step(design), balance_step(design), boundary_step(design)]
+        last = (
+            delay_step(design, measure) if measure in DELAYS else variables_step(design, [measure])
+        )
+        return [*opening, last]
+    return [laws_step(design), *_closed(design, measure)]
+
+
+def series_steps(origin: BatchEvidence, subject: str) -> list[Step]:
+    design, measure, steps = origin.design, origin.measure, [laws_step(origin.design)]
+    if origin.point.falling:
+        note = f"The arrivals are scaled so that the load is {inline(LOAD)}."
+        steps = [Step("Model", [note, *steps[0].parts])]
+    if isinstance(origin, LightEvidence):
+        return [*steps, balance_step(design), *_light(origin)]
+    assert isinstance(origin, SampledEvidence)
+    if not (origin.leading or origin.samples):
+        whole = partial(formula_latex, subject, closed_form(design, measure), False)
+        intro = f"What remains is to expand this in {inline(origin.point.axes[0].offset)}:"
+        return [*steps, *_closed(design, measure), Step("Closed form", [intro, whole])]
+    if design.sized:
+        steps.append(balance_step(design))
+    if origin.leading:
+        steps += _leading(origin)
+    if origin.samples:
+        steps += [boundary_step(design), *measure_steps(design, _needs(design, measure), "sampled")]
+        steps.append(_interpolation(origin, origin.samples))
+    return steps
+
+
+def _needs(design: BatchParameters, measure: Expr) -> list[Statistic]:
+    return list(reduce_measure(measure, design.queue if design.sized else None).statistics.values())
+
+
+def _fresh(origin: BatchEvidence, *names: str) -> Expr:
+    """Return a symbol that the model does not use."""
+    choices = map(Symbol, chain(names, (f"{names[0]}{k}" for k in count(1))))
+    return next(symbol for symbol in choices if symbol not in origin.symbols)
+
+
+def _closed(design: BatchParameters, measure: Expr) -> list[Step]:
+    statistics, algebra = _needs(design, measure), ExactContents(design, measure)
+    boundary = boundary_step(design)
+    solved = Equations([equal(d, sympy.factor(own)) for d, own in algebra.solved.items()])
+    lengths: dict[tuple[str, int], int] = {}
+    for s in (s for s in statistics if s.name not in BOUNDED):
+        key = ("Q" if is_mean_delay(s) else s.name, int(s.span is None))
+        lengths[key] = max(lengths.get(key, 1), s.power + 1 if s.span is None else s.span.stop)
+    series = [
+        expansion(Function(name)(Z), algebra.taylor(name, centre, min(length, _TERMS)), Z - centre)
+        for (name, centre), length in lengths.items()
+    ]
+    parts: Parts = []
+    if any(centre for _, centre in lengths):
+        parts.append(
+            "At $z = 1$ the quotients are $0/0$, so their power series are divided. For a variable "
+            r"$X$, the coefficient of $(z - 1)^k$ is the mean of $\binom{X}{k}$."
+        )
+    if not all(centre for _, centre in lengths):
+        parts.append("At $z = 0$, the coefficient of $z^k$ is the chance of the value $k$.")
+    parts += [Equations(series)] if series else []
+    if any(s.name in BOUNDED for s in statistics):
+        parts.append("A bounded variable has a polynomial, whose coefficients are its law.")
+    return [
+        balance_step(design),
+        Step(boundary.title, [*boundary.parts, "That removes one unknown:", solved]),
+        *measure_steps(design, statistics, "closed"),
+        *([Step("First terms", parts)] if parts else []),
+    ]
+
+
+def _light(origin: LightEvidence) -> list[Step]:
+    design, point, queue = origin.design, origin.point, origin.design.queue
+    small, scaled = point.symbols[0], ""
+    if len(point.symbols) > 1:
+        small = _fresh(origin, "epsilon")
+        scaled = f"Multiply {', '.join(map(inline, point.symbols))} by a number {inline(small)}. "
+    found = (arrival_terms(queue.arrivals[0][0], point, length) for length in count(2))
+    first = min(k for k, _, _ in next(terms for terms in found if terms))
+    # With few symbols, one more term still fits on a line or two.
+    depth = first + 1 + (len(origin.symbols) <= 2)
+    law, t = light_law(queue, NIL, point, depth + first), typeset(small).tex
+
+    def expanded(pairs: Sequence[tuple[Expr, Poly]]) -> Equations:
+        return Equations([expansion(f, _by_order(law, poly, depth), small) for f, poly in pairs])
+
+    sizes = shown_sizes(design)
+    laws = [(A(Z), law.one + law.delta), (T_C(A(Z)), law.during(queue.services[-1]))]
+    rests = [(Function(f"r_{n}")(Z), law.remainder(n)) for n in sizes]
+    lifted = (
+        " Where $b_n = 0$, a state is left only by an arrival. So that row is first divided by "
+        f"{inline(small**first)}, and the other $d_n$ are multiplied by it afterwards."
+    )
+    recursion: Parts = [
+        f"{scaled}To each order in ${t}$, the laws are polynomials in $z$:",
+        expanded(laws),
+        f"Divide each $h_n$ by $K$, to get a quotient $q_n$ and a remainder $r_n$ of degree below "
+        rf"{queue.capacity}. Then $G = \sum_n d_n q_n$ and $\sum_n d_n r_n = 0$, and no zero of "
+        "$K$ is needed.",
+        expanded(rests),
+        rf"Let row $n$ of $R = \sum_k {t}^k R_k$ hold the coefficients of $r_n$."
+        + lifted * (0 in queue.starts)
+        + rf" Up to a factor, $d = \sum_k {t}^k d^{{(k)}}$ follows from",
+        display(r"d^{(k)} R_0 = -\sum_{j=1}^{k} d^{(k-j)} R_j,"),
+        "where $d^{(0)}$ sums to 1 and every later term to 0.",
+    ]
+    norm = Jet(law.field, law.norm.in_t()[:depth])
+    shares = ((n, Jet(law.field, law.free[n].in_t()[:depth]) / norm) for n in sizes)
+    terms = [
+        expansion(Symbol(f"d_{n}"), map(law.field.to_sympy, d.terms), small) for n, d in shares
+    ]
+    return [
+        Step("Recursion", recursion),
+        Step("First terms", ["The factor makes all probabilities sum to 1:", Equations(terms)]),
+        *measure_steps(design, _needs(design, origin.measure), "light"),
+    ]
+
+
+def _by_order(law: LightTraffic, poly: Poly, depth: int) -> list[Expr]:
+    """Return the first coefficients of a series whose terms are polynomials in z."""
+    orders = [NIL] * depth
+    for (k, n, _), term in poly.terms.items():
+        if k < depth:
+            orders[k] += law.field.to_sympy(term) * Z**n
+    return [sympy.factor(order) for order in orders]
+
+
+def _leading(origin: SampledEvidence) -> list[Step]:
+    design, sigma = origin.design, _fresh(origin, "sigma")
+    field, terms = heavy.kernel_terms(design)
+    scale, phased = heavy.queue_scale(design), len(design.arrivals._matrix()) > 1
+    kernel = Function("D")(Z) if phased else K(Z)
+    named = rf"{inline(Z**design.capacity)[:-1]} - T_c(A(z))$"
+    s, rho = typeset(sigma).tex, typeset(LOAD).tex
+    zero: Parts = [
+        f"The poles of the queue's generating function include the zeros beyond 1 of "
+        f"{inline(kernel)}, which is {'the determinant of ' * phased}{named}. Near $z = 1$,",
+        Equations([expansion(kernel, map(field.to_sympy, terms), Z - 1)]),
+        rf"As ${rho} \to 1$, the zero of these two terms closes in on 1, at a distance of about "
+        f"$(1 - {rho})/{s}$, where",
+        Equations([equal(sigma, sympy.factor(scale))]),
+    ]
+    limits: Parts = [
+        f"So $(1 - {rho}) Q$ tends to an exponential law with mean ${s}$. The other contents "
+        "differ from $Q$ by a bounded amount, and a wait is $Q$ over the mean arrivals. The server "
+        "is nearly always busy with a full batch."
+    ]
+    limits += _limits(design, _needs(design, origin.measure), scale)
+    return [Step("Dominant zero", zero), Step("First terms", limits)]
+
+
+def _limits(design: BatchParameters, statistics: Sequence[Statistic], scale: Expr) -> Parts:
+    parts: Parts = []
+    for statistic in statistics:
+        start, known = heavy.leading(design, statistic, scale)
+        if known and statistic.span is None and statistic.name not in ("busy", "completion"):
+            degree, power = Fraction(start), f"^{statistic.power}" * (statistic.power > 1)
+            term = Term(degree, (degree,), sympy.factor(known[0]))
+            series = Truncation(HEAVY, start, (term,), degree + 1)
+            parts.append(partial(series_latex, f"E[{statistic.name}{power}]", series))
+    return parts
+
+
+def _interpolation(origin: SampledEvidence, samples: Samples) -> Step:
+    step, t = samples.step, _fresh(origin, "t", "u")
+    h, own, bits = _fresh(origin, "h", "eta"), typeset(t).tex, -round(log2(step))
+    small = typeset(h).tex
+    intro = (
+        f"Put ${own} = {typeset(origin.point.axes[0].offset).tex}$, and let $f({own})$ be the "
+        "measure. The equations above give it at any one value, in ball arithmetic. With "
+        f"${small} = {'-' * (step < 0)}2^{{-{bits}}}$, "
+    )
+    if not samples.count:
+        ending = f"$f({small})$ and $f(2{small})$ show that it has no term through this order."
+        return Step("Interpolation", [intro + ending])
+    digits, start = min(math.ceil(0.31 * bits) + 8, 60), to_rational(samples.start)
+
+    def sample(k: int) -> Expr:
+        middle = sum(origin.enclose({}, k * step, 4 * digits), Fraction(0)) / 2
+        scale = value(to_rational(k * step) ** start, {}, 4 * digits)
+        return sympy.Float(to_rational(middle / scale), digits)
+
+    parts: Parts = [
+        f"{intro}the ratio of $f(2{small})$ to $f({small})$ shows that $f$ starts at the power "
+        f"{inline(start)}. So $g({own}) = {typeset(Function('f')(t) / t**start).tex}$ is a power "
+        "series, and",
+        Equations([equal(Function("g")(k * h), sample(k)) for k in (1, 2, 3)]),
+        f"The coefficients are those of the polynomial through {samples.count} such values, by "
+        "Newton's forward differences:",
+        display(
+            rf"g({own}) \approx \sum_{{k=0}}^{{{samples.count - 1}}} "
+            rf"\binom{{{own}/{small} - 1}}{{k}} \Delta^k g({small})."
+        ),
+        "What the last two values change is taken as the error."
+        + " The exact leading term must agree within it." * origin.leading,
+    ]
+    return Step("Interpolation", parts)

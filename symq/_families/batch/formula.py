@@ -1,0 +1,169 @@
+"""A formula in the probabilities d(n), which are known only as rounded numbers."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+from typing import Any
+
+import sympy
+from sympy.core.function import AppliedUndef
+
+from symq._algebra.digits import power_of_ten
+from symq._algebra.nodes import Expr
+from symq._algebra.numbers import Interval, Intervals, UndecidedError, Values, log2, value
+from symq._algebra.rings import Z
+from symq._errors import InputError, listing, warn
+from symq._families.batch.transforms.roots_of_unity import EPSILON, real_value
+from symq._results.formula import Formula
+
+_BESIDE = Fraction(1, 2**100)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class BatchFormula(Formula):
+    """A `Formula` that warns where it magnifies the rounding of the d(n)."""
+
+    _boundary: tuple[str, ...]  # their names
+
+    def plot(
+        self,
+        values: object = None,
+        /,
+        *,
+        range: object = None,
+        ax: Any = None,
+        **keywords: object,
+    ) -> Any:
+        """Draw the formula along the one symbol left. With d(n) in it, that is z, x or y."""
+        self._require_real("call it with an array of z, and plot that")
+        given = self._values(values, keywords)
+        if self._unknowns() and any(
+            s not in given and not self._is_argument(s) for s in self._needed()
+        ):
+            raise InputError(
+                "the d(n) change with the parameters, so no plot can hold them fixed; pass a "
+                "solution's boundary and plot along z, or use curve()."
+            )
+        return super().plot(values, range=range, ax=ax, **keywords)
+
+    def code(self, language: str, name: str = "f") -> str:
+        """Return the source of a function, as for any formula."""
+        self._require_real("use as_expr() with a library that has complex numbers")
+        return super().code(language, name)
+
+    def poles(self, values: object = None, /, **keywords: object) -> list[complex]:
+        """Return the poles, as for any formula."""
+        self._require_real("for its dominant pole, see the model's roots()")
+        return super().poles(values, **keywords)
+
+    def _require_real(self, advice: str) -> None:
+        if self._roots:
+            raise InputError(f"{self.measure} is a sum over complex roots of unity; {advice}.")
+
+    @cached_property
+    def _roots(self) -> int:
+        """The capacity if the formula holds a root of unity, and otherwise 0."""
+        if EPSILON in self._symbols or not self._formula.has(EPSILON):
+            return 0
+        return 1 + int(self._boundary[-1].split("_")[1])
+
+    def _give_back(self, expr: Expr) -> Expr:
+        if self._roots:
+            expr = expr.xreplace({EPSILON: sympy.exp(2 * sympy.pi * sympy.I / self._roots)})
+        return super()._give_back(expr)
+
+    def _nature(self) -> str:
+        return f"Exact, with epsilon = exp(2*pi*i/{self._roots})" if self._roots else "Exact"
+
+    def _needed(self) -> list[Expr]:
+        return [symbol for symbol in super()._needed() if symbol != EPSILON or not self._roots]
+
+    def _value(self, values: Values) -> Fraction:
+        if self._roots:
+            return real_value(self._formula, values, self._roots)
+        return value(self._formula, values)
+
+    def _is_argument(self, symbol: Expr) -> bool:
+        return symbol.name in ("z", "x", "y") and f"{symbol}^" in self.measure
+
+    def _unknowns(self) -> list[Expr]:
+        held = self._formula.free_symbols
+        return [d for d in map(sympy.Symbol, self._boundary) if d in held]
+
+    def _caveats(self) -> list[str]:
+        note = "The d(n) are a solution's boundary at the same values; rounding in them can grow."
+        return [note] if self._unknowns() else []
+
+    def _evaluate(self, points: list[Values]) -> list[Fraction]:
+        if laws := {law.name for law in self._formula.atoms(AppliedUndef)}:
+            raise InputError(f"a value needs the whole of {listing(sorted(laws))}; give the law.")
+        results, warned = [], False
+        for values in points:
+            try:
+                result = self._value(values)
+            except InputError:
+                if Z not in values:
+                    raise
+                results.append(self._limit(values))
+                continue
+            if not warned and (doubt := self._doubt(values, result)):
+                place = f" at z = {float(values[Z]):.6g}" if Z in values else ""
+                warn(
+                    f"rounding in the d(n) may change {self.measure}{place} by up to "
+                    f"{power_of_ten(doubt)}, which is much beside its size; take them from "
+                    "solve(digits=100), or more."
+                )
+                warned = True
+            results.append(result)
+        return results
+
+    def _limit(self, values: Values) -> Fraction:
+        """Return the value at a removable 0/0, as at z = 1, from just beside it."""
+        z = values[Z]
+        near, far = ({**values, Z: z + k * (-_BESIDE if z > 0 else _BESIDE)} for k in (1, 2))
+        with suppress(InputError):
+            found = self._value(near)
+            settled = abs(self._value(far) - found) * 2**60 <= abs(found)
+            if settled and not self._doubt(near, found):
+                return found
+        raise InputError(
+            f"the formula is 0/0 at z = {z}, where a zero of its denominator cancels, and these "
+            "values do not give its limit; move z a little, or ask solve() for the probabilities."
+        )
+
+    def _doubt(self, values: Values, result: Fraction) -> Fraction:
+        """Return how far rounding can move the result, or 0 if that is harmless."""
+        unknowns = self._unknowns()
+        rounding = _rounding([values[d] for d in map(sympy.Symbol, self._boundary) if d in values])
+        if not (unknowns and rounding):
+            return Fraction(0)
+        # Fewer than six right digits, and two fewer than the d(n) have.
+        harmless = abs(result) * max(Fraction(1, 10**6), 100 * rounding)
+        bits = 60 - int(log2(rounding))
+
+        def leaf(symbol: Expr) -> Interval:
+            spread = abs(values[symbol]) * rounding * (symbol in unknowns)
+            return values[symbol] - spread, values[symbol] + spread
+
+        with suppress(UndecidedError, InputError):  # quick, but it may overstate
+            if not self._roots:
+                low, high = Intervals(bits).enclose(self._formula, leaf)
+                if high - low <= harmless:
+                    return Fraction(0)
+        moved = ({**values, d: values[d] * (1 + rounding)} for d in unknowns)
+        doubt = sum((abs(self._value(other) - result) for other in moved), Fraction(0))
+        return doubt if doubt > harmless else Fraction(0)
+
+
+def _rounding(numbers: list[Fraction]) -> Fraction:
+    """Return the relative error of the longest decimal. Other fractions are taken as exact."""
+    longest = 0
+    for number in numbers:
+        scaled = abs(number) * 10 ** number.denominator.bit_length()
+        if scaled and scaled.denominator == 1:
+            mantissa = scaled.numerator
+            while not mantissa % 10:
+                mantissa //= 10
+            longest = max(longest, sympy.integer_log(mantissa, 10)[0] + 1)
+    return Fraction(1, 10 ** (longest - 1)) if longest else Fraction(0)

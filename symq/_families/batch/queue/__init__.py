@@ -1,0 +1,1 @@
+"""The parameters and the measures of a batch server."""

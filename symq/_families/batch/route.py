@@ -1,0 +1,180 @@
+"""Which method gives a series of the batch model."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from fractions import Fraction
+
+import sympy
+
+from symq._algebra.conditions import Condition, nonzero_conditions
+from symq._algebra.expansion_point import HEAVY, LOAD, Point
+from symq._algebra.nodes import NIL, ONE, Expr, parameters_in, substitute
+from symq._algebra.numbers import Values, value
+from symq._algebra.power_series import expand_formula
+from symq._algebra.truncation import Truncation, truncate
+from symq._errors import ConvergenceError, InputError, LimitError, listing
+from symq._families.batch.queue import limits
+from symq._families.batch.queue.parameters import BatchParameters
+from symq._families.batch.queue.statistics import NotExactError
+from symq._families.batch.series.heavy import leading_terms, scaling
+from symq._families.batch.series.kinks import Kinks
+from symq._families.batch.series.light_series import expand_light
+from symq._families.batch.transforms.closed_forms import closed_form
+from symq._families.batch.verify.series import BatchEvidence, LightEvidence, SampledEvidence
+from symq._laws.base import Process
+from symq._laws.counts.unspecified import Unspecified
+
+Expanded = tuple[Truncation, BatchEvidence]
+_BESIDE = Fraction(1, 2**200)
+
+
+def light_point(design: BatchParameters) -> Point:
+    symbols = design.arrival_symbols()
+    if not symbols:
+        raise InputError(
+            "light traffic expands in the mean arrivals, and they hold no symbol of their own; "
+            'put one there, such as "lambda", or use solve().'
+        )
+    # With lambda, the symbols that only shape the bursts stay in the coefficients.
+    own = [s for s in symbols if s.name == "lambda" and _vanishes(design.rate, [s])] or symbols
+    return Point(tuple(own), (NIL,) * len(own))
+
+
+def require_light(design: BatchParameters, point: Point) -> None:
+    if not _vanishes(design.rate, point.symbols):
+        raise InputError(
+            f"the mean arrivals are not 0 at {point}, so that is no light traffic; use series()."
+        )
+
+
+def _vanishes(rate: Expr, symbols: Sequence[Expr]) -> bool:
+    scale = sympy.Dummy()
+    along = sympy.cancel(rate.xreplace({symbol: scale * symbol for symbol in symbols}))
+    return bool(along.subs(scale, NIL) == 0)
+
+
+def light(design: BatchParameters, measure: Expr, point: Point, order: int) -> Expanded:
+    if order > limits.LIGHT_ORDER:
+        raise LimitError(f"light traffic goes up to order {limits.LIGHT_ORDER} in this model.")
+    series, determinant = expand_light(design.queue, measure, point, order)
+    # A timer of 0 has another series: the limits do not commute.
+    positive = [Condition(start) for start in dict.fromkeys(design.starts) if not start.is_number]
+    if series.terms and series.terms[0].degree < 0 and len(point.symbols) == 1:
+        positive.append(Condition(point.symbols[0]))
+    weaker = [Condition(strict.larger, strict=False) for strict in positive]
+    conditions = (*positive, *(c for c in design.steady() if c not in weaker))
+    # Likewise at values that make the arrivals periodic.
+    regular = nonzero_conditions([determinant], conditions)
+    conditions += tuple(c for c in regular if not c.larger.has(*point.symbols))
+    return series, LightEvidence(
+        design, measure, point, conditions, "Exact light-traffic coefficients"
+    )
+
+
+def heavy(design: BatchParameters, measure: Expr, order: int, digits: int) -> Expanded:
+    place = scaling(design)
+    design, measure = design.substitute(place), substitute(measure, place)
+    if design.sized:
+        design.queue.require_unique()
+    known = not isinstance(design.arrivals, Unspecified)
+    where = "where rho is the load" + ("" if known else " and the moments are those at load 1")
+    conditions = (Condition(ONE, LOAD), *design.conditions())
+    origin = SampledEvidence(
+        design, measure, HEAVY, conditions, f"Exact heavy-traffic coefficients, {where}"
+    )
+    if known and design.sized:
+        with suppress(NotExactError):
+            return _from_closed_form(design, measure, HEAVY, order), origin
+    closed, more = leading_terms(design, measure, order) or (None, [])
+    if closed is not None and closed.order == order:
+        return closed, replace(origin, conditions=(*conditions, *more), leading=True)
+    hint = f", or ask for order={closed.order}" if closed is not None and closed.terms else ""
+    if not known:
+        raise InputError(f"later heavy-traffic terms need the whole arrival law; give it{hint}.")
+    if others := [s for s in origin.symbols if s != LOAD]:
+        raise InputError(
+            f"only the leading heavy-traffic coefficient has a closed form; give {listing(others)} "
+            f"a value{hint}."
+        )
+    series, samples = origin.expand({}, order, digits)
+    if closed is not None:
+        series = _with_closed_terms(series, closed, digits)
+    leading = bool(closed and closed.terms)
+    exact = "the leading one exact and the others" if leading else "each"
+    nature = f"Heavy-traffic coefficients, {exact} to {digits} digits by interpolation"
+    return series, replace(origin, nature=f"{nature}, {where}", leading=leading, samples=samples)
+
+
+def _with_closed_terms(series: Truncation, closed: Truncation, digits: int) -> Truncation:
+    numeric = [term for term in series.terms if term.degree <= closed.order]
+    exact = {term.degree: value(term.coefficient, {}) for term in closed.terms}
+    if set(exact) != {term.degree for term in numeric} or any(
+        abs(value(term.coefficient, {}) - exact[term.degree]) > term.error for term in numeric
+    ):
+        raise ConvergenceError(
+            f"the leading term and the solves near load 1 differ within {digits} digits, as they "
+            "do if the limit is degenerate; use solve()."
+        )
+    return replace(series, terms=(*closed.terms, *series.terms[len(numeric) :]))
+
+
+def exact_series(design: BatchParameters, measure: Expr, point: Point, order: int) -> Expanded:
+    """Return exact Taylor coefficients, in light traffic or from a closed form."""
+    Kinks(design, measure, point, design.steady()).refuse_at_point()
+    if set(point.symbols) <= set(design.arrival_symbols()) and not any(point.at):
+        try:
+            return light(design, measure, point, order)
+        except NotExactError:
+            if design.queue.capacity * design.queue.phases > 1:
+                raise
+    if moved := [law for law in design.laws if _moves(law, point)]:
+        raise InputError(
+            f"the moments of {moved[0]} do not vary one at a time; give the law, or use exact()."
+        )
+    series = _from_closed_form(design, measure, point, order)
+    nature, side = "Exact Taylor coefficients", _side(design, point)
+    return series, SampledEvidence(design, measure, point, design.steady(), nature, side)
+
+
+def _moves(law: Process, point: Point) -> bool:
+    return isinstance(law, Unspecified) and not set(point.symbols).isdisjoint(law._symbols())
+
+
+def _from_closed_form(
+    design: BatchParameters, measure: Expr, point: Point, order: int
+) -> Truncation:
+    if design.queue.capacity * design.queue.phases > 1 or len(point.symbols) > 1:
+        raise NotExactError(f"the coefficients at {point} have no closed form")
+    formula = closed_form(design, measure)
+    field = point.field([formula])
+    return truncate(expand_formula(field, point, formula, order), field, point, order)
+
+
+def any_series(
+    design: BatchParameters, measure: Expr, point: Point, order: int, digits: int
+) -> Expanded:
+    """Return exact coefficients if there are any, and otherwise numbers."""
+    try:
+        return exact_series(design, measure, point, order)
+    except NotExactError as failure:
+        reason = failure.reason
+    others = [s for s in parameters_in([*design.symbols, measure]) if s not in point.symbols]
+    if others or len(point.symbols) > 1:
+        raise InputError(
+            f"{reason}, so this series is numeric and in one parameter; give "
+            f"{listing(others or point.symbols[1:])} a value."
+        )
+    nature = f"Taylor coefficients to {digits} digits by interpolation"
+    origin = SampledEvidence(design, measure, point, design.steady(), nature, _side(design, point))
+    series, samples = origin.expand({}, order, digits)
+    return series, replace(origin, samples=samples)
+
+
+def _side(design: BatchParameters, point: Point) -> int:
+    """Return -1 if the model exists only below the point, as for a timer at 1."""
+    if parameters_in(point.at):
+        return 1
+    above: Values = point.displaced({}, [_BESIDE])
+    decided = (c for c in design.steady() if (c.larger - c.smaller).free_symbols <= set(above))
+    return 1 if all(condition.holds(above) for condition in decided) else -1

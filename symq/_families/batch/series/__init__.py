@@ -1,0 +1,1 @@
+"""Series of a batch server: in light traffic, in heavy traffic, and by interpolation."""

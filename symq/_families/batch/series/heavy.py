@@ -1,0 +1,127 @@
+"""The leading term in heavy traffic, in closed form (Claeys 2011, section 3.3).
+
+As the load rho nears 1, the dominant zero closes in on z = 1. The queue then tends to an
+exponential law with mean 1 / (zero - 1), and the kernel's Taylor series at 1 gives that distance.
+"""
+
+import math
+from fractions import Fraction
+
+import sympy
+
+from symq._algebra.conditions import Condition
+from symq._algebra.expansion_point import HEAVY, LOAD
+from symq._algebra.field import Element, Field
+from symq._algebra.jets import Jet, field_for
+from symq._algebra.nodes import NIL, ONE, Expr, substitute
+from symq._algebra.power_series import Expander, Laurent, TooShortError
+from symq._algebra.rings import RingMatrix, Z, compile_formula, split_inverse
+from symq._algebra.truncation import Truncation, truncate
+from symq._errors import InputError, concerning, listing
+from symq._families.batch.queue.parameters import BatchParameters
+from symq._families.batch.queue.queue import mean_of, zeros_at_one
+from symq._families.batch.queue.statistics import (
+    CONTENTS,
+    Reduced,
+    Statistic,
+    reduce_measure,
+    refuse_auxiliary,
+)
+from symq._families.batch.transforms.kernel import require_matrix_argument
+from symq._laws.base import is_zero
+from symq._laws.counts.unspecified import require_known
+
+_GROWING = (*CONTENTS, "W", "W1")
+
+
+def scaling(design: BatchParameters) -> dict[Expr, Expr]:
+    """Return the arrival symbol in terms of the load."""
+    symbols = design.arrival_symbols()
+    named = [symbol for symbol in symbols if symbol.name in ("lambda", "rho")]
+    if len(symbols if len(symbols) == 1 else named) != 1:
+        raise InputError(
+            "heavy traffic scales one symbol of the mean arrivals, which hold "
+            f'{listing(symbols)}; put one named "lambda" there, or use solve().'
+        )
+    (symbol,) = symbols if len(symbols) == 1 else named
+    if symbol != LOAD and LOAD in design.symbols:
+        raise InputError("heavy traffic calls the load rho; rename the model's own rho.")
+    slope = sympy.cancel(design.load.diff(symbol))
+    if slope.has(symbol):
+        raise InputError(f"heavy traffic needs mean arrivals that are linear in {symbol}.")
+    place = sympy.cancel(symbol + (sympy.Dummy("load") - design.load) / slope)
+    place = place.xreplace(dict.fromkeys(place.atoms(sympy.Dummy), LOAD))
+    if symbol == LOAD and place != LOAD:
+        raise InputError("heavy traffic calls the load rho, and the model's rho is not; rename it.")
+    with concerning("the arrivals cannot reach load 1"):
+        design.arrivals._substitute({symbol: place.xreplace({LOAD: ONE})})
+    return {symbol: place}
+
+
+def kernel_terms(design: BatchParameters) -> tuple[Field, list[Element]]:
+    """Return three Taylor coefficients of det(z^c - T_c(A(z))) at z = 1."""
+    arrivals, service = design.arrivals._matrix(), design.full_service
+    require_matrix_argument(arrivals, [service])
+    power = Z**design.capacity
+    field = field_for([*(pgf for row in arrivals for pgf in row), service, power])
+    rows = [[Jet.of(field, pgf, 1, 3) for pgf in row] for row in arrivals]
+    during = compile_formula(service, Jet.constants(field, 3))(
+        RingMatrix(rows) if len(rows) > 1 else rows[0][0]
+    )
+    return field, split_inverse(Jet.of(field, power, 1, 3) - during)[1].terms
+
+
+def queue_scale(design: BatchParameters) -> Expr:
+    """Return the limit of (1 - rho) E[Q], for a design in terms of rho."""
+    field, (_, slope, bend) = kernel_terms(design)
+    scale = field.to_sympy(-bend * field.convert(1 - LOAD) / slope)
+    return require_known(substitute(scale, {LOAD: ONE}))
+
+
+def leading_terms(
+    design: BatchParameters, measure: Expr, order: int
+) -> tuple[Truncation, list[Condition]] | None:
+    """Return a series that is right as far as the leading terms decide it, and when it is."""
+    reduced = reduce_measure(measure, design.queue if design.sized else None)
+    refuse_auxiliary(reduced.statistics.values())
+    if zeros_at_one(design.arrivals._matrix(), design.full_service) > 1:
+        return None
+    scale = queue_scale(design)
+    # If nothing stays random at load 1, the queue stays short and has no such limit.
+    conditions = [] if scale.is_number or _holds_without_growth(reduced) else [Condition(scale)]
+    if is_zero(scale):
+        return None
+    leads = {mean: leading(design, s, scale) for mean, s in reduced.statistics.items()}
+    field = field_for([reduced.formula, *(c for _, cs in leads.values() for c in cs)], [LOAD])
+    expander = Expander(field, HEAVY, max(order, 0) + 2)
+    means: dict[Expr, Laurent] = {
+        mean: expander.series([field.convert(c) for c in terms], Fraction(start))
+        for mean, (start, terms) in leads.items()
+    }
+    try:
+        series = expander.expand(reduced.formula, means)
+    except TooShortError:
+        return None
+    known = min(order, math.ceil(series.stop) - 1)
+    return truncate(series, field, HEAVY, known), conditions
+
+
+def _holds_without_growth(reduced: Reduced) -> bool:
+    moments = all(s.span is None and s.name in _GROWING for s in reduced.statistics.values())
+    return moments and bool(reduced.formula.is_polynomial(*reduced.statistics))
+
+
+def leading(design: BatchParameters, statistic: Statistic, scale: Expr) -> tuple[int, list[Expr]]:
+    """Return the power of 1 - rho at which a statistic starts, and its coefficient if known."""
+    name, power, c = statistic.name, statistic.power, design.capacity
+    service = mean_of(design.full_service)
+    if name in ("W2", "Q_idle"):
+        return int(name == "W2"), []
+    if statistic.span is not None:
+        if name in ("S", "batch") and not design.sized:
+            return 0, []
+        return 0, [NIL + statistic.weight(statistic.span.stop)]
+    if name in _GROWING:
+        mean = scale if name in CONTENTS else scale * service / c
+        return -power, [math.factorial(power) * mean**power]
+    return 0, [{"busy": ONE, "completion": 1 / service}.get(name, c**power)]

@@ -1,0 +1,172 @@
+"""The solution of a batch-service queue, which can also verify itself and size a buffer."""
+
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import partial
+from typing import Any
+
+from symq._algebra.balls import ends, fraction
+from symq._algebra.digits import Digits
+from symq._algebra.nodes import Expr
+from symq._algebra.numbers import Interval, log2, to_float, value
+from symq._algebra.rings import entries
+from symq._errors import ConvergenceError, InputError, LimitError, concerning, quote, unknown, warn
+from symq._families.batch.queue import limits
+from symq._families.batch.queue.statistics import reduce_measure
+from symq._families.batch.solve.approximations import KINDS, Poles
+from symq._families.batch.solve.solver import BallSolution, RootSolver
+from symq._families.batch.transforms.unknowns import boundary_symbols
+from symq._families.batch.verify.slot_chain import TwoCuts
+from symq._input.parameters import Reader, whole_number
+from symq._results.report import Report
+from symq._results.saving.savable import Savable
+from symq._results.solution import Solution, bits_for
+
+_VERIFIED = ("E[U]", "Var[U]", "E[Q]", "P[Q = 0]", "E[U_completion]", "E[batch]", "p_busy")
+
+
+@dataclass(frozen=True, repr=False)
+class Approximation(Savable):
+    """A value by one of the thesis' approximations. `exact` is None if out of reach."""
+
+    measure: str
+    value: float
+    exact: float | None
+    _method: str
+
+    @property
+    def status(self) -> str:
+        """What kind of result this is, in one sentence."""
+        error = "its error is unknown" if self.exact is None else f"exactly, it is {self.exact:.6g}"
+        return f"Approximate: {self.measure} by {self._method}; {error}."
+
+    def _rows(self) -> list[list[str]]:
+        exact = [] if self.exact is None else [["exact", str(self.exact)]]
+        return [["name", "value"], ["approximation", str(self.value)], *exact]
+
+    def __float__(self) -> float:
+        return float(self.value)
+
+    def __repr__(self) -> str:
+        return f"{self.measure} ~ {self.value:.6g}\n{self.status}"
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class BatchSolution(Solution):
+    """A `Solution` from the zeros of z^c - T_c(A(z)). Its `states` are the unknown d(n)."""
+
+    _solver: RootSolver
+
+    @property
+    def status(self) -> str:
+        """What kind of result this is, in one sentence."""
+        return f"Numeric: generating functions on {self.states:,} zeros; errors are proven bounds."
+
+    @property
+    def boundary(self) -> dict[str, Any]:
+        """The probabilities d(n), by the names that they have in `pgf`."""
+        found = {}
+        for n, row in enumerate(boundary_symbols(self._solver.queue)):
+            for j, symbol in enumerate(row):
+                middle = _middle(*self._solver.sharpen(partial(_free, n, j), self._resolved))
+                found[symbol.name] = (
+                    Digits.of(middle, self.digits) if self.digits else to_float(middle)
+                )
+        return found
+
+    def _resolved(self, low: Fraction, high: Fraction) -> bool:
+        return bool((high - low) * 2 ** bits_for(self.digits) <= abs(low))
+
+    def buffer_size(self, loss: object) -> int:
+        """Return the least b with P[Q > b] < loss, by the exact tail."""
+        limit, count = value(_loss(loss), {}), 16
+        if self._solver.queue.rate == 0:
+            return 0
+
+        def gap(b: int) -> Interval:
+            def interval(level: BallSolution) -> Interval:
+                low, high = ends(level.tails("Q", count)[b])
+                return low - limit, high - limit
+
+            low, high = self._solver.sharpen(interval, lambda low, high: high < 0 or low >= 0)
+            if low < 0 <= high and high - low > limit / 2**200:
+                raise ConvergenceError("the loss is too small to resolve; raise digits=.")
+            return low, high
+
+        # Near load 1 the dominant zero tells how far to look, which saves the shorter tails.
+        if self._solver.queue.load > 0.99 and (zero := self._solver.zeros.dominant(40)) is not None:
+            count += int(0.9 * log2(limit) / -log2(fraction(zero)))
+        while gap(count - 1)[1] >= 0:
+            count = 1 << count.bit_length()  # as the circles grow
+        below, above = -1, count - 1
+        while above - below > 1:
+            middle = (below + above) // 2
+            below, above = (below, middle) if gap(middle)[1] < 0 else (middle, above)
+        return above
+
+    def approximation(self, name: str, at: object) -> Approximation:
+        """Return one of the thesis' approximations or bounds, beside the exact value.
+
+        Parameters
+        ----------
+        name
+            ``queue_tail``, ``buffer_size``, ``queueing_tail``, ``timer_tail``,
+            ``postponing_tail``, ``delay_tail``, ``delay_lower_bound`` or ``delay_upper_bound``.
+        at
+            Where the tail starts or, for ``buffer_size``, the loss.
+        """
+        if not isinstance(name, str) or name not in KINDS:
+            raise unknown("approximation", str(name), KINDS)
+        sizing, kind = name == "buffer_size", KINDS[name]
+        place = _loss(at) if sizing else whole_number("at", at, 0, 10**15)
+        measure = kind.measure.format(at if sizing else place)
+        found = Poles(self._solver, lambda text: float(self[text])).evaluate(name, place)
+        exact = None
+        if (found if sizing else place) <= limits.COMPARED_TAIL:
+            try:
+                exact = self.buffer_size(at) if sizing else float(self[measure])
+            except LimitError:
+                exact = None
+        if not name.endswith("_bound"):
+            _warn_if_off(f"{name} gives {found:.3g} for {measure}", found, exact, not sizing)
+        method = f"{kind.equation} of Claeys (2011), {kind.nature}"
+        return Approximation(measure, int(found) if sizing else found, exact, method)
+
+    def verify(self, *measures: str) -> Report:
+        """Compare measures, by default the main ones, with solves of the slot-level chain."""
+        queue = self._solver.queue
+        if not measures:
+            delays = ("E[W]", "Var[W]", "P[W = 0]") if queue.has_one_timer else ("E[W]",)
+            measures = (*_VERIFIED, *delays) if queue.rate != 0 else _VERIFIED[:4]
+        reduced = [reduce_measure(self._read(measure), queue) for measure in measures]
+        reach = max(r.reach(name) for r in reduced for name in ("U", "Q", "U_completion"))
+        pair = TwoCuts(queue, 2 * reach)
+        findings = [
+            pair.compare(measure, _middle(*self._enclose(measure)), parts)
+            for measure, parts in zip(measures, reduced, strict=True)
+        ]
+        return Report._of("the solution", findings, [pair.note])
+
+
+def _warn_if_off(claim: str, found: float, exact: float | None, probability: bool) -> None:
+    advice = "the formula is only asymptotic, so use the exact value"
+    if probability and not 0 <= found <= 1:
+        warn(f"{claim}, which is no probability; {advice}.")
+    elif exact is not None and abs(found - exact) > exact / 4:
+        warn(f"{claim}, far from {exact:.3g}; {advice}.")
+
+
+def _middle(low: Fraction, high: Fraction) -> Fraction:
+    return Fraction(0) if low <= 0 <= high else (low + high) / 2
+
+
+def _free(n: int, phase: int, level: BallSolution) -> Interval:
+    return ends(entries(level.contents.free[n])[phase])
+
+
+def _loss(given: object) -> Expr:
+    with concerning("loss"):
+        loss = Reader().finite(given)
+    if not (loss.is_number and 0 < loss < 1):
+        raise InputError(f"a loss lies between 0 and 1, as 1e-6 does, not at {quote(given)}.")
+    return loss

@@ -1,0 +1,1 @@
+"""The generating functions of a batch server, in any arithmetic."""

@@ -1,0 +1,1 @@
+"""The results of a batch server against its slot-level chain."""

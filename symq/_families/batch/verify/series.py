@@ -1,0 +1,191 @@
+"""Where a series of the batch model came from: how to verify it, and where it converges."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+from fractions import Fraction
+
+import sympy
+
+from symq._algebra.conditions import Condition
+from symq._algebra.expansion_point import Point
+from symq._algebra.growth import growth_radius
+from symq._algebra.nodes import NIL, Expr, parameters_in, substitute
+from symq._algebra.numbers import Interval, Values, log2, to_rational, value
+from symq._algebra.truncation import Truncation
+from symq._checks.series_by_samples import TOLERANCE, compare, term_value
+from symq._errors import InputError
+from symq._families.batch.queue.parameters import BatchParameters
+from symq._families.batch.queue.queue import BatchQueue
+from symq._families.batch.queue.statistics import Reduced, reduce_measure
+from symq._families.batch.series.interpolated import Samples, expand_sampled, leading_power
+from symq._families.batch.series.kinks import Kinks
+from symq._families.batch.series.light_series import expand_light
+from symq._families.batch.solve.solver import enclose_at
+from symq._families.batch.verify.slot_chain import CutChain, TwoCuts
+from symq._families.batch.verify.stand_ins import implied, pick_values, stand_ins, values_note
+from symq._results.report import Finding, Report, Verdict
+
+_RADIUS_ORDER = 12
+
+
+@dataclass(frozen=True)
+class BatchEvidence(ABC):
+    design: BatchParameters
+    measure: Expr
+    point: Point
+    conditions: tuple[Condition, ...]
+    nature: str
+    side: int = 1  # of the point, on which the model exists
+
+    @property
+    def symbols(self) -> list[Expr]:
+        return parameters_in([*self.design.symbols, self.measure, *self.point.symbols])
+
+    @property
+    def _fineness(self) -> int:
+        """The bits of the longest number in the model, such as a timer of 1e-100."""
+        numbers = sympy.Tuple(*self.design.numbers(), self.measure).atoms(sympy.Rational)
+        return max((int(abs(n.p) | n.q).bit_length() for n in numbers), default=0)
+
+    def radius(self, values: Values, order: int) -> float:
+        others = {s: number for s, number in values.items() if s not in self.point.symbols}
+        design = stand_ins(self.design)[0].at(others)
+        kinks = Kinks(design, self.measure, self.point, self.conditions)
+        return kinks.radius(values, self._smooth_radius(values, order))
+
+    @abstractmethod
+    def _smooth_radius(self, values: Values, order: int) -> float: ...
+
+    @abstractmethod
+    def _compare(self, series: Truncation, values: Values) -> tuple[list[Finding], str]: ...
+
+    def radius_bound(self, values: Values) -> float:
+        raise InputError("the bound needs a finite chain; use radius() for an estimate.")
+
+    def verify(self, series: Truncation, subject: str, given: Values, lump: bool | None) -> Report:
+        design, moments = stand_ins(self.design)
+        origin, small = replace(self, design=design), self.point.symbols
+        centre = dict(zip(small, self.point.at, strict=True))
+        moments = {symbol: moment.xreplace(centre) for symbol, moment in moments.items()}
+        fixed = {s: v for s, v in given.items() if s not in small}
+
+        def placed(drawn: Values) -> dict[Expr, Fraction]:
+            offsets = [drawn[s] for s in small] if small[1:] else [Fraction(self.side)]
+            return self.point.displaced(drawn, offsets)
+
+        def accept(drawn: dict[Expr, Fraction]) -> bool:
+            near = implied(moments, self.point.scaled(placed(drawn), Fraction(1, 2**40)), {})
+            design.at(near).numeric("verify").require_steady_state()
+            whole = implied(moments, placed(drawn), {})
+            visible = all(term_value(series, term, whole) for term in series.terms)
+            return all(c.holds(near) for c in self.conditions) and (visible or not free)
+
+        symbols = [s for s in origin.symbols if s not in moments]
+        free = [s for s in symbols if s not in small and s not in fixed]
+        rules = [c for c in (*design.conditions(), *self.conditions) if not _has(c, small)]
+        values = implied(moments, placed(pick_values(design, symbols, fixed, rules, accept)), given)
+        empty = not series.terms and series.remainder <= 0
+        findings, route = (origin._compare_growth if empty else origin._compare)(series, values)
+        note = f"Route: {route}, to a relative tolerance of {float(TOLERANCE):g}."
+        return Report._of(subject, findings, [note, *values_note(values, moments, small)])
+
+    def _compare_growth(self, series: Truncation, values: Values) -> tuple[list[Finding], str]:
+        """Test a series that is only a remainder, and so says just how fast the measure grows."""
+
+        def enclose(t: Fraction, bits: int) -> Interval:
+            return enclose_at(self.design, self.measure, self.point.scaled(values, t), bits)
+
+        verdict: Verdict = "unresolved"
+        found = sympy.nan
+        if (power := leading_power(enclose, Fraction(1, 2**60 << self._fineness))) is not None:
+            verdict = "agrees" if power >= series.remainder else "differs"
+            found = to_rational(min(power, series.remainder))
+        finding = Finding("the least power", to_rational(series.remainder), found, verdict)
+        return [finding], "solves beside the point"
+
+    def _reduced(self, values: Values) -> tuple[BatchQueue, Reduced]:
+        queue, measure = self.design.problem(self.measure, values, "verify")
+        return queue, reduce_measure(measure, queue)
+
+    def _reach(self, values: Values) -> Fraction:
+        return Fraction(2) ** math.floor(math.log2(min(self.radius(values, 0), 1.0)))
+
+
+def _has(condition: Condition, symbols: tuple[Expr, ...]) -> bool:
+    return bool((condition.larger - condition.smaller).has(*symbols))
+
+
+def _growth(series: Truncation) -> float:
+    sizes = [(term.degree, value(term.coefficient, {})) for term in series.terms]
+    return growth_radius(sizes, series.order) or math.inf
+
+
+class LightEvidence(BatchEvidence):
+    def _smooth_radius(self, values: Values, order: int) -> float:
+        t, point = self.point.symbols[0], self.point
+        numbers = {symbol: to_rational(number) for symbol, number in values.items()}
+        numbers |= {symbol: t * numbers[symbol] for symbol in point.symbols}
+        design = stand_ins(self.design)[0].substitute(numbers)
+        along, depth = Point((t,), (NIL,)), max(order, _RADIUS_ORDER)
+        growth = _growth(
+            expand_light(design.queue, substitute(self.measure, numbers), along, depth)[0]
+        )
+        load = value(design.load.diff(t), {t: Fraction(0)})
+        return min(growth, float(1 / abs(load))) if load else growth
+
+    def _compare(self, series: Truncation, values: Values) -> tuple[list[Finding], str]:
+        def sample(t: Fraction, error: Fraction) -> Fraction:
+            queue, reduced = self._reduced(self.point.scaled(values, t))
+            # Poles, and divisions by small rates, magnify the error of the law.
+            power = 1 + max((s.power for s in reduced.statistics.values()), default=0)
+            bits = max(math.ceil(-log2(error) - power * log2(t)), 0) + 30
+            return CutChain(queue, 0, bits).measure(reduced)
+
+        findings = compare(series, values, self._reach(values), sample)
+        return list(findings), "sparse solves of the slot-level chain at high precision"
+
+
+@dataclass(frozen=True)
+class SampledEvidence(BatchEvidence):
+    """Heavy traffic, or a series in any parameter. With neither field, it expands a closed form."""
+
+    leading: bool = False  # whether terms came from the heavy-traffic limit
+    samples: Samples | None = None  # that gave the numeric terms
+
+    def enclose(self, values: Values, offset: Fraction, bits: int) -> Interval:
+        return enclose_at(self.design, self.measure, self.point.displaced(values, [offset]), bits)
+
+    def expand(self, values: Values, order: int, digits: int) -> tuple[Truncation, Samples]:
+        def enclose(offset: Fraction, bits: int) -> Interval:
+            return self.enclose(values, offset, bits)
+
+        return expand_sampled(enclose, self.point, order, digits, self.side, self._fineness)
+
+    def _smooth_radius(self, values: Values, order: int) -> float:
+        origin = replace(self, design=stand_ins(self.design)[0])
+        growth = _growth(origin.expand(values, 8, 3)[0])
+        return min(growth, 1.0) if self.point.falling else growth
+
+    def _compare(self, series: Truncation, values: Values) -> tuple[list[Finding], str]:
+        def sample(t: Fraction, error: Fraction) -> Fraction:
+            size = max(map(abs, self.enclose(values, self.side * t, 10)))
+            bits = max(math.ceil(log2(size / error)), 10) + 2 if size else 10
+            return sum(self.enclose(values, self.side * t, bits), Fraction(0)) / 2
+
+        findings = list(compare(series, values, self._reach(values), sample))
+        # No chain can be cut this near load 1, so the solver itself is tested further off.
+        # Phases make for long queues and a far larger chain, so they get a lower load.
+        spare = Fraction(1, 4) if len(self.design.arrivals._matrix()) == 1 else Fraction(3, 4)
+        offset = spare if self.point.falling else self.side * self._reach(values) / 64
+        at = self.point.displaced(values, [offset])
+        queue, reduced = self._reduced(at)
+        (small,) = self.point.symbols
+        solved = sum(self.enclose(values, offset, 50), Fraction(0)) / 2
+        findings.append(
+            TwoCuts(queue).compare(f"the solver at {small} = {at[small]}", solved, reduced)
+        )
+        return (
+            findings,
+            "fresh solves beside the point, with the solver tested on the slot-level chain",
+        )

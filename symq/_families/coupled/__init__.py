@@ -1,0 +1,1 @@
+"""`CoupledQueues`, and their fluid limit."""

@@ -1,0 +1,193 @@
+"""The exact chains, as rules on the numbers of customers, and of streams and servers by phase."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import sympy
+
+from symq._algebra.nodes import NIL, ONE, Expr, Mean, Positive, Variable, Zero
+from symq._algebra.separable import JointError, by_variable
+from symq._chain.states.rules import Rule, Rules
+from symq._chain.states.system import Attractor, Limits, System
+from symq._errors import InputError
+from symq._families.streams.parameters import NUMBER, WAIT, StreamParameters
+from symq._families.streams.rewards import at_zero, pieces
+from symq._input.parameters import require_values
+from symq._laws.times.matrices import cells_of, row_sums
+
+_Steps = Counter[Expr]
+
+
+@dataclass(frozen=True)
+class _Crowd:
+    """Like streams or servers. A variable counts those in each phase but the first."""
+
+    variables: tuple[Expr, ...]
+    total: Expr
+    most: int
+
+    @classmethod
+    def named(cls, name: str, phases: int, total: Expr, most: int) -> "_Crowd":
+        return cls(
+            tuple(Variable(f"{name} in phase {j + 1}") for j in range(1, phases)), total, most
+        )
+
+    def count(self, phase: int) -> Expr:
+        return self.variables[phase - 1] if phase else self.total - sympy.Add(*self.variables)
+
+    def steps(self, leaving: int = 0, entering: int = 0) -> _Steps:
+        steps: _Steps = Counter(self.variables[entering - 1 : entering] if entering else ())
+        steps.subtract(self.variables[leaving - 1 : leaving] if leaving else ())
+        return steps
+
+
+class StreamChain:
+    """The chain of a design. Service phases belong to the customers that have started."""
+
+    def __init__(self, design: StreamParameters) -> None:
+        require_values(sorted(design.servers.free_symbols, key=str), "the exact chain")
+        self._design, servers = design, int(design.servers)
+        self._services = [law._phase_form() for law in design.services]
+        self._started = [
+            _Crowd.named(f"service {k + 1}", len(form[0]), sympy.Min(count, servers), servers)
+            for k, (form, count) in enumerate(zip(self._services, design.counts, strict=True))
+        ]
+        forms = [stream._map_form() for stream in design.arrivals]
+        kinds = Counter((k * design.priority, form) for k, form in enumerate(forms))
+        self._streams = [
+            (k, form, _Crowd.named(f"stream {n + 1}", len(form[0]), sympy.Integer(most), most))
+            for n, ((k, form), most) in enumerate(kinds.items())
+        ]
+        self._crowds = [*self._started, *(crowd for _, _, crowd in self._streams)]
+        self._occupied = Positive(sympy.Add(*design.counts))
+
+    def arrival_rates(self, with_silent: bool) -> list[Expr]:
+        forms = (form for _, form, _ in self._streams)
+        cells = (
+            (i != j or arriving, rate)
+            for form in forms
+            for arriving, matrix in enumerate(form)
+            if arriving or with_silent
+            for i, j, rate in cells_of(matrix)
+        )
+        return list(dict.fromkeys(rate for moving, rate in cells if moving))
+
+    def system(self, limits: Limits, unit: Expr = ONE, known: bool = False) -> System:
+        """Return the chain. While the queue is empty, its clock runs `unit` times slower.
+
+        Where all arrival rates are of the order of `unit`, that keeps the phases of the streams
+        moving in the limit. If `known`, the arrivals vanish there and the queue is sure to empty.
+        """
+        rules = [*self._service_rules()]
+        for rule in self._arrival_rules():
+            if unit == 1:
+                rules.append(rule)
+            else:
+                rules.append(Rule(rule.changes, rule.rate, rule.guard * self._occupied))
+                rules.append(
+                    Rule(rule.changes, rule.rate / unit, rule.guard * (1 - self._occupied))
+                )
+        counts = self._design.counts
+        variables = (*counts, *(x for crowd in self._crowds for x in crowd.variables))
+        tops = [sympy.Integer(crowd.most) for crowd in self._crowds for _ in crowd.variables]
+        where = sympy.Mul(*(Positive(c.count(0) + 1) for c in self._crowds if c.variables))
+        low, high = (NIL,) * len(variables), (*[sympy.oo] * len(counts), *tops)
+        serving = [rate for start, moves in self._services for rate in _moving(start, moves)]
+        arriving = self.arrival_rates(with_silent=True)
+        slowed = [rate / unit for rate in arriving if unit != 1]
+        attractor = Attractor(low, (*serving, *slowed), tuple(arriving))
+        space = Rules(variables, low, high, tuple(rules), where)
+        return System(space, (), limits, (attractor,) * known)
+
+    def measure(self, measure: Expr, unit: Expr = ONE) -> Expr:
+        """Write a measure in the variables of the chain, and undo the slowing of its clock."""
+        weight = self.weight(unit)
+        means = {m: self._reward(m.args[0]) for m in measure.atoms(Mean)}
+        return measure.xreplace({m: Mean(r * weight) / Mean(weight) for m, r in means.items()})
+
+    def weight(self, unit: Expr) -> Expr:
+        """Return the factor that turns the law of the slowed chain into the true one."""
+        return 1 - self._occupied + unit * self._occupied
+
+    def _reward(self, reward: Expr) -> Expr:
+        if not reward.has(WAIT):
+            return reward
+        try:
+            constant, terms = by_variable(reward)
+        except JointError:
+            raise InputError("N is seen in time and W by customers; keep them apart.") from None
+        parts, atom = pieces(terms[WAIT], WAIT, whole=False), at_zero(terms[WAIT], WAIT)
+        about = parts[0].about(NIL) if parts else [NIL]
+        if any(piece.low != 0 or piece.high != sympy.oo for piece in parts):
+            raise InputError("the chain gives moments of W and P[W > 0], but no tail; use solve().")
+        moments = (c * self._wait_moment(k) for k, c in enumerate(about) if k and c != 0)
+        waiting = (about[0] - atom) * self._wait_moment(0)
+        return constant + terms.get(NUMBER, NIL) + atom + waiting + sympy.Add(*moments)
+
+    def _wait_moment(self, k: int) -> Expr:
+        """Return a reward whose mean is E[W^k; W > 0]."""
+        design, (_, moves) = self._design, self._services[0]
+        queued = NUMBER - design.servers
+        if k == 1 or (
+            k and len(self._crowds[1:]) == sum(not c.variables for c in self._crowds[1:])
+        ):
+            # Little's law, which for Poisson arrivals holds for every factorial moment.
+            return Positive(queued) * sympy.Mul(*(queued - j for j in range(k))) / design.rate**k
+        if k and len(moves) > 1:
+            raise InputError(
+                "the chain gives higher moments of W for Poisson arrivals or exponential service "
+                "only; use solve()."
+            )
+        arriving = (
+            rate * crowd.count(j)
+            for _, form, crowd in self._streams
+            for j, rate in enumerate(row_sums(form[1]))
+        )
+        erlang = sympy.Mul(*((queued + 1 + j) / (-moves[0][0] * design.servers) for j in range(k)))
+        return Positive(queued + 1) * erlang * sympy.Add(*arriving) / design.rate
+
+    def _arrival_rules(self) -> Iterator[Rule]:
+        for k, (silent, arriving), crowd in self._streams:
+            count, start = self._design.counts[k], self._services[k][0]
+            free = Positive(self._design.servers - count)
+            for i, j, rate in cells_of(silent):
+                if i != j:
+                    yield _rule([crowd.steps(i, j)], rate * crowd.count(i), ONE)
+            for i, j, rate in cells_of(arriving):
+                steps, speed = [crowd.steps(i, j), Counter([count])], rate * crowd.count(i)
+                yield _rule(steps, speed, 1 - free)
+                for phase, chance in enumerate(start):
+                    yield _rule([*steps, self._started[k].steps(0, phase)], speed * chance, free)
+
+    def _service_rules(self) -> Iterator[Rule]:
+        counts = self._design.counts
+        for k, ((start, moves), crowd) in enumerate(
+            zip(self._services, self._started, strict=True)
+        ):
+            turn, leaving = Zero(sympy.Add(*counts[:k])), Counter({counts[k]: -1})
+            waiting = Positive(counts[k] - self._design.servers)
+            for i, j, rate in cells_of(moves):
+                if i != j:
+                    yield _rule([crowd.steps(i, j)], rate * crowd.count(i), turn)
+            for i, total in enumerate(row_sums(moves)):
+                speed = -total * crowd.count(i)
+                yield _rule([leaving, crowd.steps(i)], speed, turn * (1 - waiting))
+                for phase, chance in enumerate(start):
+                    yield _rule([leaving, crowd.steps(i, phase)], speed * chance, turn * waiting)
+
+
+def has_reward(measure: Expr) -> bool:
+    """Say whether a measure is free of tails of W, which are no means over the states."""
+    tests = measure.atoms(Positive, Zero, sympy.Min, sympy.Max)
+    return all(test.args == (WAIT,) for test in tests if test.has(WAIT))
+
+
+def _moving(start: Sequence[Expr], moves: tuple[tuple[Expr, ...], ...]) -> list[Expr]:
+    rates = [*start, *(r for i, j, r in cells_of(moves) if i != j), *(-x for x in row_sums(moves))]
+    return [rate for rate in rates if rate != 0]
+
+
+def _rule(parts: Sequence[_Steps], rate: Expr, guard: Expr) -> Rule:
+    changes = frozenset((x, x + step) for steps in parts for x, step in steps.items() if step)
+    return Rule(changes, rate, guard)

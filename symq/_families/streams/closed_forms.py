@@ -1,0 +1,173 @@
+"""Closed forms for Poisson arrivals: with one server, or with exponential service."""
+
+import math
+from collections.abc import Callable
+
+import sympy
+from sympy.functions.combinatorial.numbers import stirling
+
+from symq._algebra.field import Field
+from symq._algebra.jets import Jet
+from symq._algebra.nodes import NIL, ONE, Expr, Mean, substitute
+from symq._algebra.separable import JointError, by_variable
+from symq._errors import InputError, LimitError
+from symq._families.streams.parameters import WAIT, StreamParameters
+from symq._families.streams.rewards import Piece, at_zero, pieces
+from symq._laws.times.matrices import tidy
+from symq._laws.times.phase_type import Stream, Time
+
+_MAX_TERMS = 200  # servers, or customers below a threshold
+
+
+class NoClosedFormError(InputError):
+    pass
+
+
+def closed_form(design: StreamParameters, measure: Expr) -> tuple[Expr, bool]:
+    """Return a measure as a formula, and whether that rests on the phases of a fit."""
+    seen = design.arrivals
+    if design.priority:  # a class never meets those below it
+        seen = seen[: max((k for k, x in enumerate(design.counts, 1) if measure.has(x)), default=1)]
+    if not all(map(_is_exponential, seen)):
+        raise NoClosedFormError("only Poisson arrivals have a closed form")
+    queue: _Markovian | _SingleServer
+    if is_markovian(design):
+        queue = _Markovian(design)
+    elif design.servers == 1:
+        queue = _SingleServer(design)
+    else:
+        raise NoClosedFormError("a closed form needs one server, or a number of exponential ones")
+    means = {}
+    for mean in measure.atoms(Mean):
+        try:
+            means[mean], terms = by_variable(mean.args[0])
+        except JointError as error:
+            raise NoClosedFormError(str(error)) from None
+        for variable, term in terms.items():
+            if variable == WAIT:
+                means[mean] += _wait(queue, term)
+            else:
+                means[mean] += queue.number(pieces(term, variable, whole=True), variable)
+    return tidy(substitute(measure, means)), queue.order > 2
+
+
+def is_markovian(design: StreamParameters) -> bool:
+    """Say whether Poisson arrivals would make the queue a birth-death process."""
+    return not design.priority and _is_exponential(design.services[0]) and design.servers.is_Integer
+
+
+def _is_exponential(law: Stream) -> bool:
+    plain = law._constant() is None and not law._form_conditions()
+    return plain and len(law._map_form()[0]) == 1
+
+
+def _wait(queue: "_Markovian | _SingleServer", reward: Expr) -> Expr:
+    total = at_zero(reward, WAIT) * (1 - queue.beyond(NIL, 0))
+    for piece in pieces(reward, WAIT, whole=False):
+        for end, sign in ((piece.low, 1), (piece.high, -1))[: 1 + piece.high.is_finite]:
+            total += sign * sum(c * queue.beyond(end, k) for k, c in enumerate(piece.about(end)))
+    return total
+
+
+class _Markovian:
+    """A birth-death process, which is geometric once every server is busy."""
+
+    order = 1
+
+    def __init__(self, design: StreamParameters) -> None:
+        self._servers, self._ratio = _few(design.servers), design.load
+        speed, weights = 1 / design.services[0]._moment(1), [ONE]
+        for busy in range(1, self._servers + 1):
+            weights.append(weights[-1] * design.rate / (busy * speed))
+        self._total = tidy(sympy.Add(*weights[:-1], weights[-1] / (1 - self._ratio)))
+        self._weights, self._decay = weights, self._servers * speed - design.rate
+
+    def _mass(self, n: int) -> Expr:
+        return self._weights[min(n, self._servers)] * self._ratio ** max(n - self._servers, 0)
+
+    def number(self, parts: list[Piece], variable: Expr) -> Expr:
+        terms, odds = [], self._ratio / (1 - self._ratio)
+        for piece in parts:
+            stop = _few(piece.high if piece.high.is_finite else max(piece.low, self._servers))
+            terms += [piece.polynomial(n) * self._mass(n) for n in range(piece.low, stop)]
+            if not piece.high.is_finite:
+                tail = _from_binomial(piece.about(stop), lambda k: odds**k)
+                terms.append(self._mass(stop) / (1 - self._ratio) * tail)
+        return sympy.Add(*terms) / self._total
+
+    def beyond(self, time: Expr, k: int) -> Expr:
+        """Return E[(W - time)^k; W > time]: a geometric sum of exponential times is exponential."""
+        waiting = self._weights[-1] / (1 - self._ratio) / self._total
+        return waiting * sympy.exp(-self._decay * time) * math.factorial(k) / self._decay**k
+
+
+class _SingleServer:
+    """From the transform of the work, stretched by the busy periods of the higher classes."""
+
+    def __init__(self, design: StreamParameters) -> None:
+        self._design, self.order = design, 1
+        self._rates = design.rates if design.priority else [design.rate]
+
+    def number(self, parts: list[Piece], variable: Expr) -> Expr:
+        place = self._design.counts.index(variable)
+        last = parts[-1] if parts and not parts[-1].high.is_finite else None
+        if any((p.low if p is last else p.high) > int(place == 0) for p in parts):
+            raise NoClosedFormError("only the moments, and the top class being absent, have one")
+        about = last.about(NIL) if last else [NIL]
+        times = self._transforms(place, len(about) - 1)[1]
+        # Those whom a customer leaves behind arrived during the stay.
+        total = _from_binomial(about, lambda k: times[k] * (-self._rates[place]) ** k)
+        at_none = parts[0].polynomial(0) if parts and parts[0].low == 0 else NIL
+        return total + (at_none - about[0]) * (1 - self._design.loads[0])
+
+    def beyond(self, time: Expr, k: int) -> Expr:
+        if time != 0:
+            raise NoClosedFormError("the tail of W has one only for exponential service")
+        if not k:
+            return self._design.load
+        return self._transforms(0, k)[0][k] * (-1) ** k * math.factorial(k)
+
+    def _transforms(self, place: int, order: int) -> tuple[list[Expr], list[Expr]]:
+        """Return the Taylor coefficients in s of the transforms of the wait and of the sojourn."""
+        self.order = max(self.order, order + 1)
+        laws, rates = self._design.services[: place + 1], self._rates[: place + 1]
+        moments = [_moments(law, order + 1) for law in laws]
+        field = Field([*rates, *(m for row in moments for m in row)])
+        lift, s = Jet.constants(field, order + 1), Jet.variable(field, 0, order + 1)
+
+        def survival(k: int, x: Jet) -> Jet:
+            """Return (1 - B(x)) / x."""
+            total = lift(NIL)
+            for n in reversed(range(1, order + 2)):
+                total = lift(moments[k][n - 1] / math.factorial(n)) - x * total
+            return total
+
+        def busy(x: Jet, count: int) -> Jet:
+            return sum((lift(rates[k]) * survival(k, x) for k in range(count)), lift(NIL))
+
+        stretched = s
+        for _ in range(order * bool(place)):  # Takács' equation gains an order at each turn
+            stretched = s / (1 - busy(stretched, place))
+        wait = (1 - busy(lift(NIL), place + 1)) / (1 - busy(stretched, place + 1))
+        sojourn = wait * (1 - stretched * survival(place, stretched))
+        return [*map(field.to_sympy, wait.terms)], [*map(field.to_sympy, sojourn.terms)]
+
+
+def _moments(law: Time, order: int) -> list[Expr]:
+    return [law._moment(k) for k in range(1, order + 1)]
+
+
+def _from_binomial(powers: list[Expr], binomial: Callable[[int], Expr]) -> Expr:
+    """Return the mean of a polynomial in a count, from the means of its binomial coefficients."""
+    terms = (
+        c * stirling(k, j) * math.factorial(j) * binomial(j)
+        for k, c in enumerate(powers)
+        for j in range(k + 1)
+    )
+    return sympy.Add(*terms)
+
+
+def _few(count: Expr) -> int:
+    if count > _MAX_TERMS:
+        raise LimitError(f"a closed form sums {_MAX_TERMS} terms at most; use solve().")
+    return int(count)

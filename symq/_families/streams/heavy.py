@@ -1,0 +1,136 @@
+"""The leading term in heavy traffic.
+
+Near load 1 the work behaves as a reflected Brownian motion. Its law is then exponential, with the
+variance rate of the work brought over twice the spare capacity as its mean. Under priorities, the
+lowest class holds all of that work, and the others stay finite.
+"""
+
+import math
+from collections.abc import Iterator
+from fractions import Fraction
+
+import sympy
+
+from symq._algebra.conditions import Condition
+from symq._algebra.expansion_point import HEAVY, LOAD
+from symq._algebra.nodes import ONE, Expr, Mean, Positive, Variable, Zero, substitute
+from symq._algebra.power_series import Expander, Laurent, TooShortError
+from symq._algebra.separable import JointError, by_variable
+from symq._algebra.truncation import Truncation, truncate
+from symq._errors import InputError, concerning, listing
+from symq._families.streams.parameters import WAIT, StreamParameters
+from symq._families.streams.rewards import pieces
+from symq._laws.times.matrices import tidy
+
+
+def scaling(design: StreamParameters) -> dict[Expr, Expr]:
+    """Return the arrival symbols in terms of the load. Several keep their proportions."""
+    symbols = design.arrival_symbols()
+    if not symbols:
+        raise InputError(
+            "heavy traffic scales the arrival rates, and they hold no symbol of their own; put one "
+            'there, such as "lambda", or use solve().'
+        )
+    if LOAD in design.symbols and (symbols != [LOAD] or tidy(design.load - LOAD) != 0):
+        raise InputError("heavy traffic calls the load rho, and the model's rho is not; rename it.")
+    t, load = sympy.Dummy("t"), sympy.Dummy("load")
+    for power in (1, -1):  # a symbol may be a rate or a mean
+        scaled = design.load.xreplace({s: s * t**power for s in symbols})
+        slope = sympy.cancel(scaled.diff(t))
+        if slope != 0 and not slope.has(t):
+            factor = sympy.cancel(t + (load - scaled) / slope) ** power
+            place = {s: sympy.factor(s * factor).xreplace({load: LOAD}) for s in symbols}
+            with concerning("the arrivals cannot reach load 1"):
+                design.substitute({s: x.xreplace({LOAD: ONE}) for s, x in place.items()})
+            return place
+    raise InputError(
+        f"heavy traffic needs arrival rates that are linear in {listing(symbols)}; give the others "
+        "values, and keep one that scales the rates."
+    )
+
+
+def work_scale(design: StreamParameters) -> Expr:
+    """Return the limit of (1 - rho) times the mean work, for a design in terms of rho."""
+    services = design.services if design.priority else design.services * len(design.arrivals)
+    variance = sympy.Add(
+        *(
+            rate * law._moment(1) ** 2 * (stream._dispersion() + law._scv())
+            for rate, stream, law in zip(design.rates, design.arrivals, services, strict=True)
+        )
+    )
+    return _at_one(variance / (2 * design.servers))
+
+
+def varying(design: StreamParameters) -> tuple[Condition, ...]:
+    """Return the condition that some time varies, without which the work does not grow."""
+    laws = dict.fromkeys(design.arrivals + design.services)
+    if any(law._constant() is None and not law._form_conditions() for law in laws):
+        return ()
+    if (total := sympy.Add(*{law._scv() for law in laws})) == 0:
+        raise InputError(
+            "every time is constant, so the queue does not grow as the load nears 1; use "
+            "simulate(), or let a time vary, as in TwoMoment(mean, 0.05)."
+        )
+    return (Condition(total),)
+
+
+def leading_terms(design: StreamParameters, measure: Expr, order: int) -> Truncation | None:
+    """Return a series that is right as far as the leading terms decide it, through `order`."""
+    work = work_scale(design)
+    scales = {design.counts[-1]: work / _at_one(design.services[-1]._moment(1))}
+    scales[WAIT] = work / design.servers
+    leads = {mean: list(_leads(mean.args[0], scales)) for mean in measure.atoms(Mean)}
+    known = (c for parts in leads.values() for _, terms in parts for c in terms)
+    field = HEAVY.field([measure, *known, *(m.args[0] for m in leads)])
+    expander = Expander(field, HEAVY, max(order, 0) + 2)
+    means: dict[Expr, Laurent] = {}
+    for mean, parts in leads.items():
+        first, *rest = (
+            expander.series([field.convert(c) for c in terms], Fraction(start))
+            for start, terms in parts
+        )
+        means[mean] = first
+        for part in rest:
+            means[mean] = expander.add(means[mean], part)
+    try:
+        series = expander.expand(measure, means)
+    except TooShortError:
+        return None
+    return truncate(series, field, HEAVY, min(order, math.ceil(series.stop) - 1))
+
+
+def _leads(reward: Expr, scales: dict[Expr, Expr]) -> Iterator[tuple[int, list[Expr]]]:
+    """Yield for each part of a reward its power of 1 - rho, with the coefficient if known."""
+    try:
+        constant, terms = by_variable(reward)
+    except JointError:
+        yield _joint(reward, scales)
+        return
+    yield 0, [_at_one(constant)]
+    for variable, term in terms.items():
+        parts = pieces(term, variable, whole=variable != WAIT)
+        if variable not in scales:
+            yield 0, []
+        elif parts and not parts[-1].high.is_finite:
+            k, lead = int(parts[-1].polynomial.degree()), parts[-1].polynomial.LC()
+            yield -k, [_at_one(lead) * math.factorial(k) * scales[variable] ** k]
+
+
+def _joint(reward: Expr, scales: dict[Expr, Expr]) -> tuple[int, list[Expr]]:
+    growing, others = reward.atoms(Variable) & set(scales), reward.atoms(Variable) - set(scales)
+    if (
+        len(growing) > 1
+        or reward.has(Positive, Zero)
+        or not reward.is_polynomial(*growing, *others)
+    ):
+        raise InputError("heavy traffic takes joint moments of the classes only; use simulate().")
+    if not growing:
+        return 0, []
+    polynomial = sympy.Poly(reward, *growing)
+    k, lead = int(polynomial.degree()), polynomial.LC()
+    scale = scales[polynomial.gen]
+    return -k, [] if lead.has(Variable) else [_at_one(lead) * math.factorial(k) * scale**k]
+
+
+def _at_one(expr: Expr) -> Expr:
+    return substitute(expr, {LOAD: ONE})

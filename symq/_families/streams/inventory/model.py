@@ -1,0 +1,194 @@
+"""The stock point with an (s, nQ) policy of van Vuuren (2007, 6.3.2)."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import replace
+from fractions import Fraction
+from typing import Any, NoReturn
+
+import sympy
+
+from symq._algebra.expansion_point import Point
+from symq._algebra.nodes import NIL, Expr, Mean, substitute
+from symq._algebra.numbers import Interval, Values, to_rational, value
+from symq._chain.model import read_method
+from symq._checks.formula_by_solves import Probe
+from symq._errors import ConvergenceError, InputError, concerning
+from symq._families.streams import limits
+from symq._families.streams.inventory import simulation as stock_run
+from symq._families.streams.inventory import solver as stock
+from symq._families.streams.inventory.parameters import MEANS, InventoryParameters
+from symq._families.streams.model import with_parameters
+from symq._input.measures import Vocabulary
+from symq._input.parameters import Reader, find_symbol, is_list, read_number
+from symq._laws.times.reading import originals_of, read_pairs
+from symq._model.base import Model
+from symq._model.float_solution import METHODS, SystemSolution, floating_interval
+from symq._results.curve import Curve
+from symq._results.report import Report
+from symq._results.simulation import Simulation
+from symq._results.totals import read_options, simulation
+
+_CORNERS = 12  # tried, at doubling distances
+_SHARP = 1000  # times the tolerance: a bend that is too costly to fit
+_NOTES = {
+    "mean_inventory": "mean stock on hand",
+    "fill_rate": "share of the demand that is met from stock at once",
+    "mean_backorders": "mean demand that waits for stock",
+}
+
+
+class Inventory(Model):
+    """One stock point, which retailers order from. Demand that cannot be met waits.
+
+    Whenever the inventory position falls to `reorder_level` or below, the least multiple of `batch`
+    that lifts it above is ordered, and arrives `lead_time` later.
+
+    Parameters
+    ----------
+    arrivals
+        For each retailer, the law of the time between its orders, or a `MAP`.
+    order_size
+        The law of the size of an order: one for each retailer, or one for all.
+
+    Examples
+    --------
+    >>> from symq import Erlang, TwoMoment
+    >>> depot = Inventory(
+    ...     arrivals=[Erlang(4, mean=1)] * 2, order_size=TwoMoment(75, 0.5),
+    ...     reorder_level=1000, batch=900, lead_time=8,
+    ... )
+    >>> round(depot.solve()["fill_rate"], 6)
+    0.720636
+    """
+
+    def __init__(
+        self,
+        *,
+        arrivals: object,
+        order_size: object,
+        reorder_level: object,
+        batch: object,
+        lead_time: object,
+    ) -> None:
+        streams, sizes = read_pairs(arrivals, "order_size", order_size, limits.STREAMS)
+        reader, numbers = Reader(originals_of(streams + sizes)), []
+        policy = {"reorder_level": reorder_level, "batch": batch, "lead_time": lead_time}
+        for name, given in policy.items():
+            with concerning(name):
+                numbers.append(reader.finite(given))
+        self._originals = reader.originals
+        self._adopt(InventoryParameters(streams, sizes, *numbers), {})
+
+    def __repr__(self) -> str:
+        depot = self._depot
+        return (
+            f"Inventory(arrivals={list(depot.arrivals)}, order_size={list(depot.sizes)}, "
+            f"reorder_level={depot.level}, batch={depot.batch}, lead_time={depot.lead})"
+        )
+
+    def solve(self, digits: int | None = None, method: str | None = None) -> SystemSolution:
+        """Solve in floats: exactly, or with ``method="decomposition"`` for aggregated retailers."""
+        if digits is not None:
+            raise InputError("the inventory is solved in floats only; leave out digits.")
+        solver, status = stock.solve(self._depot, read_method(method, None, METHODS)[0])
+        return SystemSolution(
+            *(None, solver, self._numeric_measure, tuple(_NOTES)),
+            _method=solver.method,
+            _simulate=self.simulate,
+            _status=status,
+        )
+
+    def simulate(
+        self, *, seed: int | None = None, events: int = 1_000_000, confidence: float = 0.95
+    ) -> Simulation:
+        """Simulate `events` orders of the retailers, after a warm-up."""
+        options = read_options(seed, events, confidence)
+        totals = stock_run.simulate(self._depot, options)
+        return simulation(options, totals.__getitem__, self._numeric_measure, tuple(_NOTES))
+
+    def verify(self, *measures: object, method: str | None = None, **options: Any) -> Report:
+        """Solve, and compare with a simulation. The options are those of a solution's `verify`."""
+        return self.solve(method=method).verify(*measures, **options)
+
+    def curve(
+        self, measure: str, parameter: object, range: object, *, tolerance: object = 1e-8
+    ) -> Curve:
+        """Approximate a measure by one rational function of a parameter, as for any model.
+
+        With fixed order sizes, the measures have corners in the reorder level, which none follows.
+        """
+        depot, expr = self._depot, self._measure(measure)
+        along_level = depot.symbols == [depot.level] == [find_symbol(parameter, depot.symbols)]
+        fixed = all(law._constant() is not None for law in depot.sizes)
+        if along_level and fixed and is_list(range) and len(range) == 2:
+            with suppress(InputError):  # the general checks word that
+                low, high = read_number(range[0]), Reader().read(range[1])
+                self._refuse_corners(expr, low, high, read_number(tolerance))
+        return super().curve(measure, parameter, range, tolerance=tolerance)
+
+    def _refuse_corners(self, measure: Expr, low: Fraction, high: Expr, goal: Fraction) -> None:
+        level = self._depot.level
+        unit = self._depot.substitute({level: NIL}).unit("a curve")
+        first = sympy.floor(to_rational(low) / unit) + 1
+        for corner in ((first + 2**k - 1) * unit for k in range(_CORNERS)):
+            if not (high.is_number and corner < high):
+                return
+            before, at, after = (
+                self._enclose(measure, {level: value(corner + step, {})}, 128)
+                for step in (-unit, NIL, unit)
+            )
+            bend = max(before[0] + after[0] - 2 * at[1], 2 * at[0] - before[1] - after[1])
+            if bend > _SHARP * goal * max(map(abs, at)) > 0:
+                raise ConvergenceError(
+                    f"with fixed order sizes the measure has a corner at {level} = {corner}, "
+                    f"which no rational function follows; use solve() at the multiples of {unit}, "
+                    "or raise tolerance=."
+                )
+
+    def exact(self, *arguments: object, **options: object) -> NoReturn:
+        """Refuse: the model has no symbolic results."""
+        raise InputError(
+            "the stock is continuous and the lead time constant, so the inventory has no chain to "
+            "derive formulas from; use solve(), or curve() for a range of one parameter."
+        )
+
+    light_traffic = heavy_traffic = exact
+
+    def _series(self, measure: str, point: Point, order: int, regime: str) -> NoReturn:
+        self.exact()
+
+    def _adopt(self, depot: InventoryParameters, parameters: Mapping[str, Expr]) -> None:
+        named = {name: Mean(variable) for name, variable in zip(_NOTES, MEANS, strict=True)}
+        self._depot = depot
+        self._vocabulary = with_parameters(
+            Vocabulary({}, named, {}, _NOTES), depot.symbols, parameters
+        )
+
+    def _symbols(self) -> list[Expr]:
+        return self._depot.symbols
+
+    _rate_symbols = _symbols
+
+    def _numbers(self) -> list[Expr]:
+        depot = self._depot
+        arguments = (x for law in (*depot.arrivals, *depot.sizes) for x in law._arguments)
+        return [depot.level, depot.batch, depot.lead, *arguments]
+
+    def _substitute(self, values: Mapping[Expr, Expr]) -> None:
+        self._adopt(self._depot.substitute(values), self._vocabulary.parameters_after(values))
+
+    def _enclose(self, measure: Expr, values: Values, bits: int) -> Interval:
+        numbers = {symbol: to_rational(number) for symbol, number in values.items()}
+        solver, _ = stock.solve(self._depot.substitute(numbers), "exact")
+        found, error = solver.evaluate(substitute(measure, numbers))
+        return floating_interval(Fraction(found), Fraction(error), bits)
+
+    def _probe(self, measure: Expr, formula: Expr) -> Probe:
+        return replace(super()._probe(measure, formula), floats=True)
+
+    def _regimes(self) -> list[Point]:
+        return []
+
+    def _load_symbols(self) -> None:
+        return None

@@ -1,0 +1,72 @@
+"""The queue with several streams and several servers of van Vuuren (2007, chapter 6)."""
+
+from symq._algebra.nodes import Mean, Positive
+from symq._chain.model import read_limits
+from symq._errors import concerning
+from symq._families.streams import limits
+from symq._families.streams.model import StreamModel
+from symq._families.streams.parameters import NUMBER, WAIT, StreamParameters
+from symq._input.measures import Vocabulary
+from symq._input.parameters import Reader
+from symq._laws.times.reading import originals_of, read_streams, read_time
+
+_NOTES = {
+    "N": "customers in the system, at a random time",
+    "W": "time that a customer waits, service excluded",
+    "delay_probability": "share of all arrivals that wait",
+    "mean_sojourn": "mean time in the system, service included",
+    "load": "share of the time that a server works",
+}
+
+
+class MultiStream(StreamModel):
+    """Independent streams share one queue and like servers, first come, first served.
+
+    Parameters
+    ----------
+    arrivals
+        For each stream, the law of the time between its arrivals, or a `MAP`.
+    service
+        The law of a service time.
+
+    Examples
+    --------
+    >>> from symq import Erlang, TwoMoment
+    >>> shop = MultiStream(arrivals=[Erlang(4, mean=2)] * 3, service=TwoMoment(1, 0.5), servers=2)
+    >>> round(shop.solve()["E[W]"], 6)
+    0.428261
+    """
+
+    _shown = ("E[N]", "E[W]", "delay_probability", "mean_sojourn")
+
+    def __init__(
+        self,
+        *,
+        arrivals: object,
+        service: object,
+        servers: object = 1,
+        max_states: int | None = None,
+    ) -> None:
+        self._limits = read_limits(max_states)
+        streams, reader = read_streams(arrivals, limits.STREAMS), Reader()
+        with concerning("service"):
+            law = read_time(service)
+        with concerning("servers"):
+            count = reader.finite(servers)
+        self._originals = originals_of([*streams, law]) | reader.originals
+        self._adopt(StreamParameters(streams, (law,), count, priority=False), {})
+
+    def __repr__(self) -> str:
+        design = self._design
+        return (
+            f"MultiStream(arrivals={list(design.arrivals)}, service={design.services[0]}, "
+            f"servers={design.servers})"
+        )
+
+    def _names(self) -> Vocabulary:
+        named = {
+            "delay_probability": Mean(Positive(WAIT)),
+            "mean_sojourn": Mean(WAIT) + self._design.services[0]._moment(1),
+            "load": self._design.load,
+        }
+        return Vocabulary({"N": NUMBER, "W": WAIT}, named, {}, _NOTES)

@@ -1,0 +1,1 @@
+"""`OpportunisticScheduling` and `DriveThru`: schedulers, and the chains of both models."""

@@ -1,0 +1,1 @@
+"""`Channel`: fading, copulas, and the joint chain of several users' gains."""

@@ -1,0 +1,1 @@
+"""Laws of counts and slots, and arrivals in slots."""

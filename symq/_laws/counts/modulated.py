@@ -1,0 +1,102 @@
+"""Arrivals that depend on a phase (Claeys 2011, chapter 6)."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import sympy
+
+from symq import _limits
+from symq._algebra.conditions import Condition
+from symq._algebra.nodes import ONE, Expr
+from symq._algebra.rings import Z
+from symq._errors import InputError, LimitError, StructureError, quote
+from symq._input.parameters import is_list, whole_number
+from symq._laws.base import Law, Process, non_negative, require_unit_sum
+from symq._laws.counts.unspecified import Unspecified
+
+
+class _Phased(Process):
+    _phases: int
+
+    def _own_conditions(self) -> list[Condition]:
+        return non_negative(self._arguments)
+
+    def _check(self) -> None:
+        super()._check()
+        if any(argument.has(Z) for argument in self._arguments):
+            raise InputError("z is the variable of generating functions; rename that parameter.")
+        moves = [[entry.xreplace({Z: ONE}) for entry in row] for row in self._matrix()]
+        for k, row in enumerate(moves, 1):
+            require_unit_sum(row, f"phase {k}")
+        for start in range(self._phases):
+            seen = {start}
+            for _ in moves:
+                seen |= {j for i in seen for j, chance in enumerate(moves[i]) if chance != 0}
+            if missed := set(range(self._phases)) - seen:
+                raise StructureError(
+                    f"phase {min(missed) + 1} cannot be reached from phase {start + 1}; connect "
+                    "the phases, or leave out those that do not recur."
+                )
+
+    def _entries(self, matrix: Any) -> list[object]:
+        size = self._phases
+        if size > _limits.PHASES:
+            raise LimitError(f"arrivals may have {_limits.PHASES} phases at most.")
+        rows = _rows(matrix)
+        if len(rows) != size or not all(is_list(row) and len(row) == size for row in rows):
+            raise InputError(f"expected a {size} by {size} matrix, not {quote(matrix)}.")
+        return [entry for row in rows for entry in row]
+
+
+class DBMAP(_Phased):
+    """A discrete batch Markovian arrival process.
+
+    ``matrices[k][i][j]`` is the chance of k arrivals and a move to phase j, in phase i. It is a
+    list for k = 0, 1, 2, ... or a mapping from k.
+    """
+
+    def __init__(self, matrices: object) -> None:
+        if is_list(matrices):
+            matrices = dict(enumerate(matrices))
+        if not isinstance(matrices, Mapping) or not matrices:
+            raise InputError(f"DBMAP takes a matrix for each count, not {quote(matrices)}.")
+        self._counts = [whole_number("a count", k, 0, _limits.SUPPORT) for k in matrices]
+        self._phases = len(_rows(next(iter(matrices.values()))))
+        self._read([entry for matrix in matrices.values() for entry in self._entries(matrix)])
+        self._check()
+
+    def _matrix(self) -> tuple[tuple[Expr, ...], ...]:
+        size = self._phases
+
+        def entry(place: int) -> Expr:
+            pairs = zip(self._counts, self._arguments[place :: size * size], strict=True)
+            return sympy.Add(*(chance * Z**count for count, chance in pairs))
+
+        return tuple(tuple(entry(i * size + j) for j in range(size)) for i in range(size))
+
+
+class MarkovModulated(_Phased):
+    """In phase i the arrivals follow ``laws[i]``; then the phase moves by ``transition[i][j]``."""
+
+    def __init__(self, transition: object, laws: object) -> None:
+        if not is_list(laws) or not len(laws) or not all(isinstance(law, Law) for law in laws):
+            raise InputError(f"laws is a list with a law for each phase, not {quote(laws)}.")
+        if any(isinstance(law, Unspecified) for law in laws):
+            raise InputError("the law of a phase cannot be Unspecified; give a Pmf or a Pgf.")
+        self._phases = len(laws)
+        self._read(self._entries(transition), laws)
+        self._check()
+
+    def _matrix(self) -> tuple[tuple[Expr, ...], ...]:
+        size = self._phases
+        return tuple(
+            tuple(law._pgf() * chance for chance in self._arguments[i * size : (i + 1) * size])
+            for i, law in enumerate(self._parts)
+        )
+
+
+def _rows(matrix: Any) -> Any:
+    rows = matrix.tolist() if isinstance(matrix, sympy.MatrixBase) else matrix
+    if not is_list(rows) or not len(rows):
+        raise InputError(f"a matrix is a list of rows, not {quote(matrix)}.")
+    return rows

@@ -1,0 +1,83 @@
+"""A law that is known only by its moments."""
+
+import copy
+import re
+
+import sympy
+
+from symq._algebra.conditions import Condition
+from symq._algebra.nodes import ONE, Expr
+from symq._algebra.rings import Z
+from symq._errors import InputError, quote
+from symq._input.parameters import whole_number
+from symq._laws.base import SIZE, Law, non_negative
+from symq._laws.counts.laws import binomial_moments
+
+# Stands for every moment past the last. A result that holds it needed more of them.
+BEYOND = sympy.Symbol("?")
+
+
+class Unspecified(Law):
+    """A law known only by the derivatives of its generating function at 1.
+
+    ``Unspecified("A")`` has the mean ``A1``, the second derivative ``A2``, and so on up to
+    `moments`. A service law named ``"T_n"`` differs for each batch size: ``T1_3`` is the mean for
+    a batch of 3, and ``T1_c`` for a full one. `mean` replaces the first symbol.
+    """
+
+    def __init__(self, name: str, mean: object = None, moments: int = 6) -> None:
+        if not isinstance(name, str) or not re.fullmatch("[A-Za-z]+(_[A-Za-z]+)?", name):
+            raise InputError(f'name the law by letters, as in "A" or "T_n", not {quote(name)}.')
+        self._name, self._mean_given = name, mean is not None
+        names = self._names(whole_number("moments", moments, 1, 100))
+        self._read(names if mean is None else [mean, *names[1:]])
+        self._check()
+
+    def _names(self, count: int) -> list[Expr]:
+        stem, bar, index = self._name.partition("_")
+        return [sympy.Symbol(f"{stem}{k}{bar}{index}") for k in range(1, count + 1)]
+
+    def _own_conditions(self) -> list[Condition]:
+        return non_negative(entry for entry in self._arguments if entry.is_number)
+
+    def _pgf(self) -> Expr:
+        return binomial_moments((*self._arguments, BEYOND))
+
+    def _applied(self, argument: Expr) -> Expr:
+        return ONE if argument == 1 else sympy.Function(self._name)(argument)
+
+    def _for_size(self, size: Expr) -> Law:
+        return self._indexed(size, str(size))
+
+    def _for_full_batch(self, capacity: Expr) -> Law:
+        return self._indexed(capacity, "c")
+
+    def _indexed(self, size: Expr, index: str) -> Law:
+        law = copy.copy(self._substitute({SIZE: size}))
+        if self._name.endswith("_n"):
+            law._name = f"{self._name[:-1]}{index}"
+            kept = law._arguments[: self._mean_given]
+            law._arguments = (*kept, *law._names(len(self._arguments))[len(kept) :])
+        return law
+
+    def _stand_in(self, example: Law) -> dict[Expr, Expr]:
+        """Return the values that the higher moments take for an example with the same mean."""
+        values, derivative = {}, example._pgf().diff(Z)
+        for moment in self._arguments[1:]:
+            if not moment.is_Symbol:
+                raise InputError(f"no law is known with the moments of {self}; give one to verify.")
+            derivative = derivative.diff(Z)
+            values[moment] = derivative.xreplace({Z: ONE})
+        return values
+
+    def __repr__(self) -> str:
+        return f"Unspecified({self._name!r})"
+
+
+def require_known(expr: Expr) -> Expr:
+    if expr.has(BEYOND):
+        raise InputError(
+            "this needs more of an Unspecified law than the moments that it has; raise its "
+            "moments=, or give the law."
+        )
+    return expr

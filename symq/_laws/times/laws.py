@@ -1,0 +1,267 @@
+"""The laws of times. Every parameter is a number or a formula."""
+
+from collections.abc import Iterable
+
+import sympy
+
+from symq._algebra.conditions import Condition
+from symq._algebra.nodes import NIL, ONE, Expr
+from symq._errors import InputError, LimitError, StructureError, quote, unknown
+from symq._export.text import formula_text
+from symq._input.parameters import is_list, whole_number
+from symq._laws.base import require_unit_sum
+from symq._laws.counts.laws import Deterministic
+from symq._laws.times import fits, matrices
+from symq._laws.times.matrices import Matrix, Vector
+from symq._laws.times.phase_type import Time
+
+
+def positive(entries: Vector) -> list[Condition]:
+    return [Condition(entry) for entry in entries]
+
+
+def non_negative(entries: Iterable[Expr]) -> list[Condition]:
+    doubtful = dict.fromkeys(x for x in entries if not (x.is_Rational and x.p >= 0))
+    return [Condition(entry, strict=False) for entry in doubtful]
+
+
+def listed(entries: Vector | Matrix) -> str:
+    words = (listed(x) if isinstance(x, tuple) else formula_text(x) for x in entries)
+    return f"[{', '.join(words)}]"
+
+
+class ConstantTime(Time):
+    """`Deterministic`, read as a time."""
+
+    def __init__(self, law: Deterministic) -> None:
+        self._arguments, self._originals = law._arguments, law._originals
+
+    def _own_conditions(self) -> list[Condition]:
+        return non_negative(self._arguments)
+
+    def _constant(self) -> Expr:
+        return self._arguments[0]
+
+    def _phase_form(self) -> tuple[Vector, Matrix]:
+        raise fits.no_phases(self)
+
+    def __repr__(self) -> str:
+        return f"Deterministic({formula_text(self._arguments[0])})"
+
+
+class Erlang(Time):
+    """The sum of `phases` equal exponential times. Give the `rate` of each, or the total `mean`."""
+
+    def __init__(self, phases: object, *, rate: object = None, mean: object = None) -> None:
+        self._count = whole_number("phases", phases, 1, matrices.PHASES)
+        if (rate is None) == (mean is None):
+            raise InputError(f"{type(self).__name__} takes either rate= or mean=; give one.")
+        self._by_mean = rate is None
+        self._read([mean if self._by_mean else rate])
+        self._check()
+
+    def _own_conditions(self) -> list[Condition]:
+        return positive(self._arguments)
+
+    def _rate(self) -> Expr:
+        return self._count / self._arguments[0] if self._by_mean else self._arguments[0]
+
+    def _phase_form(self) -> tuple[Vector, Matrix]:
+        return fits.coxian((self._rate(),) * self._count, (ONE,) * (self._count - 1))
+
+    def _moment(self, k: int) -> Expr:
+        return sympy.rf(self._count, k) / self._rate() ** k
+
+    def _transform(self, s: Expr) -> Expr:
+        return sympy.factor(self._rate() / (self._rate() + s)) ** self._count
+
+    def __repr__(self) -> str:
+        given = f"{'mean' if self._by_mean else 'rate'}={formula_text(self._arguments[0])}"
+        return f"Exponential({given})" if self._count == 1 else f"Erlang({self._count}, {given})"
+
+
+class Exponential(Erlang):
+    """The exponential law, by its `rate` or its `mean`."""
+
+    def __init__(self, *, rate: object = None, mean: object = None) -> None:
+        super().__init__(1, rate=rate, mean=mean)
+
+
+class Coxian(Time):
+    """Exponential phases in a row. After phase i, the next follows with chance probabilities[i]."""
+
+    def __init__(self, rates: object, probabilities: object) -> None:
+        entries = matrices.entries_of("rates", rates)
+        chances = list(probabilities) if is_list(probabilities) else [probabilities]
+        self._count = len(entries)
+        if len(chances) != self._count - 1:
+            raise InputError(
+                f"a Coxian law with {self._count} rates has {self._count - 1} probabilities of "
+                f"continuing, not {len(chances)}; the last phase always ends it."
+            )
+        self._read([*entries, *chances])
+        self._check()
+
+    def _split(self) -> tuple[Vector, Vector]:
+        return self._arguments[: self._count], self._arguments[self._count :]
+
+    def _own_conditions(self) -> list[Condition]:
+        rates, chances = self._split()
+        at_most_one = [Condition(ONE, chance, strict=False) for chance in chances]
+        return [*positive(rates), *non_negative(chances), *at_most_one]
+
+    def _phase_form(self) -> tuple[Vector, Matrix]:
+        return fits.visited(*fits.coxian(*self._split()))
+
+    def __repr__(self) -> str:
+        return f"Coxian({', '.join(map(listed, self._split()))})"
+
+
+class Hyperexponential(Time):
+    """With chance probabilities[i], an exponential time of rate rates[i]."""
+
+    def __init__(self, probabilities: object, rates: object) -> None:
+        chances = matrices.entries_of("probabilities", probabilities)
+        entries = matrices.entries_of("rates", rates)
+        if len(chances) != len(entries):
+            raise InputError(
+                f"there are {len(chances)} probabilities for {len(entries)} rates; give one each."
+            )
+        self._read([*chances, *entries])
+        self._check()
+
+    def _split(self) -> tuple[Vector, Vector]:
+        half = len(self._arguments) // 2
+        return self._arguments[:half], self._arguments[half:]
+
+    def _check(self) -> None:
+        super()._check()
+        require_unit_sum(self._split()[0], "Hyperexponential(probabilities, rates)")
+
+    def _own_conditions(self) -> list[Condition]:
+        chances, rates = self._split()
+        return [*non_negative(chances), *positive(rates)]
+
+    def _phase_form(self) -> tuple[Vector, Matrix]:
+        return fits.visited(*fits.parallel(*self._split()))
+
+    def __repr__(self) -> str:
+        return f"Hyperexponential({', '.join(map(listed, self._split()))})"
+
+
+class PhaseType(Time):
+    """The time to absorption from the probabilities `initial`, under the subgenerator `generator`.
+
+    What a row of `generator` lacks of summing to zero is the rate of ending from that phase.
+    """
+
+    def __init__(self, initial: object, generator: object) -> None:
+        start = matrices.entries_of("initial", initial)
+        self._count = len(start)
+        self._read([*start, *matrices.square_entries("generator", generator, len(start))])
+        chances, moves = self._split()
+        total, entries = sympy.Add(*chances), [entry for row in moves for entry in row]
+        for i, excess in enumerate(matrices.row_sums(moves)):
+            if matrices.is_rounding(excess, moves[i][i]) and excess > 0:
+                entries[i * (self._count + 1)] -= excess
+        scale = total if matrices.is_rounding(total - 1, ONE) else ONE
+        self._arguments = (*(chance / scale for chance in chances), *entries)
+        self._check()
+
+    def _split(self) -> tuple[Vector, Matrix]:
+        size = self._count
+        return self._arguments[:size], matrices.square(self._arguments[size:], size)
+
+    @property
+    def initial(self) -> sympy.Matrix:
+        """The row of starting probabilities."""
+        return self._shown(sympy.Matrix([self._split()[0]]))
+
+    @property
+    def generator(self) -> sympy.Matrix:
+        """The subgenerator."""
+        return self._shown(sympy.Matrix(self._split()[1]))
+
+    def _own_conditions(self) -> list[Condition]:
+        start, moves = self._split()
+        rates = [rate for i, j, rate in matrices.cells_of(moves) if i != j]
+        exits = [-total for total in matrices.row_sums(moves)]
+        leaving = tuple({-moves[i][i]: None for i in range(self._count)})
+        return [*non_negative([*start, *rates, *exits]), *positive(leaving)]
+
+    def _check(self) -> None:
+        super()._check()
+        start, moves = self._split()
+        require_unit_sum(start, "initial")
+        ends = [i for i, total in enumerate(matrices.row_sums(moves)) if total != 0]
+        backwards = [(j, i) for i, j, _ in matrices.cells_of(moves)]
+        if stuck := set(range(self._count)) - matrices.reachable(self._count, backwards, ends):
+            raise StructureError(
+                f"the time never ends from phase {min(stuck) + 1}; give some row of generator that "
+                "it leads to a negative sum."
+            )
+
+    def _phase_form(self) -> tuple[Vector, Matrix]:
+        return fits.visited(*self._split())
+
+    def __repr__(self) -> str:
+        return f"PhaseType({', '.join(map(listed, self._split()))})"
+
+
+class TwoMoment(Time):
+    """A phase-type law with a given mean and squared coefficient of variation, `scv`.
+
+    Low variability gets a mixture of Erlang laws with k - 1 and k phases, and ``scv=0`` a constant.
+
+    Parameters
+    ----------
+    fit
+        ``"cox2"``: Marie's Coxian law from scv 1/2 on. ``"erlang-cox2"``: the same from 1 on.
+        ``"erlang-h2"``: a hyperexponential law with balanced means from 1 on. ``"gamma"``: from
+        1/2 on, the Coxian law that also has the third moment of a gamma law.
+    """
+
+    def __init__(self, mean: object, scv: object, fit: str = "cox2") -> None:
+        self._fit = str(fit).strip().lower()
+        if self._fit not in fits.THRESHOLDS:
+            raise unknown("fit", str(fit), fits.THRESHOLDS)
+        self._read([mean, scv])
+        self._check()
+
+    def _check(self) -> None:
+        scv = self._arguments[1]
+        if scv.is_number and scv < 0:
+            raise InputError(
+                f"scv is {formula_text(scv)}, but a variance cannot be negative; give the variance "
+                "over the square of the mean."
+            )
+        super()._check()
+        if scv.is_number and 0 < scv * matrices.FITTED_PHASES < 1:
+            raise LimitError(
+                f"the variability of {quote(self)} is too low to fit within the limit of "
+                f"{matrices.FITTED_PHASES} phases; raise scv to {1 / matrices.FITTED_PHASES}, or "
+                "use Deterministic."
+            )
+
+    def _own_conditions(self) -> list[Condition]:
+        return [Condition(self._arguments[0]), Condition(self._arguments[1], strict=False)]
+
+    def _form_conditions(self) -> list[Condition]:
+        scv = self._arguments[1]
+        return [] if scv.is_number else [Condition(scv, fits.THRESHOLDS[self._fit], strict=False)]
+
+    def _constant(self) -> Expr | None:
+        return self._arguments[0] if self._arguments[1] == NIL else None
+
+    def _moment(self, k: int) -> Expr:
+        mean, scv = self._arguments
+        return (ONE, mean, mean**2 * (1 + scv))[k] if k <= 2 else super()._moment(k)
+
+    def _phase_form(self) -> tuple[Vector, Matrix]:
+        if self._constant() is not None:
+            raise fits.no_phases(self)
+        return fits.fit(self._arguments[0], self._arguments[1], self._fit)
+
+    def __repr__(self) -> str:
+        mean, scv = map(formula_text, self._arguments)
+        return f"TwoMoment({mean}, {scv}{'' if self._fit == 'cox2' else f', fit={self._fit!r}'})"

@@ -1,0 +1,138 @@
+"""Small matrices of formulas, as tuples of rows."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import flint
+import numpy as np
+import sympy
+
+from numeric.common.types import Floats
+from symq._algebra.field import Element, Field
+from symq._algebra.nodes import NIL, Expr
+from symq._algebra.numbers import to_float, to_fraction, value
+from symq._errors import InputError, LimitError, quote
+from symq._input.parameters import is_list
+
+Vector = tuple[Expr, ...]
+Matrix = tuple[Vector, ...]
+
+PHASES = 400  # of one law or stream
+FITTED_PHASES = 100
+
+
+def require_few(phases: int) -> int:
+    if phases > PHASES:
+        raise LimitError(
+            f"a law or a stream may have {PHASES} phases at most, not {phases:,}; use fewer."
+        )
+    return phases
+
+
+def entries_of(name: str, given: object) -> list[Any]:
+    if isinstance(given, sympy.MatrixBase):
+        given = list(given)
+    if not is_list(given) or not len(given):
+        raise InputError(f"{name} is a list with an entry for each phase, not {quote(given)}.")
+    require_few(len(given))
+    return list(given)
+
+
+def square_entries(name: str, given: object, size: int | None = None) -> list[Any]:
+    """Return the entries of a square matrix, row after row."""
+    rows = given.tolist() if isinstance(given, sympy.MatrixBase) else given
+    if not is_list(rows) or not len(rows):
+        raise InputError(f"{name} is a matrix, given as a list of rows, not {quote(given)}.")
+    size = require_few(size or len(rows))
+    if len(rows) != size or not all(is_list(row) and len(row) == size for row in rows):
+        raise InputError(f"{name} must be a {size} by {size} matrix, unlike {quote(given)}.")
+    return [entry for row in rows for entry in row]
+
+
+def square(entries: Sequence[Expr], size: int) -> Matrix:
+    return tuple(tuple(entries[i * size : (i + 1) * size]) for i in range(size))
+
+
+def sparse(size: int, cells: Iterable[tuple[int, int, Expr]]) -> Matrix:
+    """Build a matrix from rows, columns and entries; those in one cell add up."""
+    rows = [[NIL] * size for _ in range(size)]
+    for i, j, entry in cells:
+        rows[i][j] += entry
+    return tuple(map(tuple, rows))
+
+
+def cells_of(matrix: Matrix) -> list[tuple[int, int, Expr]]:
+    return [(i, j, x) for i, row in enumerate(matrix) for j, x in enumerate(row) if x is not NIL]
+
+
+def tidy(expr: Expr) -> Expr:
+    """Return a formula factored, in a form in which zero shows."""
+    if expr.is_Rational:
+        return expr
+    field = Field([expr])
+    element = field.convert(expr)
+    return NIL if field.vanishes(element) else field.to_sympy(element)
+
+
+def row_sums(matrix: Matrix) -> Vector:
+    return tuple(tidy(sympy.Add(*(x for x in row if x is not NIL))) for row in matrix)
+
+
+def is_rounding(gap: Expr, scale: Expr) -> bool:
+    """Say whether a sum is off by no more than the rounding of floats."""
+    return bool(gap.is_Rational and scale.is_Rational and abs(gap) * 10**14 <= abs(scale))
+
+
+def reachable(size: int, links: Iterable[tuple[int, int]], roots: Iterable[int]) -> set[int]:
+    targets: list[list[int]] = [[] for _ in range(size)]
+    for i, j in links:
+        targets[i].append(j)
+    seen, frontier = set(roots), list(roots)
+    while frontier:
+        new = set(targets[frontier.pop()]) - seen
+        seen |= new
+        frontier.extend(new)
+    return seen
+
+
+def solve(matrix: Matrix, right: Sequence[Expr]) -> Vector:
+    """Solve matrix x = right, where no pivot of the matrix or its transpose can vanish."""
+    field = Field({*right, *(entry for row in matrix for entry in row)})
+    sides = list(map(field.convert, right))
+    if not field.symbolic and matrix:
+        left = flint.fmpq_mat([list(map(field.convert, row)) for row in matrix])
+        return tuple(
+            map(field.to_sympy, left.solve(flint.fmpq_mat(len(sides), 1, sides)).entries())
+        )
+    rows = [{j: field.convert(x) for j, x in enumerate(row) if x is not NIL} for row in matrix]
+    for k in reversed(range(len(rows))):
+        for i in range(k):
+            if k in rows[i]:
+                factor = rows[i].pop(k) / rows[k][k]
+                sides[i] -= factor * sides[k]
+                for j, entry in rows[k].items():
+                    if j != k:
+                        rows[i][j] = rows[i].get(j, field.zero) - factor * entry
+    found: list[Element] = []
+    for k, row in enumerate(rows):
+        known = field.dot((entry, found[j]) for j, entry in row.items() if j != k)
+        found.append((sides[k] - known) / row[k])
+    return tuple(map(field.to_sympy, found))
+
+
+def dot(left: Sequence[Expr], right: Sequence[Expr]) -> Expr:
+    pairs = zip(left, right, strict=True)
+    return tidy(sympy.Add(*(a * b for a, b in pairs if a is not NIL and b is not NIL)))
+
+
+def number(expr: Expr) -> float:
+    if expr is NIL:
+        return 0.0
+    result = to_float(to_fraction(expr) if expr.is_Rational else value(expr, {}))
+    if (result and not 1e-100 < abs(result) < 1e100) or (not result and expr.is_Rational):
+        raise LimitError("times and rates must lie between 1e-100 and 1e100; change the unit.")
+    return result
+
+
+def floats(rows: Matrix) -> Floats:
+    return np.array([[number(entry) for entry in row] for row in rows])

@@ -1,0 +1,155 @@
+"""Exact operations on laws and streams, as formulas (van Vuuren 2007, 2.1.2, 2.1.3 and 2.3.3)."""
+
+import itertools
+import math
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+from typing import TypeVar
+
+import sympy
+
+from symq._algebra.nodes import NIL, ONE, Expr
+from symq._algebra.rings import Z
+from symq._errors import InputError, unknown
+from symq._laws.times import matrices
+from symq._laws.times.laws import PhaseType
+from symq._laws.times.matrices import Matrix
+from symq._laws.times.phase_type import Stream
+from symq._laws.times.reading import originals_of, read_stream, read_time
+from symq._laws.times.streams import MAP, time_shares
+
+_Made = TypeVar("_Made", bound=Stream)
+_State = tuple[tuple[int, ...], ...]  # for each kind, the sorted phases of its copies
+
+
+def superpose(given: Sequence[object]) -> MAP:
+    streams = [read_stream(entry) for entry in given]
+    for stream in streams:
+        stream._require_form()
+    kinds = Counter(stream._map_form() for stream in streams)
+    states = _states([(len(form[0]), count) for form, count in kinds.items()], 0)
+    silent, arriving = (_joint(states, [form[k] for form in kinds]) for k in range(2))
+    return _adopting(MAP(silent, arriving), streams)
+
+
+def aggregate(given: Sequence[object]) -> MAP:
+    streams = [read_stream(entry) for entry in given]
+    for stream in streams:
+        stream._require_form()
+    # Either grouping is a valid approximation, so an scv of unknown size counts as low.
+    high = [bool(scv.is_number and scv > 1) for scv in (stream._scv() for stream in streams)]
+    pairs = list(zip(streams, high, strict=True))
+    groups = [[s._map_form() for s, own in pairs if own == bursty] for bursty in (False, True)]
+    return _adopting(superpose([_summed(group) for group in groups if group]), streams)
+
+
+def _summed(forms: Sequence[tuple[Matrix, Matrix]]) -> MAP:
+    """Keep the stationary flows between the sums of the phases: equations (6.3) to (6.6)."""
+    longest = max(len(silent) for silent, _ in forms) - 1
+    matrices.require_few(len(forms) * longest + 1)
+    shares: dict[int, Expr] = {0: ONE}
+    flows: dict[tuple[int, int, int], Expr] = {}  # by kind, source and target
+    for form in forms:
+        size, cells = len(form[0]), [matrices.cells_of(matrix) for matrix in form]
+        own = time_shares(matrices.sparse(size, cells[0] + cells[1]))
+        places = [j * longest // max(size - 1, 1) for j in range(size)]
+        joint: dict[int, Expr] = defaultdict(int)
+        moved: dict[tuple[int, int, int], Expr] = defaultdict(int)
+        for place, weight in zip(places, own, strict=True):
+            for total, share in shares.items():
+                joint[total + place] += share * weight
+            for (kind, i, j), flow in flows.items():
+                moved[kind, i + place, j + place] += flow * weight
+        for kind, (total, share) in itertools.product((0, 1), shares.items()):
+            for i, j, rate in cells[kind]:
+                moved[kind, total + places[i], total + places[j]] += share * own[i] * rate
+        shares = {total: matrices.tidy(share) for total, share in joint.items()}
+        flows = {key: matrices.tidy(flow) for key, flow in moved.items()}
+    index = {total: k for k, total in enumerate(sorted(shares))}
+    rates: list[list[tuple[int, int, Expr]]] = [[], []]
+    for (kind, i, j), flow in flows.items():
+        rates[kind].append((index[i], index[j], matrices.tidy(flow / shares[i])))
+    return MAP(*(matrices.sparse(len(index), part) for part in rates))
+
+
+def maximum(given: Sequence[object]) -> PhaseType:
+    laws = [read_time(entry) for entry in given]
+    for law in laws:
+        law._require_form()
+    kinds = Counter(law._phase_form() for law in laws)
+    # Each law gets a last phase, in which it is done; the last state has them all there.
+    states = _states([(len(form[0]) + 1, count) for form, count in kinds.items()], 1)
+    generators = [
+        (
+            *((*row, -total) for row, total in zip(moves, matrices.row_sums(moves), strict=True)),
+            (NIL,) * (len(moves) + 1),
+        )
+        for _, moves in kinds
+    ]
+    starts = [(*start, NIL) for start, _ in kinds]
+    initial = [math.prod(map(_chance, state, starts), start=ONE) for state in states[:-1]]
+    joint = _joint(states, generators)
+    return _adopting(PhaseType(initial, [row[:-1] for row in joint[:-1]]), laws)
+
+
+def arrivals_during(stream: Stream, service: object, start: str) -> Expr:
+    law = read_time(service)
+    if start not in ("arrival", "random"):
+        raise unknown("start", str(start), ["arrival", "random"])
+    if Z in (*stream._symbols(), *law._symbols()):
+        raise InputError("z is the variable of generating functions; rename that parameter.")
+    stream._require_form()
+    law._require_form()
+    originals = law._originals | stream._originals
+    silent, arriving = map(matrices.cells_of, stream._map_form())
+    phase = stream._phase_form()[0]
+    if len(phase) == 1:
+        return law._transform(arriving[0][2] * (1 - Z)).xreplace(originals)
+    if start == "random":
+        phase = time_shares(matrices.sparse(len(phase), silent + arriving))
+    first, moves = law._phase_form()
+    size = len(first)
+    marked = silent + [(i, j, Z * rate) for i, j, rate in arriving]
+    cells = [(i * size + k, j * size + k, rate) for i, j, rate in marked for k in range(size)]
+    for i, (k, m, rate) in itertools.product(range(len(phase)), matrices.cells_of(moves)):
+        cells.append((i * size + k, i * size + m, rate))
+    joint = matrices.sparse(matrices.require_few(size * len(phase)), cells)
+    column = matrices.solve(joint, matrices.row_sums(moves) * len(phase))
+    return matrices.dot([a * b for a in phase for b in first], column).xreplace(originals)
+
+
+def _states(kinds: Sequence[tuple[int, int]], spare: int) -> list[_State]:
+    """List the joint phases, without telling the copies of one kind apart."""
+    matrices.require_few(math.prod(math.comb(n + count - 1, count) for n, count in kinds) - spare)
+    choices = (itertools.combinations_with_replacement(range(n), count) for n, count in kinds)
+    return list(itertools.product(*choices))
+
+
+def _joint(states: Sequence[_State], rates: Sequence[Matrix]) -> Matrix:
+    index = {state: k for k, state in enumerate(states)}
+
+    def cells() -> Iterator[tuple[int, int, Expr]]:
+        for state, (kind, matrix) in itertools.product(states, enumerate(rates)):
+            for phase, count in Counter(state[kind]).items():
+                others = list(state[kind])
+                others.remove(phase)
+                for target, rate in enumerate(matrix[phase]):
+                    if rate != 0:
+                        moved = (
+                            *state[:kind],
+                            tuple(sorted([*others, target])),
+                            *state[kind + 1 :],
+                        )
+                        yield index[state], index[moved], count * rate
+
+    return matrices.sparse(len(states), cells())
+
+
+def _chance(phases: tuple[int, ...], start: Sequence[Expr]) -> Expr:
+    terms = (start[k] ** count / math.factorial(count) for k, count in Counter(phases).items())
+    return math.factorial(len(phases)) * sympy.Mul(*terms)
+
+
+def _adopting(made: _Made, parts: Sequence[Stream]) -> _Made:
+    made._originals = originals_of(parts)
+    return made

@@ -1,0 +1,57 @@
+"""Model files, and the examples that come with symq."""
+
+import inspect
+import os
+from pathlib import Path
+from typing import Any
+
+import symq
+from symq import _MODELS
+from symq._errors import InputError, concerning, listing, quote
+from symq._input.examples import locate
+from symq._input.files import locating, read_table
+from symq._input.tables import arguments_for, kind_of
+
+_FORMAT = 1
+
+
+def load(path: str | os.PathLike[str]) -> Any:
+    """Read a model file, an example such as ``"example:kitting"``, or a saved result.
+
+    A model file is TOML or JSON. It holds a model's name, as in ``model = "Chain"``, and that
+    constructor's arguments. A law is a table of its own:
+    ``arrivals = {law = "Poisson", mean = "lambda"}``.
+    """
+    return _load(path, None, results=True)
+
+
+def load_model(path: str, max_states: object) -> Any:
+    return _load(path, max_states, results=False)
+
+
+def _load(path: object, max_states: object, results: bool) -> Any:
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"expected the path of a model file, not {quote(path)}.")
+    file = locate(path) if isinstance(path, str) else Path(path)
+    with concerning(" ".join(os.fspath(path).split())):
+        table = read_table(file)
+        if "result" in table and "model" not in table:
+            from symq._results.saving.documents import read
+
+            if not results:
+                raise InputError("this is a saved result, not a model; use `symq show`.")
+            return read(table)
+        header = {key.strip().lower(): entry for key, entry in table.items()}
+        version = header.get("format", _FORMAT)
+        if version != _FORMAT or isinstance(version, bool):
+            raise InputError(f"format {quote(version)} is not {_FORMAT}; upgrade symq to read it.")
+        if not (name := kind_of(table, "model", "model", _MODELS)):
+            raise InputError(f'the file names no model; add model = "..." with {listing(_MODELS)}.')
+        model = getattr(symq, name)
+        arguments = arguments_for(model, name, table, ["model", "format"])
+        if max_states is not None:
+            if "max_states" not in inspect.signature(model).parameters:
+                raise InputError(f"{name} takes no --max-states; leave it out.")
+            arguments["max_states"] = max_states
+        with locating(file):
+            return model(**arguments)

@@ -1,1 +1,0 @@
-"""What the manufacturing models share: solutions in floats, simulations and conditions."""

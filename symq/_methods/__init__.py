@@ -1,1 +1,0 @@
-"""Methods: each computes a result from the description of a chain."""

@@ -1,0 +1,1 @@
+"""What every model shares: `subs`, `series`, `curve` and `check`; and `closed_form`."""

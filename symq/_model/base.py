@@ -1,0 +1,238 @@
+"""What every model shares: its names, `subs`, `series` and `check`."""
+
+import copy
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from fractions import Fraction
+from typing import Self
+
+from symq import _limits
+from symq._algebra.expansion_point import Point
+from symq._algebra.nodes import NIL, Expr, Positive, Zero, parameters_in, substitute
+from symq._algebra.numbers import Interval, Values, to_float, to_rational
+from symq._checks import user_formula
+from symq._checks.formula_by_solves import Probe, span_of
+from symq._errors import InputError, LimitError, concerning, listing, quote
+from symq._input.claims import Claim, read_claim
+from symq._input.measures import Vocabulary
+from symq._input.parameters import (
+    Reader,
+    by_symbol,
+    find_symbol,
+    is_list,
+    read_number,
+    require_values,
+    switch,
+    whole_number,
+)
+from symq._model.curve import make_curve
+from symq._record import Recorded
+from symq._results.curve import Curve
+from symq._results.report import Report
+from symq._results.series import Series
+
+
+class Model(Recorded, ABC):
+    """A model never changes: `subs` returns another."""
+
+    _vocabulary: Vocabulary
+    _originals: dict[Expr, Expr]  # the user's own SymPy symbols
+
+    @abstractmethod
+    def _symbols(self) -> list[Expr]:
+        """Return the symbols that have no value."""
+
+    @abstractmethod
+    def _rate_symbols(self) -> list[Expr]:
+        """Return those that vary continuously, unlike a capacity."""
+
+    @abstractmethod
+    def _substitute(self, values: Mapping[Expr, Expr]) -> None:
+        """Fill in the values, on a fresh copy."""
+
+    @abstractmethod
+    def _series(self, measure: str, point: Point, order: int, regime: str) -> Series: ...
+
+    @abstractmethod
+    def _enclose(self, measure: Expr, values: Values, bits: int) -> Interval:
+        """Return a measure at given values, to a relative error of 2**-bits unless it is zero."""
+
+    @abstractmethod
+    def _regimes(self) -> list[Point]:
+        """Return the points of light and heavy traffic, where the model has them."""
+
+    @abstractmethod
+    def _load_symbols(self) -> list[Expr] | None:
+        """Return the symbols that keep the model stable when small; None if it always is."""
+
+    @property
+    def measures(self) -> dict[str, str]:
+        """The variables and named measures, each with a description."""
+        return dict(self._vocabulary.notes)
+
+    @property
+    def parameters(self) -> tuple[Expr, ...]:
+        """The symbols that have no value yet."""
+        return tuple(self._originals.get(symbol, symbol) for symbol in self._symbols())
+
+    def subs(self, values: object = None, /, **keywords: object) -> Self:
+        """Return the model with numbers or formulas in place of some symbols, all at once.
+
+        The keyword for lambda is ``lambda_``.
+        """
+        reader, filled = Reader(self._originals), {}
+        for symbol, given in by_symbol(values, keywords, self._symbols()).items():
+            with concerning(symbol.name):
+                unbounded = symbol not in self._rate_symbols()
+                filled[symbol] = reader.read(given) if unbounded else reader.finite(given)
+        model = copy.copy(self)
+        model._originals = reader.originals
+        with concerning("with " + listing(f"{s} = {quote(v)}" for s, v in filled.items())):
+            model._substitute(filled)
+        return model
+
+    def series(self, measure: str, parameter: object, order: int, at: object = 0) -> Series:
+        """Expand a measure in one parameter, or in a list of them by total degree.
+
+        Parameters
+        ----------
+        order
+            The highest power kept.
+        at
+            The expansion point: one value, or one for each parameter.
+        """
+        return self._series(measure, self._point(parameter, at), order, "Taylor")
+
+    def curve(
+        self, measure: str, parameter: object, range: object, *, tolerance: object = 1e-8
+    ) -> Curve:
+        """Approximate a measure by one rational function of a parameter, over a whole range.
+
+        Parameters
+        ----------
+        range
+            The pair (low, high). The high end may be infinite, and the model need not be solvable
+            at the ends themselves.
+        tolerance
+            The relative error to reach, from 1e-12 to 0.1.
+        """
+        expr, symbol = self._measure(measure), find_symbol(parameter, self._symbols())
+        others = parameters_in([*self._rate_symbols(), expr])
+        require_values([other for other in others if other != symbol], "a curve")
+        if symbol not in others:
+            raise InputError(f"{quote(measure)} does not vary smoothly with {symbol}; pick a rate.")
+        if not is_list(range) or len(range) != 2:
+            raise InputError(f"the range is a pair (low, high), not {quote(range)}.")
+        with concerning("range"):
+            low, high = Reader().finite(range[0]), Reader().read(range[1])
+        if not (low.is_number and high.is_number and low < high):
+            raise InputError(f"the range needs two numbers in rising order, unlike {quote(range)}.")
+        if any(x and x.is_finite and not 1e-60 < abs(x) < 1e60 for x in (low, high, high - low)):
+            raise LimitError(
+                "a range has its ends and its length within 1e-60 to 1e60; rescale it."
+            )
+        with concerning("tolerance"):
+            goal = to_float(read_number(tolerance))
+        if not 1e-12 <= goal <= 0.1:
+            raise InputError(f"tolerance lies between 1e-12 and 0.1, not at {goal:g}.")
+        probe = self._probe(expr, NIL)
+        formulas, ends = [*self._numbers(), expr], (low, high)
+        return make_curve(tidy(measure), probe, symbol, ends, formulas, goal, self._originals)
+
+    def check(
+        self,
+        measure: str,
+        formula: object,
+        *,
+        parameter: object = None,
+        order: int | None = None,
+        at: object = 0,
+        exact: bool = False,
+    ) -> Report:
+        """Say whether a formula for a measure is right and, if not, which term is wrong.
+
+        A formula that ends in a remainder, such as ``+ O(lambda^4)``, is compared term by term.
+        One without is first tried as exact. If it is not, and it is a polynomial in light or heavy
+        traffic, it is compared as a truncated series, and a pass comes with a warning.
+
+        Parameters
+        ----------
+        parameter, order, at
+            As in `series`, in place of a remainder.
+        exact
+            Whether to accept only an exact formula.
+        """
+        expr = self._measure(measure)
+        with concerning("formula"):
+            claim = read_claim(formula, self._vocabulary.parameter)
+        if parameter is not None:
+            claim = Claim(claim.formula, True, self._point(parameter, at), claim.remainder)
+        elif not (isinstance(at, int) and at == 0):
+            raise InputError("at= needs parameter= too, to say what takes that value.")
+        if order is not None:
+            order = whole_number("order", order, 0, _limits.ORDER)
+        subject = user_formula.CheckedMeasure(
+            tidy(measure),
+            self._regimes(),
+            lambda point, order: self._series(measure, point, order, "Taylor"),
+            self._probe(expr, claim.formula),
+        )
+        return user_formula.check_claim(subject, claim, order, switch("exact", exact))
+
+    def _probe(self, measure: Expr, formula: Expr) -> Probe:
+        return Probe(
+            parameters_in([*self._rate_symbols(), measure, formula]),
+            lambda values, bits: self._enclose(measure, values, bits),
+            self._load_symbols(),
+            span_of([*self._numbers(), *self._vocabulary.parameters.values(), formula]),
+            self._numbers,
+        )
+
+    def _value_at(self, measure: str, values: Values) -> float:
+        """Return a measure for a plot, at values of the symbols that a result has."""
+        exact = {symbol: to_rational(number) for symbol, number in values.items()}
+        expr = substitute(self._vocabulary.read(measure), exact)
+        model = self.subs(self._placed(exact))
+        require_values(model._rate_symbols(), "a solve")
+        return to_float(sum(model._enclose(expr, {}, 24), Fraction(0)) / 2)
+
+    def _placed(self, values: dict[Expr, Expr]) -> dict[Expr, Expr]:
+        """Return values for the model's symbols. A series may have one of its own, the load."""
+        return {symbol: values[symbol] for symbol in self._symbols() if symbol in values}
+
+    def _numbers(self) -> list[Expr]:
+        """Return formulas whose numbers set the scales of the model."""
+        return []
+
+    def _measure(self, measure: object) -> Expr:
+        expr = self._vocabulary.read(measure)
+        require_values(parameters_in(tests_in([expr])), f"the condition in {quote(measure)}")
+        return expr
+
+    def _numeric_measure(self, measure: object) -> Expr:
+        expr = self._vocabulary.read(measure)
+        require_values(parameters_in([expr]), quote(measure))
+        return expr
+
+    def _point(self, parameter: object, at: object) -> Point:
+        names: Sequence[object] = parameter if is_list(parameter) else [parameter]
+        symbols = [find_symbol(name, self._symbols()) for name in names]
+        if not symbols or len(set(symbols)) < len(symbols):
+            raise InputError("name each parameter of the series once.")
+        places: Sequence[object] = at if is_list(at) else [at] * len(symbols)
+        if len(places) != len(symbols):
+            raise InputError(f"at has {len(places)} values for {len(symbols)} parameters.")
+        with concerning("at"):
+            centres = [Reader().read(place, self._vocabulary.parameter) for place in places]
+        if any(centre.has(*symbols) for centre in centres):
+            raise InputError(f"at cannot depend on {listing(symbols)}; give a fixed point.")
+        return Point(tuple(symbols), tuple(centres))
+
+
+def tests_in(formulas: Sequence[Expr]) -> list[Expr]:
+    """Return the comparisons, whose parameters need values before any algebra."""
+    return [test for formula in formulas for test in formula.atoms(Positive, Zero)]
+
+
+def tidy(measure: str) -> str:
+    return " ".join(measure.split())

@@ -1,0 +1,78 @@
+"""Models with one unlimited queue, whose heavy traffic is in powers of 1 - rho."""
+
+import copy
+from abc import abstractmethod
+from dataclasses import replace
+from functools import cache
+from typing import Any
+
+from symq._algebra.conditions import Condition
+from symq._algebra.expansion_point import LOAD
+from symq._algebra.nodes import Expr, substitute
+from symq._algebra.numbers import Values
+from symq._checks import claims
+from symq._checks.formula_by_solves import Probe
+from symq._errors import InputError, concerning
+from symq._input.claims import Claim, read_claim
+from symq._model.base import Model
+from symq._results.report import Report
+from symq._results.series import Series
+
+
+class UnlimitedQueue(Model):
+    @abstractmethod
+    def heavy_traffic(self, measure: str, order: int) -> Series: ...
+
+    @abstractmethod
+    def _scaling(self) -> dict[Expr, Expr]:
+        """Return the symbols of the arrivals as formulas in the load."""
+
+    @abstractmethod
+    def _steady(self) -> tuple[Condition, ...]:
+        """Return the conditions for the laws and for a steady state."""
+
+    def check(
+        self,
+        measure: str,
+        formula: object,
+        *,
+        parameter: object = None,
+        order: int | None = None,
+        at: object = 0,
+        exact: bool = False,
+    ) -> Report:
+        """Say whether a formula is right, as for any model. In it, ``rho`` stands for the load.
+
+        One that ends in ``O(1)`` or ``O((1 - rho)^k)`` is compared with `heavy_traffic`.
+        """
+        model, names = copy.copy(self), self._vocabulary.parameters
+        if heavy := claims.split_heavy(formula):
+            if exact or parameter is not None or order is not None or at != 0:
+                raise InputError("the remainder says how to check the formula; drop the options.")
+            series, place = self.heavy_traffic(measure, heavy[1]), self._scaling()
+            model._vocabulary = replace(self._vocabulary, parameters={**names, "rho": LOAD})
+            return claims.check_heavy(substitute(model._claim(heavy[0]).formula, place), series)
+        if (load := self._vocabulary.named.get("load")) is not None:
+            model._vocabulary = replace(self._vocabulary, parameters={"rho": load, **names})
+        return model._check(measure, formula, parameter=parameter, order=order, at=at, exact=exact)
+
+    def _check(self, measure: str, formula: object, **options: Any) -> Report:
+        """Check what is not in heavy traffic, on a copy of the model."""
+        return super().check(measure, formula, **options)
+
+    def _claim(self, formula: object) -> Claim:
+        with concerning("formula"):
+            return read_claim(formula, self._vocabulary.parameter)
+
+    def _probe(self, measure: Expr, formula: Expr) -> Probe:
+        conditions = cache(self._steady)
+
+        def valid(values: Values) -> bool:
+            return all(condition.holds(values) for condition in conditions())
+
+        return replace(super()._probe(measure, formula), valid=valid)
+
+    def _placed(self, values: dict[Expr, Expr]) -> dict[Expr, Expr]:
+        if LOAD in values and LOAD not in self._symbols():
+            values = values | {s: substitute(x, values) for s, x in self._scaling().items()}
+        return super()._placed(values)

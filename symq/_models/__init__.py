@@ -1,1 +1,0 @@
-"""Models: descriptions, and the verbs that all of them share."""

@@ -1,0 +1,64 @@
+"""Displayed equations between sums of formulas, kept as formulas until they are set."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from itertools import takewhile
+
+import sympy
+
+from symq._algebra.nodes import ONE, Expr
+from symq._export.boxes import EMPTY, Box, brackets
+from symq._export.latex import sums_latex
+from symq._export.typeset import typeset
+from symq._laws.counts.unspecified import BEYOND
+
+
+@dataclass(frozen=True)
+class Summed:
+    """A factor times the sum of a formula over n from 0 to `last`."""
+
+    formula: Expr
+    last: int
+    factor: Expr = ONE
+
+
+Side = Sequence[Expr | Summed]
+Equation = tuple[Side, Side]
+
+
+@dataclass(frozen=True)
+class Equations:
+    sides: Sequence[Equation]
+
+    def __call__(self, notebook: bool) -> str:
+        rows = [tuple([_set(t) for t in side if t != 0] for side in pair) for pair in self.sides]
+        return sums_latex(rows, notebook)
+
+
+def _set(term: Expr | Summed) -> tuple[Expr, Box]:
+    if not isinstance(term, Summed):
+        return term, EMPTY
+    body = typeset(term.formula)
+    sign = Box(rf"\sum_{{n=0}}^{{{term.last}}} ", 20, True)
+    return term.factor, sign + (brackets(body) if term.formula.is_Add else body)
+
+
+def equal(left: Expr, right: Expr) -> Equation:
+    return [left], right.as_ordered_terms()
+
+
+def expansion(left: Expr, coefficients: Iterable[Expr], offset: Expr) -> Equation:
+    """Equate a formula to its first terms, as far as the moments of the laws give them."""
+    known = list(takewhile(lambda c: not c.has(BEYOND), coefficients))
+    terms = [_times(c, offset**k) if k else c for k, c in enumerate(known) if c != 0]
+    return [left], [*terms, sympy.Function("O")(offset ** len(known))]
+
+
+def _times(coefficient: Expr, power: Expr) -> Expr:
+    """Multiply without spreading a number over a sum, as SymPy would over z - 1."""
+    factors = [f for f in sympy.Mul.make_args(coefficient) if f != 1]
+    return sympy.Mul(*factors, power, evaluate=False) if factors else power
+
+
+def inline(expr: Expr) -> str:
+    return f"${typeset(expr).tex}$"

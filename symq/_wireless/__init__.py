@@ -1,1 +1,0 @@
-"""Channels, schedulers and the chains of the wireless models."""

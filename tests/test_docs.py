@@ -1,0 +1,43 @@
+"""The manual, the docstrings and the derivations say what the code does."""
+
+import doctest
+import re
+import runpy
+import shlex
+
+import pytest
+from places import ROOT
+
+from symq._chain import chain
+from symq._cli.main import main
+from symq._families.coupled import model as coupled
+from symq._model import general_term as guessing
+
+PAGES = {path: path.read_text("utf-8") for path in [ROOT / "README.md", *ROOT.glob("docs/*.md")]}
+
+
+@pytest.mark.parametrize(
+    "page", sorted(p for p in PAGES if ">>>" in PAGES[p]), ids=lambda p: p.name
+)
+def test_python_examples(page):
+    assert not doctest.testfile(str(page), module_relative=False, encoding="utf-8").failed
+
+
+@pytest.mark.parametrize("module", [chain, coupled, guessing])
+def test_docstring_examples(module):
+    failed, attempted = doctest.testmod(module)
+    assert attempted and not failed
+
+
+@pytest.mark.parametrize(
+    "line", sorted(re.findall(r"^\$ symq (.*)", "".join(PAGES.values()), re.M))
+)
+def test_command_examples(line):
+    assert main(shlex.split(line)) == 0
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("script", sorted(ROOT.glob("derivations/*.py")), ids=lambda p: p.name)
+def test_derivations_are_fresh(script, capsys):
+    runpy.run_path(str(script))
+    assert capsys.readouterr().out == script.with_suffix(".tex").read_text("utf-8")

@@ -1,0 +1,142 @@
+"""Laws, and the input that must be refused."""
+
+import doctest
+import importlib
+import itertools
+from collections import Counter
+from fractions import Fraction
+
+import pytest
+import sympy
+
+import symq
+from symq import BatchService, Deterministic, Geometric, Pgf, Pmf, Poisson, Unspecified
+from symq._families.batch.queue.queue import mean_of
+from symq._laws.counts.reading import read_law
+
+z = sympy.Symbol("z")
+
+
+def queue(**changes):
+    return BatchService(
+        **{"capacity": 4, "arrivals": Poisson(1), "service": Deterministic(2)} | changes
+    )
+
+
+def count_tests(policy, items):
+    if len(items) < 2 or not any(items) or policy == "incomplete":
+        return 1
+    if policy == "individual":
+        return 1 + len(items)
+    half = len(items) // 2
+    return 1 + count_tests("individual", items[:half]) + count_tests("individual", items[half:])
+
+
+@pytest.mark.parametrize("policy", ["incomplete", "individual", "subgroup"])
+@pytest.mark.parametrize("size", range(8))
+def test_group_testing_by_enumeration(policy, size):
+    bad, law = Fraction(1, 7), Counter()
+    for items in itertools.product([0, 1], repeat=size):
+        law[count_tests(policy, items)] += bad ** sum(items) * (1 - bad) ** (size - sum(items))
+    pgf = symq.GroupTesting(policy, bad, test=3)._for_size(sympy.Integer(size))._pgf()
+    assert sympy.expand(pgf - sum(chance * z ** (3 * k) for k, chance in law.items())) == 0
+
+
+def test_a_law_means_the_same_however_it_is_written():
+    means = {
+        queue(arrivals=arrivals, service=service).solve()["E[W]"]
+        for arrivals in (
+            Pmf([0.7, 0.2, 0.1]),
+            Pgf("(7 + 2z + z^2)/10"),
+            symq.DBMAP([[[0.7]], [[0.2]], [[0.1]]]),
+            {"law": "pmf", "probabilities": {"0": 0.7, "1": "1/5", "2": 0.1}},
+        )
+        for service in (
+            Deterministic("1 + n"),
+            [Deterministic(1 + n) for n in range(5)],
+            lambda n: Pmf({1 + n: 1}),
+        )
+    }
+    assert len(means) == 1
+
+
+@pytest.mark.parametrize(
+    "text", ["2^(z - 1)", "log(1 - z/2)/log(1/2)", "(2 - z)^(-r)", "z^k*exp(a*(z^2 - 1))/(2 - z)"]
+)
+def test_the_mean_is_the_derivative(text):
+    pgf = Pgf(text)._pgf()
+    assert sympy.simplify(mean_of(pgf) - pgf.diff(z).subs(z, 1)) == 0
+
+
+def test_a_users_own_symbols_come_back():
+    rate = sympy.Symbol("lambda", positive=True)
+    assert queue(arrivals=Poisson(rate)).light_traffic("E[S]", 2).as_expr() == 2 * rate
+
+
+PAIRS = Pmf({0: 0.5, 2: 0.5})
+LOCKED = symq.MarkovModulated([[0, 1], [1, 0]], [Deterministic(0), Poisson(1)])
+REFUSED = [
+    (lambda: queue(arrivals=Poisson(2)).solve(), "load is 1, not below 1"),
+    (lambda: queue(arrivals=Poisson(3)).simulate(), "load is 1.5"),
+    (lambda: queue(arrivals=Poisson(3)).pgf("U"), "load is 1.5"),
+    (lambda: symq.roots(2, Poisson(2)), "no steady state"),
+    (lambda: Pmf([0.7, 0.2, 0.2]), "sum to '11/10'"),
+    (lambda: Pmf([0.333, 0.333, 0.333]), "not to 1"),
+    (lambda: Pmf([1.5, -0.5]), "no law"),
+    (lambda: Pmf({0.5: 1}), "whole number"),
+    (lambda: Pgf("2z - z^2"), "singular|probability"),
+    (lambda: Pgf("1/(2z - 1)"), "singular|probability"),
+    (lambda: Pgf("1 - sqrt(1 - z)"), "singular"),
+    (lambda: Pgf("__import__('os')"), "Pgf"),
+    (lambda: symq.ShiftedGeometric(0.5), "no law"),
+    (lambda: symq.MarkovModulated([[1, 0], [0, 1]], [Poisson(1)] * 2), "cannot be reached"),
+    (lambda: symq.DBMAP([[[0.5, 0.4], [0.5, 0.5]]]), "phase 1"),
+    (lambda: symq.GroupTesting("halves", 0.1), "subgroup"),
+    (lambda: read_law({"law": "Poison", "mean": 1}), "Did you mean 'Poisson'"),
+    (lambda: read_law({"law": "Poisson"}), "needs mean"),
+    (lambda: queue(arrivals=0.7), "expected a law"),
+    (lambda: queue(threshold=5), "above the capacity"),
+    (lambda: queue(threshold="l").subs(l=5), "above the capacity"),
+    (lambda: queue(timer=1.5), "from 0 to 1"),
+    (lambda: queue(service=Deterministic(0)), "zero slots"),
+    (lambda: queue(service=Geometric(2)), "zero slots"),
+    (lambda: queue(service=Deterministic("n"), timer=0.1), "batch of 0 may take zero slots"),
+    (lambda: queue(service=[Deterministic(1)] * 4), "give 5"),
+    (lambda: queue(capacity=1001), "1,000|1000"),
+    (lambda: queue(arrivals=PAIRS, threshold=4).solve(), "periodic"),
+    (lambda: queue(arrivals=LOCKED, threshold=0).solve(), "periodic"),
+    (lambda: queue(arrivals=Poisson("lambda")).solve(), "lambda has no value"),
+    (lambda: queue(arrivals=Unspecified("A")).solve(), "the whole of"),
+    (lambda: queue(arrivals=Unspecified("A")).light_traffic("E[U]", 1), "whole arrival law"),
+    (lambda: queue(arrivals=Poisson("1 + lambda")).light_traffic("E[U]", 1), "no light traffic"),
+    (lambda: queue().light_traffic("E[U]", 1), "no symbol"),
+    (
+        lambda: queue(capacity=1, service=Unspecified("T", moments=1), arrivals=Poisson("x")).exact(
+            "E[U]"
+        ),
+        "moments=",
+    ),
+    (lambda: queue(capacity=1, service=Unspecified("T")).series("E[U]", "T1", 1), "one at a time"),
+    (lambda: queue().solve()["E[U*W]"], "joint law"),
+    (lambda: queue().solve()["P[Q > 10^7]"], "at most"),
+    (lambda: queue().solve().buffer_size(0), "between 0 and 1"),
+    (lambda: queue().optimize("E[W]", capacity=[1, 2]), "no design"),
+]
+
+
+@pytest.mark.parametrize(("work", "message"), REFUSED)
+def test_bad_input_is_named(work, message):
+    with pytest.raises(symq.SymqError, match=message):
+        work()
+
+
+def test_a_formula_refuses_a_service_of_zero_slots():
+    mean = queue(capacity=1, arrivals=Poisson(0.1), service=Deterministic("k")).exact("E[W]")
+    with pytest.raises(symq.ConditionError, match="k >= 1"):
+        mean(0)
+
+
+@pytest.mark.parametrize("name", ["symq._families.batch.model", "symq._families.batch.roots"])
+def test_docstring_examples(name):
+    failed, attempted = doctest.testmod(importlib.import_module(name))
+    assert attempted and not failed
