@@ -35,15 +35,8 @@ if TYPE_CHECKING:
     from symq._laws.counts.laws import Deterministic, Geometric, Pgf, Pmf, Poisson, ShiftedGeometric
     from symq._laws.counts.modulated import DBMAP, MarkovModulated
     from symq._laws.counts.unspecified import Unspecified
-    from symq._laws.times.laws import (
-        Coxian,
-        Erlang,
-        Exponential,
-        Hyperexponential,
-        PhaseType,
-        TwoMoment,
-    )
-    from symq._laws.times.streams import MAP
+    from symq._laws.times.laws import Coxian, Erlang, Exponential, Hyperexponential, TwoMoment
+    from symq._laws.times.phase_type import MAP, PhaseType
     from symq._load import load
     from symq._model.general_term import closed_form
     from symq._results.curve import Curve
@@ -124,8 +117,8 @@ _NAMES = {
     "_laws.counts.laws": "Deterministic Geometric Pgf Pmf Poisson ShiftedGeometric",
     "_laws.counts.modulated": "DBMAP MarkovModulated",
     "_laws.counts.unspecified": "Unspecified",
-    "_laws.times.laws": "Coxian Erlang Exponential Hyperexponential PhaseType TwoMoment",
-    "_laws.times.streams": "MAP",
+    "_laws.times.laws": "Coxian Erlang Exponential Hyperexponential TwoMoment",
+    "_laws.times.phase_type": "MAP PhaseType",
     "_load": "load",
     "_model.general_term": "closed_form",
     "_results.curve": "Curve",

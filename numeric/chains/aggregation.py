@@ -11,8 +11,8 @@ from threading import Lock
 import numpy as np
 
 from numeric.chains.balance import Balance
+from numeric.chains.direct import Direct
 from numeric.chains.iterative import Krylov, norm
-from numeric.chains.solvers import Direct
 from numeric.common.compile import compiled
 from numeric.common.structure import Pattern
 from numeric.common.sweeps import Rows

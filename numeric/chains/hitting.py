@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import linalg
 
-from numeric.chains.solvers import factorise
+from numeric.chains.direct import factorise
 from numeric.common.structure import components
 from numeric.common.types import Floats, Indices, NotConvergedError
 

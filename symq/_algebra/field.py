@@ -263,3 +263,10 @@ class Field:
             for powers, coefficient in polynomial.terms()
         ]
         return sympy.Add(*terms)
+
+
+def is_zero(expr: Expr) -> bool:
+    if expr.is_Rational:
+        return bool(expr == 0)
+    field = Field([expr])
+    return field.vanishes(field.convert(expr))

@@ -6,11 +6,11 @@ from fractions import Fraction
 import sympy
 
 from symq._algebra.expansion_point import HEAVY
+from symq._algebra.field import is_zero
 from symq._algebra.nodes import NIL, Expr
 from symq._algebra.numbers import value
 from symq._algebra.power_series import expand_formula
 from symq._algebra.truncation import Truncation, truncate
-from symq._laws.base import is_zero
 from symq._results.formula import Formula
 from symq._results.report import Finding, Report, Verdict
 from symq._results.series import Series

@@ -1,4 +1,4 @@
-"""What all laws share: parameters, and a generating function in z."""
+"""What all laws share: their parameters, and the conditions on them."""
 
 import copy
 from abc import ABC, abstractmethod
@@ -8,7 +8,7 @@ from typing import Self
 import sympy
 
 from symq._algebra.conditions import Condition
-from symq._algebra.field import Field
+from symq._algebra.field import is_zero
 from symq._algebra.nodes import ONE, Expr, parameters_in, substitute
 from symq._algebra.rings import Z
 from symq._errors import InputError, concerning, quote
@@ -16,19 +16,13 @@ from symq._export.text import formula_text
 from symq._input.parameters import Reader
 from symq._record import Recorded
 
-SIZE = sympy.Symbol("n")
-
 
 class Process(Recorded, ABC):
     """A law, or an arrival process built of laws. It never changes."""
 
     _arguments: tuple[Expr, ...] = ()
-    _parts: tuple["Law", ...] = ()
+    _parts: tuple["Process", ...] = ()
     _originals: dict[Expr, Expr]
-
-    @abstractmethod
-    def _matrix(self) -> tuple[tuple[Expr, ...], ...]:
-        """Return the generating function of one slot, from each phase to each."""
 
     @abstractmethod
     def _own_conditions(self) -> list[Condition]: ...
@@ -40,7 +34,7 @@ class Process(Recorded, ABC):
             if gap.is_number and not condition.holds({}):
                 raise InputError(f"{quote(self)} is no law: it needs {condition}; correct it.")
 
-    def _read(self, given: Iterable[object], parts: Sequence["Law"] = ()) -> None:
+    def _read(self, given: Iterable[object], parts: Sequence["Process"] = ()) -> None:
         reader = Reader({key: own for part in parts for key, own in part._originals.items()})
         with concerning(type(self).__name__):
             self._arguments = tuple(reader.finite(entry) for entry in given)
@@ -66,38 +60,6 @@ class Process(Recorded, ABC):
     def __repr__(self) -> str:
         words = [*map(formula_text, self._arguments), *map(repr, self._parts)]
         return f"{type(self).__name__}({', '.join(words)})"
-
-
-class Law(Process):
-    """The law of a count, or of a number of slots."""
-
-    @abstractmethod
-    def _pgf(self) -> Expr: ...
-
-    def _check(self) -> None:
-        if any(argument.has(Z) for argument in self._arguments):
-            raise InputError(f"z is the variable of generating functions; rename it in {self}.")
-        super()._check()
-
-    def _matrix(self) -> tuple[tuple[Expr, ...], ...]:
-        return ((self._pgf(),),)
-
-    def _for_size(self, size: Expr) -> "Law":
-        return self._substitute({SIZE: size})
-
-    def _for_full_batch(self, capacity: Expr) -> "Law":
-        return self._for_size(capacity)
-
-    def _applied(self, argument: Expr) -> Expr:
-        """Return the generating function at an argument, as a formula shows it."""
-        return self._pgf().xreplace({Z: argument})
-
-
-def is_zero(expr: Expr) -> bool:
-    if expr.is_Rational:
-        return bool(expr == 0)
-    field = Field([expr])
-    return field.vanishes(field.convert(expr))
 
 
 def require_unit_sum(probabilities: Iterable[Expr], subject: str) -> None:

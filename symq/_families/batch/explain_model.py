@@ -13,7 +13,7 @@ from symq._families.batch.queue.statistics import AUXILIARY, DELAYS, Statistic
 from symq._families.batch.transforms.contents import Laws
 from symq._families.batch.transforms.pgf import X, Y
 from symq._families.batch.transforms.unknowns import boundary_symbols
-from symq._laws.base import SIZE, Law
+from symq._laws.counts.base import SIZE, CountLaw
 from symq._laws.counts.unspecified import BEYOND, Unspecified
 from symq._results.equations import Equation, Equations, Summed, equal, expansion, inline
 from symq._results.explanation import Display, Step, display
@@ -37,7 +37,7 @@ def laws_step(design: BatchParameters) -> Step:
         f"The capacity is {inline(design.capacity)}. $A(z)$ generates the arrivals in a slot, "
         "$T_n(z)$ the slots that a batch of $n$ takes, and $T_c(z)$ those of a full batch."
     )
-    if isinstance(design.arrivals, Law):
+    if isinstance(design.arrivals, CountLaw):
         equations = _law(A(Z), design.arrivals)
     else:
         intro += " $A(z)$ is a matrix, from the phase of one slot to that of the next."
@@ -56,7 +56,7 @@ def laws_step(design: BatchParameters) -> Step:
     return Step("Model", [intro, Equations(equations)])
 
 
-def _law(name: Expr, law: Law) -> list[Equation]:
+def _law(name: Expr, law: CountLaw) -> list[Equation]:
     own = law._applied(Z)
     if not isinstance(law, Unspecified):
         return [equal(name, own)]
@@ -79,7 +79,7 @@ def balance_step(design: BatchParameters) -> Step:
         "is free again after a service, so",
         Equations(general),
     ]
-    if not isinstance(design.arrivals, Law):
+    if not isinstance(design.arrivals, CountLaw):
         note = (
             "Here $d_n$ and $G(z)$ are rows over the phases, and stand to the left of any matrix. "
             "Each probability or generating function below is the sum of a row's entries."

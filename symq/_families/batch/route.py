@@ -22,7 +22,7 @@ from symq._families.batch.series.kinks import Kinks
 from symq._families.batch.series.light_series import expand_light
 from symq._families.batch.transforms.closed_forms import closed_form
 from symq._families.batch.verify.series import BatchEvidence, LightEvidence, SampledEvidence
-from symq._laws.base import Process
+from symq._laws.counts.base import SlotProcess
 from symq._laws.counts.unspecified import Unspecified
 
 Expanded = tuple[Truncation, BatchEvidence]
@@ -137,7 +137,7 @@ def exact_series(design: BatchParameters, measure: Expr, point: Point, order: in
     return series, SampledEvidence(design, measure, point, design.steady(), nature, side)
 
 
-def _moves(law: Process, point: Point) -> bool:
+def _moves(law: SlotProcess, point: Point) -> bool:
     return isinstance(law, Unspecified) and not set(point.symbols).isdisjoint(law._symbols())
 
 

@@ -15,8 +15,8 @@ from symq._errors import InputError, LimitError, StructureError, concerning, lis
 from symq._export.text import formula_text
 from symq._families.lines import limits
 from symq._input.parameters import Reader, is_list, whole_number
-from symq._laws.times.phase_type import Time
-from symq._laws.times.reading import filled, originals_of, read_each, read_time
+from symq._laws.times.phase_type import Time, originals_of, read_time
+from symq._laws.times.reading import filled, read_each
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,8 @@ from symq._families.streams.model import StreamModel
 from symq._families.streams.parameters import NUMBER, WAIT, StreamParameters
 from symq._input.measures import Vocabulary
 from symq._input.parameters import Reader
-from symq._laws.times.reading import originals_of, read_streams, read_time
+from symq._laws.times.phase_type import originals_of, read_time
+from symq._laws.times.reading import read_streams
 
 _NOTES = {
     "N": "customers in the system, at a random time",

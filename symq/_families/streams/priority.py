@@ -8,7 +8,8 @@ from symq._families.streams import limits
 from symq._families.streams.model import StreamModel
 from symq._families.streams.parameters import StreamParameters
 from symq._input.measures import Vocabulary
-from symq._laws.times.reading import originals_of, read_pairs
+from symq._laws.times.phase_type import originals_of
+from symq._laws.times.reading import read_pairs
 
 
 class Priority(StreamModel):

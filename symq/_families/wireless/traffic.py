@@ -12,8 +12,7 @@ from symq._families.wireless.channels.parts import Move
 from symq._input.parameters import Reader
 from symq._laws.base import Process
 from symq._laws.times import fits, matrices
-from symq._laws.times.phase_type import Stream, Time
-from symq._laws.times.reading import read_stream, read_time
+from symq._laws.times.phase_type import Stream, Time, read_stream, read_time
 
 Source: TypeAlias = Expr  # a plain rate, or a law
 

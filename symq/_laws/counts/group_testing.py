@@ -8,14 +8,15 @@ from symq._algebra.conditions import Condition
 from symq._algebra.nodes import ONE, Expr
 from symq._algebra.rings import Z
 from symq._errors import InputError, unknown
-from symq._laws.base import SIZE, Law, a_chance
+from symq._laws.base import a_chance
+from symq._laws.counts.base import SIZE, CountLaw
 from symq._laws.counts.laws import Deterministic
 from symq._laws.counts.unspecified import Unspecified
 
 POLICIES = ("incomplete", "individual", "subgroup")
 
 
-class GroupTesting(Law):
+class GroupTesting(CountLaw):
     """The time to screen a batch for defective items. A batch of 0 or 1 takes one test.
 
     Parameters
@@ -35,13 +36,13 @@ class GroupTesting(Law):
         if isinstance(test, Unspecified | GroupTesting):
             raise InputError(f"one test cannot take {test}; give a number of slots or a Pmf.")
         self._policy, self._size = policy, SIZE
-        self._read([defective], [test if isinstance(test, Law) else Deterministic(test)])
+        self._read([defective], [test if isinstance(test, CountLaw) else Deterministic(test)])
         self._check()
 
     def _own_conditions(self) -> list[Condition]:
         return a_chance(self._arguments[0])
 
-    def _for_size(self, size: Expr) -> Law:
+    def _for_size(self, size: Expr) -> CountLaw:
         law = copy.copy(self._substitute({SIZE: size}))
         law._size = size
         return law

@@ -9,18 +9,20 @@ import sympy
 from symq import _limits
 from symq._algebra.balls import function_of, working
 from symq._algebra.conditions import Condition
+from symq._algebra.field import is_zero
 from symq._algebra.nodes import NIL, ONE, Expr, substitute
 from symq._algebra.rings import Z, compile_formula, taylor, variable
 from symq._errors import InputError, LimitError, quote
 from symq._export.text import formula_text
 from symq._input.parameters import is_list
-from symq._laws.base import Law, is_zero, non_negative, require_unit_sum
+from symq._laws.base import non_negative, require_unit_sum
+from symq._laws.counts.base import CountLaw
 
 _SIGNS_CHECKED = 256
 _DEGREE_CHECKED = 4096
 
 
-class _ByMean(Law):
+class _ByMean(CountLaw):
     _least = NIL
 
     def __init__(self, mean: object) -> None:
@@ -55,7 +57,7 @@ class ShiftedGeometric(_ByMean):
         return Z / (mean + (1 - mean) * Z)
 
 
-class Deterministic(Law):
+class Deterministic(CountLaw):
     """Always the value k."""
 
     def __init__(self, k: object) -> None:
@@ -69,7 +71,7 @@ class Deterministic(Law):
         return Z ** _count(self._arguments[0])
 
 
-class Pmf(Law):
+class Pmf(CountLaw):
     """A finite law: a mapping from values to probabilities, or a list for 0, 1, 2, ..."""
 
     def __init__(self, probabilities: object) -> None:
@@ -102,7 +104,7 @@ class Pmf(Law):
         return f"Pmf({{{', '.join(pairs)}}})"
 
 
-class Pgf(Law):
+class Pgf(CountLaw):
     """The law with a given generating function in z, which must be analytic for |z| <= 1.
 
     Once every parameter has a value, its first 256 probabilities are checked for their sign, or

@@ -11,11 +11,12 @@ from symq._algebra.nodes import ONE, Expr
 from symq._algebra.rings import Z
 from symq._errors import InputError, LimitError, StructureError, quote
 from symq._input.parameters import is_list, whole_number
-from symq._laws.base import Law, Process, non_negative, require_unit_sum
+from symq._laws.base import non_negative, require_unit_sum
+from symq._laws.counts.base import CountLaw, SlotProcess
 from symq._laws.counts.unspecified import Unspecified
 
 
-class _Phased(Process):
+class _ModulatedArrivals(SlotProcess):
     _phases: int
 
     def _own_conditions(self) -> list[Condition]:
@@ -48,7 +49,7 @@ class _Phased(Process):
         return [entry for row in rows for entry in row]
 
 
-class DBMAP(_Phased):
+class DBMAP(_ModulatedArrivals):
     """A discrete batch Markovian arrival process.
 
     ``matrices[k][i][j]`` is the chance of k arrivals and a move to phase j, in phase i. It is a
@@ -75,11 +76,11 @@ class DBMAP(_Phased):
         return tuple(tuple(entry(i * size + j) for j in range(size)) for i in range(size))
 
 
-class MarkovModulated(_Phased):
+class MarkovModulated(_ModulatedArrivals):
     """In phase i the arrivals follow ``laws[i]``; then the phase moves by ``transition[i][j]``."""
 
     def __init__(self, transition: object, laws: object) -> None:
-        if not is_list(laws) or not len(laws) or not all(isinstance(law, Law) for law in laws):
+        if not is_list(laws) or not len(laws) or not all(isinstance(law, CountLaw) for law in laws):
             raise InputError(f"laws is a list with a law for each phase, not {quote(laws)}.")
         if any(isinstance(law, Unspecified) for law in laws):
             raise InputError("the law of a phase cannot be Unspecified; give a Pmf or a Pgf.")

@@ -7,6 +7,7 @@ from symq._errors import InputError, quote
 from symq._input.parameters import is_list
 from symq._input.tables import arguments_for, kind_of
 from symq._laws.base import Process
+from symq._laws.counts.base import SlotProcess
 from symq._laws.counts.group_testing import GroupTesting
 from symq._laws.counts.laws import Deterministic, Geometric, Pgf, Pmf, Poisson, ShiftedGeometric
 from symq._laws.counts.modulated import DBMAP, MarkovModulated
@@ -21,10 +22,15 @@ _LAWS: dict[str, Any] = {
 }
 
 
-def read_law(given: object) -> Process:
+def read_law(given: object) -> SlotProcess:
     """Accept a law, or a table with its name and its constructor's arguments."""
-    if isinstance(given, Process):
+    if isinstance(given, SlotProcess):
         return given
+    if isinstance(given, Process):
+        raise InputError(
+            f"{quote(given)} runs in continuous time; use a law of counts or slots, such as "
+            "Poisson or ShiftedGeometric."
+        )
     if not (isinstance(given, Mapping) and (name := kind_of(given, "law", "law", _LAWS))):
         raise InputError(
             f"expected a law, such as symq.Poisson(0.7) or in a file "
@@ -35,5 +41,5 @@ def read_law(given: object) -> Process:
         arguments["test"] = read_law(arguments["test"])
     if is_list(arguments.get("laws")):
         arguments["laws"] = [read_law(entry) for entry in arguments["laws"]]
-    process: Process = _LAWS[name](**arguments)
+    process: SlotProcess = _LAWS[name](**arguments)
     return process

@@ -10,14 +10,15 @@ from symq._algebra.nodes import ONE, Expr
 from symq._algebra.rings import Z
 from symq._errors import InputError, quote
 from symq._input.parameters import whole_number
-from symq._laws.base import SIZE, Law, non_negative
+from symq._laws.base import non_negative
+from symq._laws.counts.base import SIZE, CountLaw
 from symq._laws.counts.laws import binomial_moments
 
 # Stands for every moment past the last. A result that holds it needed more of them.
 BEYOND = sympy.Symbol("?")
 
 
-class Unspecified(Law):
+class Unspecified(CountLaw):
     """A law known only by the derivatives of its generating function at 1.
 
     ``Unspecified("A")`` has the mean ``A1``, the second derivative ``A2``, and so on up to
@@ -46,13 +47,13 @@ class Unspecified(Law):
     def _applied(self, argument: Expr) -> Expr:
         return ONE if argument == 1 else sympy.Function(self._name)(argument)
 
-    def _for_size(self, size: Expr) -> Law:
+    def _for_size(self, size: Expr) -> CountLaw:
         return self._indexed(size, str(size))
 
-    def _for_full_batch(self, capacity: Expr) -> Law:
+    def _for_full_batch(self, capacity: Expr) -> CountLaw:
         return self._indexed(capacity, "c")
 
-    def _indexed(self, size: Expr, index: str) -> Law:
+    def _indexed(self, size: Expr, index: str) -> CountLaw:
         law = copy.copy(self._substitute({SIZE: size}))
         if self._name.endswith("_n"):
             law._name = f"{self._name[:-1]}{index}"
@@ -60,7 +61,7 @@ class Unspecified(Law):
             law._arguments = (*kept, *law._names(len(self._arguments))[len(kept) :])
         return law
 
-    def _stand_in(self, example: Law) -> dict[Expr, Expr]:
+    def _stand_in(self, example: CountLaw) -> dict[Expr, Expr]:
         """Return the values that the higher moments take for an example with the same mean."""
         values, derivative = {}, example._pgf().diff(Z)
         for moment in self._arguments[1:]:

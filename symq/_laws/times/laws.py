@@ -1,52 +1,17 @@
 """The laws of times. Every parameter is a number or a formula."""
 
-from collections.abc import Iterable
-
 import sympy
 
 from symq._algebra.conditions import Condition
 from symq._algebra.nodes import NIL, ONE, Expr
-from symq._errors import InputError, LimitError, StructureError, quote, unknown
+from symq._errors import InputError, LimitError, quote, unknown
 from symq._export.text import formula_text
 from symq._input.parameters import is_list, whole_number
 from symq._laws.base import require_unit_sum
 from symq._laws.counts.laws import Deterministic
 from symq._laws.times import fits, matrices
-from symq._laws.times.matrices import Matrix, Vector
-from symq._laws.times.phase_type import Time
-
-
-def positive(entries: Vector) -> list[Condition]:
-    return [Condition(entry) for entry in entries]
-
-
-def non_negative(entries: Iterable[Expr]) -> list[Condition]:
-    doubtful = dict.fromkeys(x for x in entries if not (x.is_Rational and x.p >= 0))
-    return [Condition(entry, strict=False) for entry in doubtful]
-
-
-def listed(entries: Vector | Matrix) -> str:
-    words = (listed(x) if isinstance(x, tuple) else formula_text(x) for x in entries)
-    return f"[{', '.join(words)}]"
-
-
-class ConstantTime(Time):
-    """`Deterministic`, read as a time."""
-
-    def __init__(self, law: Deterministic) -> None:
-        self._arguments, self._originals = law._arguments, law._originals
-
-    def _own_conditions(self) -> list[Condition]:
-        return non_negative(self._arguments)
-
-    def _constant(self) -> Expr:
-        return self._arguments[0]
-
-    def _phase_form(self) -> tuple[Vector, Matrix]:
-        raise fits.no_phases(self)
-
-    def __repr__(self) -> str:
-        return f"Deterministic({formula_text(self._arguments[0])})"
+from symq._laws.times.matrices import Matrix, Vector, listed, non_negative, positive
+from symq._laws.times.phase_type import MAP, NAMED, PhaseType, Time
 
 
 class Erlang(Time):
@@ -149,65 +114,6 @@ class Hyperexponential(Time):
         return f"Hyperexponential({', '.join(map(listed, self._split()))})"
 
 
-class PhaseType(Time):
-    """The time to absorption from the probabilities `initial`, under the subgenerator `generator`.
-
-    What a row of `generator` lacks of summing to zero is the rate of ending from that phase.
-    """
-
-    def __init__(self, initial: object, generator: object) -> None:
-        start = matrices.entries_of("initial", initial)
-        self._count = len(start)
-        self._read([*start, *matrices.square_entries("generator", generator, len(start))])
-        chances, moves = self._split()
-        total, entries = sympy.Add(*chances), [entry for row in moves for entry in row]
-        for i, excess in enumerate(matrices.row_sums(moves)):
-            if matrices.is_rounding(excess, moves[i][i]) and excess > 0:
-                entries[i * (self._count + 1)] -= excess
-        scale = total if matrices.is_rounding(total - 1, ONE) else ONE
-        self._arguments = (*(chance / scale for chance in chances), *entries)
-        self._check()
-
-    def _split(self) -> tuple[Vector, Matrix]:
-        size = self._count
-        return self._arguments[:size], matrices.square(self._arguments[size:], size)
-
-    @property
-    def initial(self) -> sympy.Matrix:
-        """The row of starting probabilities."""
-        return self._shown(sympy.Matrix([self._split()[0]]))
-
-    @property
-    def generator(self) -> sympy.Matrix:
-        """The subgenerator."""
-        return self._shown(sympy.Matrix(self._split()[1]))
-
-    def _own_conditions(self) -> list[Condition]:
-        start, moves = self._split()
-        rates = [rate for i, j, rate in matrices.cells_of(moves) if i != j]
-        exits = [-total for total in matrices.row_sums(moves)]
-        leaving = tuple({-moves[i][i]: None for i in range(self._count)})
-        return [*non_negative([*start, *rates, *exits]), *positive(leaving)]
-
-    def _check(self) -> None:
-        super()._check()
-        start, moves = self._split()
-        require_unit_sum(start, "initial")
-        ends = [i for i, total in enumerate(matrices.row_sums(moves)) if total != 0]
-        backwards = [(j, i) for i, j, _ in matrices.cells_of(moves)]
-        if stuck := set(range(self._count)) - matrices.reachable(self._count, backwards, ends):
-            raise StructureError(
-                f"the time never ends from phase {min(stuck) + 1}; give some row of generator that "
-                "it leads to a negative sum."
-            )
-
-    def _phase_form(self) -> tuple[Vector, Matrix]:
-        return fits.visited(*self._split())
-
-    def __repr__(self) -> str:
-        return f"PhaseType({', '.join(map(listed, self._split()))})"
-
-
 class TwoMoment(Time):
     """A phase-type law with a given mean and squared coefficient of variation, `scv`.
 
@@ -265,3 +171,7 @@ class TwoMoment(Time):
     def __repr__(self) -> str:
         mean, scv = map(formula_text, self._arguments)
         return f"TwoMoment({mean}, {scv}{'' if self._fit == 'cox2' else f', fit={self._fit!r}'})"
+
+
+_KINDS = (Deterministic, Exponential, Erlang, Coxian, Hyperexponential, PhaseType, TwoMoment, MAP)
+NAMED.update({kind.__name__: kind for kind in _KINDS})

@@ -8,10 +8,12 @@ import numpy as np
 import sympy
 
 from numeric.common.types import Floats
+from symq._algebra.conditions import Condition
 from symq._algebra.field import Element, Field
 from symq._algebra.nodes import NIL, Expr
 from symq._algebra.numbers import to_float, to_fraction, value
 from symq._errors import InputError, LimitError, quote
+from symq._export.text import formula_text
 from symq._input.parameters import is_list
 
 Vector = tuple[Expr, ...]
@@ -136,3 +138,17 @@ def number(expr: Expr) -> float:
 
 def floats(rows: Matrix) -> Floats:
     return np.array([[number(entry) for entry in row] for row in rows])
+
+
+def positive(entries: Vector) -> list[Condition]:
+    return [Condition(entry) for entry in entries]
+
+
+def non_negative(entries: Iterable[Expr]) -> list[Condition]:
+    doubtful = dict.fromkeys(x for x in entries if not (x.is_Rational and x.p >= 0))
+    return [Condition(entry, strict=False) for entry in doubtful]
+
+
+def listed(entries: Vector | Matrix) -> str:
+    words = (listed(x) if isinstance(x, tuple) else formula_text(x) for x in entries)
+    return f"[{', '.join(words)}]"

@@ -1,49 +1,34 @@
-"""Exact operations on laws and streams, as formulas (van Vuuren 2007, 2.1.2, 2.1.3 and 2.3.3)."""
+"""Exact operations on laws and streams, as formulas (van Vuuren 2007, 2.1.2, 2.1.3 and 2.3.3).
+
+A law is its pair (alpha, S), and a stream its pair (D0, D1).
+"""
 
 import itertools
 import math
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
-from typing import TypeVar
 
 import sympy
 
 from symq._algebra.nodes import NIL, ONE, Expr
 from symq._algebra.rings import Z
-from symq._errors import InputError, unknown
 from symq._laws.times import matrices
-from symq._laws.times.laws import PhaseType
-from symq._laws.times.matrices import Matrix
-from symq._laws.times.phase_type import Stream
-from symq._laws.times.reading import originals_of, read_stream, read_time
-from symq._laws.times.streams import MAP, time_shares
+from symq._laws.times.fits import Form
+from symq._laws.times.matrices import Matrix, Vector
 
-_Made = TypeVar("_Made", bound=Stream)
+_Stream = tuple[Matrix, Matrix]
 _State = tuple[tuple[int, ...], ...]  # for each kind, the sorted phases of its copies
 
 
-def superpose(given: Sequence[object]) -> MAP:
-    streams = [read_stream(entry) for entry in given]
-    for stream in streams:
-        stream._require_form()
-    kinds = Counter(stream._map_form() for stream in streams)
+def superpose(forms: Sequence[_Stream]) -> _Stream:
+    """Return the Kronecker sums of the D0 and of the D1, with like streams lumped."""
+    kinds = Counter(forms)
     states = _states([(len(form[0]), count) for form, count in kinds.items()], 0)
     silent, arriving = (_joint(states, [form[k] for form in kinds]) for k in range(2))
-    return _adopting(MAP(silent, arriving), streams)
+    return silent, arriving
 
 
-def aggregate(given: Sequence[object]) -> MAP:
-    streams = [read_stream(entry) for entry in given]
-    for stream in streams:
-        stream._require_form()
-    # Either grouping is a valid approximation, so an scv of unknown size counts as low.
-    high = [bool(scv.is_number and scv > 1) for scv in (stream._scv() for stream in streams)]
-    pairs = list(zip(streams, high, strict=True))
-    groups = [[s._map_form() for s, own in pairs if own == bursty] for bursty in (False, True)]
-    return _adopting(superpose([_summed(group) for group in groups if group]), streams)
-
-
-def _summed(forms: Sequence[tuple[Matrix, Matrix]]) -> MAP:
+def aggregate(forms: Sequence[_Stream]) -> _Stream:
     """Keep the stationary flows between the sums of the phases: equations (6.3) to (6.6)."""
     longest = max(len(silent) for silent, _ in forms) - 1
     matrices.require_few(len(forms) * longest + 1)
@@ -69,14 +54,12 @@ def _summed(forms: Sequence[tuple[Matrix, Matrix]]) -> MAP:
     rates: list[list[tuple[int, int, Expr]]] = [[], []]
     for (kind, i, j), flow in flows.items():
         rates[kind].append((index[i], index[j], matrices.tidy(flow / shares[i])))
-    return MAP(*(matrices.sparse(len(index), part) for part in rates))
+    return matrices.sparse(len(index), rates[0]), matrices.sparse(len(index), rates[1])
 
 
-def maximum(given: Sequence[object]) -> PhaseType:
-    laws = [read_time(entry) for entry in given]
-    for law in laws:
-        law._require_form()
-    kinds = Counter(law._phase_form() for law in laws)
+def maximum(forms: Sequence[Form]) -> Form:
+    """Run all the laws side by side, until the last of them ends."""
+    kinds = Counter(forms)
     # Each law gets a last phase, in which it is done; the last state has them all there.
     states = _states([(len(form[0]) + 1, count) for form, count in kinds.items()], 1)
     generators = [
@@ -87,27 +70,18 @@ def maximum(given: Sequence[object]) -> PhaseType:
         for _, moves in kinds
     ]
     starts = [(*start, NIL) for start, _ in kinds]
-    initial = [math.prod(map(_chance, state, starts), start=ONE) for state in states[:-1]]
+    initial = tuple(math.prod(map(_chance, state, starts), start=ONE) for state in states[:-1])
     joint = _joint(states, generators)
-    return _adopting(PhaseType(initial, [row[:-1] for row in joint[:-1]]), laws)
+    return initial, tuple(row[:-1] for row in joint[:-1])
 
 
-def arrivals_during(stream: Stream, service: object, start: str) -> Expr:
-    law = read_time(service)
-    if start not in ("arrival", "random"):
-        raise unknown("start", str(start), ["arrival", "random"])
-    if Z in (*stream._symbols(), *law._symbols()):
-        raise InputError("z is the variable of generating functions; rename that parameter.")
-    stream._require_form()
-    law._require_form()
-    originals = law._originals | stream._originals
-    silent, arriving = map(matrices.cells_of, stream._map_form())
-    phase = stream._phase_form()[0]
-    if len(phase) == 1:
-        return law._transform(arriving[0][2] * (1 - Z)).xreplace(originals)
-    if start == "random":
-        phase = time_shares(matrices.sparse(len(phase), silent + arriving))
-    first, moves = law._phase_form()
+def arrivals_during(stream: _Stream, phase: Vector | None, service: Form) -> Expr:
+    """Return (phase x alpha) (-((D0 + z D1) + S))^-1 (1 x -S 1), in Kronecker products and sums.
+
+    With no `phase`, the service starts at a random time.
+    """
+    (silent, arriving), (first, moves) = map(matrices.cells_of, stream), service
+    phase = phase or time_shares(matrices.sparse(len(stream[0]), silent + arriving))
     size = len(first)
     marked = silent + [(i, j, Z * rate) for i, j, rate in arriving]
     cells = [(i * size + k, j * size + k, rate) for i, j, rate in marked for k in range(size)]
@@ -115,7 +89,7 @@ def arrivals_during(stream: Stream, service: object, start: str) -> Expr:
         cells.append((i * size + k, i * size + m, rate))
     joint = matrices.sparse(matrices.require_few(size * len(phase)), cells)
     column = matrices.solve(joint, matrices.row_sums(moves) * len(phase))
-    return matrices.dot([a * b for a in phase for b in first], column).xreplace(originals)
+    return matrices.dot([a * b for a in phase for b in first], column)
 
 
 def _states(kinds: Sequence[tuple[int, int]], spare: int) -> list[_State]:
@@ -150,6 +124,9 @@ def _chance(phases: tuple[int, ...], start: Sequence[Expr]) -> Expr:
     return math.factorial(len(phases)) * sympy.Mul(*terms)
 
 
-def _adopting(made: _Made, parts: Sequence[Stream]) -> _Made:
-    made._originals = originals_of(parts)
-    return made
+def time_shares(generator: Matrix) -> Vector:
+    """Return the stationary law of an irreducible generator."""
+    inner = tuple(zip(*(row[1:] for row in generator[1:]), strict=True))
+    weights = (ONE, *matrices.solve(inner, [-rate for rate in generator[0][1:]]))
+    total = matrices.tidy(sympy.Add(*weights))
+    return tuple(matrices.tidy(weight / total) for weight in weights)

@@ -1,29 +1,37 @@
-"""What laws of times and streams of arrivals share.
+"""Phase-type laws, and Markovian arrival processes (van Vuuren 2007, 2.1 and 2.2).
 
 A phase-type law is the time to absorption from the start vector alpha under the subgenerator S.
 A stream is a pair (D0, D1) of rates without and with an arrival. A law, repeated, is a stream.
+
+    E[T^k] = k! alpha (-S)^-k 1        E[exp(-s T)] = alpha (s I - S)^-1 (-S 1)
 """
 
 import math
 from abc import abstractmethod
-from typing import TYPE_CHECKING, Self
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any, Self, TypeVar
 
 import sympy
 
 from numeric.common.phases import Map, Phases
 from symq._algebra.conditions import Condition
+from symq._algebra.field import is_zero
 from symq._algebra.nodes import NIL, ONE, Expr
-from symq._errors import InputError, concerning, quote
+from symq._algebra.rings import Z
+from symq._errors import InputError, StructureError, concerning, listing, quote, unknown
+from symq._export.text import formula_text
 from symq._input.parameters import Reader, by_symbol, require_values, whole_number
-from symq._laws.base import Process
-from symq._laws.times import matrices
-from symq._laws.times.matrices import Matrix, Vector, tidy
-
-if TYPE_CHECKING:
-    from symq._laws.times.laws import PhaseType
-    from symq._laws.times.streams import MAP
+from symq._input.tables import arguments_for, kind_of, known_keys
+from symq._laws.base import Process, require_unit_sum
+from symq._laws.counts.laws import Deterministic
+from symq._laws.times import fits, matrices, operations
+from symq._laws.times.matrices import Matrix, Vector, listed, non_negative, positive, tidy
+from symq._laws.times.operations import time_shares
 
 MOMENT = 100
+NAMED: dict[str, Any] = {}  # the laws that a table such as {law = "Erlang", ...} may name
+_LAG = 1000
+_Made = TypeVar("_Made", bound="Stream")
 
 
 class Stream(Process):
@@ -95,12 +103,6 @@ class Stream(Process):
         constant = self._constant()
         return self._phases() if constant is None else matrices.number(constant)
 
-    def _matrix(self) -> Matrix:
-        raise InputError(
-            f"{quote(self)} runs in continuous time; use a law of counts or slots, such as Poisson "
-            "or ShiftedGeometric."
-        )
-
     def _symbols(self) -> list[Expr]:
         return sorted(
             {s for x in self._arguments if not x.is_Rational for s in x.free_symbols}, key=str
@@ -163,9 +165,8 @@ class Stream(Process):
 
     def superpose(self, *others: object) -> "MAP":
         """Return the exact MAP of this stream merged with independent others."""
-        from symq._laws.times.operations import superpose
-
-        return superpose([self, *others])
+        streams = _with_phases(read_stream, [self, *others])
+        return _adopting(MAP(*operations.superpose([s._map_form() for s in streams])), streams)
 
     def aggregate(self, *others: object) -> "MAP":
         """Return a small MAP that approximates `superpose` (van Vuuren 2007, 6.2 and 6.6).
@@ -173,9 +174,12 @@ class Stream(Process):
         Its phase is the sum of the phases completed, stretched to a common length. Streams whose
         scv is a number above 1 get a sum of their own.
         """
-        from symq._laws.times.operations import aggregate
-
-        return aggregate([self, *others])
+        streams = _with_phases(read_stream, [self, *others])
+        # Either grouping is a valid approximation, so an scv of unknown size counts as low.
+        high = [s for s in streams if (scv := s._scv()).is_number and scv > 1]
+        groups = [s for s in streams if s not in high], high
+        sums = [operations.aggregate([s._map_form() for s in group]) for group in groups if group]
+        return _adopting(MAP(*operations.superpose(sums)), streams)
 
     def arrivals_during(self, service: object, *, start: str = "arrival") -> Expr:
         """Return the generating function, in z, of the number of arrivals during a service.
@@ -185,9 +189,16 @@ class Stream(Process):
         start
             Whether the service starts at an ``"arrival"`` or at a ``"random"`` time.
         """
-        from symq._laws.times.operations import arrivals_during
-
-        return arrivals_during(self, service, start)
+        law = read_time(service)
+        if start not in ("arrival", "random"):
+            raise unknown("start", str(start), ["arrival", "random"])
+        if Z in (*self._symbols(), *law._symbols()):
+            raise InputError("z is the variable of generating functions; rename that parameter.")
+        originals = originals_of(_with_phases(read_stream, [self, law])[::-1])
+        form, phase = self._map_form(), self._phase_form()[0] if start == "arrival" else None
+        if len(form[0]) == 1:
+            return law._transform(form[1][0][0] * (1 - Z)).xreplace(originals)
+        return operations.arrivals_during(form, phase, law._phase_form()).xreplace(originals)
 
 
 class Time(Stream):
@@ -199,6 +210,235 @@ class Time(Stream):
 
     def maximum(self, *others: object) -> "PhaseType":
         """Return the exact law of the largest of this time and independent others."""
-        from symq._laws.times.operations import maximum
+        laws = _with_phases(read_time, [self, *others])
+        return _adopting(PhaseType(*operations.maximum([law._phase_form() for law in laws])), laws)
 
-        return maximum([self, *others])
+
+class ConstantTime(Time):
+    """`Deterministic`, read as a time."""
+
+    def __init__(self, law: Deterministic) -> None:
+        self._arguments, self._originals = law._arguments, law._originals
+
+    def _own_conditions(self) -> list[Condition]:
+        return non_negative(self._arguments)
+
+    def _constant(self) -> Expr:
+        return self._arguments[0]
+
+    def _phase_form(self) -> tuple[Vector, Matrix]:
+        raise fits.no_phases(self)
+
+    def __repr__(self) -> str:
+        return f"Deterministic({formula_text(self._arguments[0])})"
+
+
+class PhaseType(Time):
+    """The time to absorption from the probabilities `initial`, under the subgenerator `generator`.
+
+    What a row of `generator` lacks of summing to zero is the rate of ending from that phase.
+    """
+
+    def __init__(self, initial: object, generator: object) -> None:
+        start = matrices.entries_of("initial", initial)
+        self._count = len(start)
+        self._read([*start, *matrices.square_entries("generator", generator, len(start))])
+        chances, moves = self._split()
+        total, entries = sympy.Add(*chances), [entry for row in moves for entry in row]
+        for i, excess in enumerate(matrices.row_sums(moves)):
+            if matrices.is_rounding(excess, moves[i][i]) and excess > 0:
+                entries[i * (self._count + 1)] -= excess
+        scale = total if matrices.is_rounding(total - 1, ONE) else ONE
+        self._arguments = (*(chance / scale for chance in chances), *entries)
+        self._check()
+
+    def _split(self) -> tuple[Vector, Matrix]:
+        size = self._count
+        return self._arguments[:size], matrices.square(self._arguments[size:], size)
+
+    @property
+    def initial(self) -> sympy.Matrix:
+        """The row of starting probabilities."""
+        return self._shown(sympy.Matrix([self._split()[0]]))
+
+    @property
+    def generator(self) -> sympy.Matrix:
+        """The subgenerator."""
+        return self._shown(sympy.Matrix(self._split()[1]))
+
+    def _own_conditions(self) -> list[Condition]:
+        start, moves = self._split()
+        rates = [rate for i, j, rate in matrices.cells_of(moves) if i != j]
+        exits = [-total for total in matrices.row_sums(moves)]
+        leaving = tuple({-moves[i][i]: None for i in range(self._count)})
+        return [*non_negative([*start, *rates, *exits]), *positive(leaving)]
+
+    def _check(self) -> None:
+        super()._check()
+        start, moves = self._split()
+        require_unit_sum(start, "initial")
+        ends = [i for i, total in enumerate(matrices.row_sums(moves)) if total != 0]
+        backwards = [(j, i) for i, j, _ in matrices.cells_of(moves)]
+        if stuck := set(range(self._count)) - matrices.reachable(self._count, backwards, ends):
+            raise StructureError(
+                f"the time never ends from phase {min(stuck) + 1}; give some row of generator that "
+                "it leads to a negative sum."
+            )
+
+    def _phase_form(self) -> tuple[Vector, Matrix]:
+        return fits.visited(*self._split())
+
+    def __repr__(self) -> str:
+        return f"PhaseType({', '.join(map(listed, self._split()))})"
+
+
+class MAP(Stream):
+    """A Markovian arrival process: `d0` holds the rates without an arrival, `d1` those with one.
+
+    The rows of d0 + d1 sum to zero. Moments are those of a stationary time between two arrivals.
+    """
+
+    def __init__(self, d0: object, d1: object) -> None:
+        silent = matrices.square_entries("d0", d0)
+        self._count = math.isqrt(len(silent))
+        self._read([*silent, *matrices.square_entries("d1", d1, self._count)])
+        entries = list(self._arguments)
+        for i, excess in enumerate(matrices.row_sums(self._generator())):
+            if matrices.is_rounding(excess, entries[i * (self._count + 1)]):
+                entries[i * (self._count + 1)] -= excess
+        self._arguments = tuple(entries)
+        self._check()
+
+    def _map_form(self) -> tuple[Matrix, Matrix]:
+        size = self._count
+        silent, arriving = self._arguments[: size**2], self._arguments[size**2 :]
+        return matrices.square(silent, size), matrices.square(arriving, size)
+
+    def _generator(self) -> Matrix:
+        silent, arriving = map(matrices.cells_of, self._map_form())
+        return matrices.sparse(self._count, silent + arriving)
+
+    def _own_conditions(self) -> list[Condition]:
+        silent, arriving = self._map_form()
+        rates = [rate for i, j, rate in matrices.cells_of(silent) if i != j]
+        rates += [rate for _, _, rate in matrices.cells_of(arriving)]
+        leaving = tuple({-silent[i][i]: None for i in range(self._count)})
+        return [*non_negative(rates), *positive(leaving)]
+
+    def _check(self) -> None:
+        super()._check()
+        size, generator = self._count, self._generator()
+        for k, total in enumerate(matrices.row_sums(generator), 1):
+            if not is_zero(total):
+                raise InputError(
+                    f"row {k} of d0 + d1 sums to {quote(formula_text(total))}, not to 0; correct "
+                    'the diagonal of d0, and write a third as "1/3".'
+                )
+        if not matrices.cells_of(self._map_form()[1]):
+            raise InputError("d1 is zero, so nothing ever arrives; give it a rate.")
+        links = [(i, j) for i, j, _ in matrices.cells_of(generator)]
+        for way in (links, [(j, i) for i, j in links]):
+            if apart := set(range(size)) - matrices.reachable(size, way, [0]):
+                raise StructureError(
+                    f"phases 1 and {min(apart) + 1} do not lead to each other; connect the phases, "
+                    "or leave out those that do not recur."
+                )
+
+    def _phase_form(self) -> tuple[Vector, Matrix]:
+        silent, arriving = self._map_form()
+        shares = time_shares(self._generator())
+        flows = [matrices.dot(shares, column) for column in zip(*arriving, strict=True)]
+        rate = sympy.Add(*flows)
+        return tuple(tidy(flow / rate) for flow in flows), silent
+
+    def _dispersion(self) -> Expr:
+        generator, arriving = self._generator(), self._map_form()[1]
+        shares, rates = time_shares(generator), matrices.row_sums(arriving)
+        rate, inner = matrices.dot(shares, rates), tuple(row[1:] for row in generator[1:])
+        # The arrivals still to come from each phase, beyond those from the first.
+        leads = (NIL, *matrices.solve(inner, [rate - own for own in rates[1:]]))
+        return tidy(
+            1 + 2 * matrices.dot(self._phase_form()[0], leads) - 2 * matrices.dot(shares, leads)
+        )
+
+    def _map(self) -> Map:
+        require_values(self._symbols(), quote(self))
+        return Map(*map(matrices.floats, self._map_form()))
+
+    def _source(self) -> Map:
+        return self._map()
+
+    @property
+    def d0(self) -> sympy.Matrix:
+        """The rates without an arrival."""
+        return self._shown(sympy.Matrix(self._map_form()[0]))
+
+    @property
+    def d1(self) -> sympy.Matrix:
+        """The rates with an arrival."""
+        return self._shown(sympy.Matrix(self._map_form()[1]))
+
+    def correlation(self, lag: int = 1) -> Expr:
+        """Return the correlation of two times between arrivals that lie `lag` apart."""
+        (start, silent), arriving = self._phase_form(), self._map_form()[1]
+        column = matrices.solve(silent, (-ONE,) * self._count)
+        mean = matrices.dot(start, column)
+        for _ in range(whole_number("lag", lag, 1, _LAG)):
+            column = matrices.solve(silent, [-matrices.dot(row, column) for row in arriving])
+        product = -matrices.dot(start, matrices.solve(silent, column))
+        return self._shown(tidy((product - mean**2) / (self._moment(2) - mean**2)))
+
+    def __repr__(self) -> str:
+        return f"MAP({', '.join(map(listed, self._map_form()))})"
+
+
+def read_stream(given: object) -> Stream:
+    """Accept a MAP, or the law of the times between arrivals."""
+    if isinstance(given, Mapping):
+        given = _from_table(given)
+    if isinstance(given, Deterministic):
+        return ConstantTime(given)
+    if isinstance(given, Stream):
+        return given
+    kind = " counts or slots" if isinstance(given, Process) else ""
+    raise InputError(
+        "expected a law of times, such as symq.Exponential(rate=2) or in a file "
+        f'{{law = "TwoMoment", mean = 1, scv = 0.5}}, not{kind and " one of" + kind + ","} '
+        f"{quote(given)}."
+    )
+
+
+def read_time(given: object) -> Time:
+    law = read_stream(given)
+    if not isinstance(law, Time):
+        raise InputError("a MAP describes arrivals; give this time a law, such as PhaseType.")
+    return law
+
+
+def originals_of(parts: Iterable[Stream]) -> dict[Expr, Expr]:
+    """Collect the user's own SymPy symbols."""
+    return {key: own for part in parts for key, own in part._originals.items()}
+
+
+def _from_table(table: Mapping[Any, Any]) -> object:
+    if not (name := kind_of(table, "law", "law of times", NAMED)):
+        raise InputError(f'the table names no law; add law = "..." with {listing(NAMED)}.')
+    if name == "Deterministic":  # a constant time reads better by its mean than by a count's k
+        given = known_keys(table, ["law", "k", "mean"])
+        if "mean" in given:
+            if "k" in given:
+                raise InputError("Deterministic takes either k or mean; remove one.")
+            return Deterministic(given["mean"])
+    return NAMED[name](**arguments_for(NAMED[name], name, table, ["law"]))
+
+
+def _adopting(made: _Made, parts: Sequence[Stream]) -> _Made:
+    made._originals = originals_of(parts)
+    return made
+
+
+def _with_phases(read: Callable[[object], _Made], given: Sequence[object]) -> list[_Made]:
+    laws = [read(entry) for entry in given]
+    for law in laws:
+        law._require_form()
+    return laws

@@ -16,13 +16,14 @@ from symq._errors import InputError, LimitError, concerning, listing, quote
 from symq._families.batch.queue import limits
 from symq._families.batch.queue.queue import BatchQueue, arrival_rate, load_of, mean_of
 from symq._input.parameters import is_list, require_values, whole_number
-from symq._laws.base import SIZE, Law, Process, a_chance
+from symq._laws.base import a_chance
+from symq._laws.counts.base import SIZE, CountLaw, SlotProcess
 from symq._laws.counts.laws import Pgf, can_be_zero
 from symq._laws.counts.reading import read_law
 from symq._laws.counts.unspecified import BEYOND, Unspecified
 
 
-class Timer(Law):
+class Timer(CountLaw):
     """Whether a free server starts below the threshold."""
 
     def __init__(self, chance: object) -> None:
@@ -48,9 +49,9 @@ class Timer(Law):
         return str(self.chance)
 
 
-def read_service(given: object) -> Law:
+def read_service(given: object) -> CountLaw:
     law = read_law(given)
-    if not isinstance(law, Law):
+    if not isinstance(law, CountLaw):
         raise InputError(f"a service time is one law, not a {type(law).__name__}; use a Pmf.")
     return law
 
@@ -58,11 +59,11 @@ def read_service(given: object) -> Law:
 class BySize:
     """A law for each n: from a list, a function of n, or one law whose parameters may use n."""
 
-    def __init__(self, name: str, given: object, read: Callable[[object], Law]) -> None:
+    def __init__(self, name: str, given: object, read: Callable[[object], CountLaw]) -> None:
         self.name, self.length = name, len(given) if is_list(given) else None
         self._later: tuple[Mapping[Expr, Expr], ...] = ()
-        self._known: dict[tuple[Expr, bool], Law] = {}
-        self._get: Callable[[int], Law]
+        self._known: dict[tuple[Expr, bool], CountLaw] = {}
+        self._get: Callable[[int], CountLaw]
         with concerning(name):
             if is_list(given):
                 self._samples = [read(entry) for entry in given]
@@ -74,7 +75,7 @@ class BySize:
                 self._samples = [read(given)]
         self._single = self.length is None and bool(self._samples)
 
-    def at(self, size: Expr, full: bool = False) -> Law:
+    def at(self, size: Expr, full: bool = False) -> CountLaw:
         if (size, full) not in self._known:
             if not self._single:
                 require_values(parameters_in([size]), f"a list or function for {self.name}")
@@ -85,7 +86,7 @@ class BySize:
                 )
         return self._known[size, full]
 
-    def samples(self) -> list[Law]:
+    def samples(self) -> list[CountLaw]:
         """Return laws that show the symbols, while the sizes are unknown."""
         return [self._filled(law) for law in self._samples] or [self.at(ONE)]
 
@@ -97,7 +98,7 @@ class BySize:
         words = listing(self.samples())
         return words if self._single else f"[{words}]" if self._samples else "a function of n"
 
-    def _filled(self, law: Law) -> Law:
+    def _filled(self, law: CountLaw) -> CountLaw:
         for values in self._later:
             law = law._substitute(values)
         return law
@@ -113,7 +114,7 @@ class BatchParameters:
     capacity: Expr
     threshold: Expr
     timer: BySize
-    arrivals: Process
+    arrivals: SlotProcess
     service: BySize
 
     def __post_init__(self) -> None:
@@ -148,7 +149,7 @@ class BatchParameters:
         return bool(self.capacity.is_number and self.threshold.is_number)
 
     @cached_property
-    def timers(self) -> list[Law]:
+    def timers(self) -> list[CountLaw]:
         if not self.threshold.is_number:
             return self.timer.samples()
         return [self.timer.at(sympy.Integer(n)) for n in range(self.threshold)]
@@ -160,14 +161,14 @@ class BatchParameters:
         return (*chances, *[ONE] * int(self.capacity - self.threshold))
 
     @cached_property
-    def services(self) -> list[Law]:
+    def services(self) -> list[CountLaw]:
         """The law for each size. That of a full batch stands in for a size never served."""
         full = self.service.at(self.capacity, full=True)
         sizes = enumerate(self.starts)
         return [*(full if b == 0 else self.service.at(sympy.Integer(n)) for n, b in sizes), full]
 
     @cached_property
-    def laws(self) -> list[Process]:
+    def laws(self) -> list[SlotProcess]:
         """Every law in use, as far as the size is known."""
         if not self.sized:
             known = self.service._single or self.capacity.is_number
@@ -254,7 +255,7 @@ class BatchParameters:
             service=self.service.substitute(values),
         )
 
-    def with_laws(self, arrivals: Process, service: object) -> "BatchParameters":
+    def with_laws(self, arrivals: SlotProcess, service: object) -> "BatchParameters":
         return replace(self, arrivals=arrivals, service=BySize("service", service, read_service))
 
     def at(self, values: Values) -> "BatchParameters":
@@ -288,11 +289,11 @@ def _plainly(condition: Condition) -> Condition:
 
 
 @lru_cache(maxsize=4096)
-def pgf_of(law: Law) -> Expr:
+def pgf_of(law: CountLaw) -> Expr:
     return law._pgf()
 
 
 @lru_cache(maxsize=4096)
-def _may_take_no_time(law: Law) -> bool:
+def _may_take_no_time(law: CountLaw) -> bool:
     pgf = pgf_of(law)
     return mean_of(pgf) == NIL if pgf.has(BEYOND) else can_be_zero(pgf)

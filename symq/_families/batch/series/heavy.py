@@ -11,7 +11,7 @@ import sympy
 
 from symq._algebra.conditions import Condition
 from symq._algebra.expansion_point import HEAVY, LOAD
-from symq._algebra.field import Element, Field
+from symq._algebra.field import Element, Field, is_zero
 from symq._algebra.jets import Jet, field_for
 from symq._algebra.nodes import NIL, ONE, Expr, substitute
 from symq._algebra.power_series import Expander, Laurent, TooShortError
@@ -28,7 +28,6 @@ from symq._families.batch.queue.statistics import (
     refuse_auxiliary,
 )
 from symq._families.batch.transforms.kernel import require_matrix_argument
-from symq._laws.base import is_zero
 from symq._laws.counts.unspecified import require_known
 
 _GROWING = (*CONTENTS, "W", "W1")

@@ -9,7 +9,7 @@ from functools import cached_property
 
 import sympy
 
-from symq._algebra.field import Field
+from symq._algebra.field import Field, is_zero
 from symq._algebra.jets import Jet, field_for
 from symq._algebra.nodes import NIL, ONE, Expr
 from symq._algebra.rings import Item, Z, divide, total
@@ -18,7 +18,6 @@ from symq._families.batch.queue import limits
 from symq._families.batch.queue.queue import symbolic_counts
 from symq._families.batch.transforms.contents import Contents
 from symq._families.batch.transforms.roots_of_unity import roots_of_unity
-from symq._laws.base import is_zero
 from symq._laws.counts.unspecified import BEYOND
 
 _ROOT = sympy.Dummy("root")  # any c-th root of unity

@@ -16,7 +16,7 @@ from symq._families.batch.transforms.contents import Contents, Laws
 from symq._families.batch.transforms.delay_transforms import DelayTransforms
 from symq._families.batch.transforms.roots_of_unity import EPSILON
 from symq._families.batch.transforms.unknowns import boundary_symbols, require_formula, unknowns_of
-from symq._laws.base import Law
+from symq._laws.counts.base import CountLaw
 from symq._laws.counts.unspecified import require_known
 
 X, Y = sympy.symbols("x y")
@@ -57,7 +57,7 @@ def generating_function(design: BatchParameters, name: str) -> Expr:
 
 def _derive(design: BatchParameters, name: str) -> Expr:
     laws = Laws(design.queue, lambda expr: expr)
-    if isinstance(design.arrivals, Law):
+    if isinstance(design.arrivals, CountLaw):
         laws.use(design.arrivals._applied, {pgf_of(law): law._applied for law in design.services})
     contents = Contents(laws, [as_row(row) for row in boundary_symbols(design.queue)])
     if name in DELAYS:

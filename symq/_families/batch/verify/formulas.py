@@ -20,7 +20,7 @@ from symq._families.batch.transforms.roots_of_unity import EPSILON, real_value
 from symq._families.batch.transforms.unknowns import unknowns_of
 from symq._families.batch.verify.slot_chain import TwoCuts, finding
 from symq._families.batch.verify.stand_ins import implied, pick_values, stand_ins, values_note
-from symq._laws.base import Law
+from symq._laws.counts.base import CountLaw
 from symq._results.formula import Formula
 from symq._results.report import Report
 
@@ -118,6 +118,6 @@ class BatchVerifier:
         """Put the stand-ins for the functions that name unspecified laws."""
         before = [self.design.arrivals, *self.design.services]
         for old, new in zip(before, [design.arrivals, *design.services], strict=True):
-            if old is not new and isinstance(old, Law) and isinstance(new, Law):
+            if old is not new and isinstance(old, CountLaw) and isinstance(new, CountLaw):
                 formula = formula.replace(old._applied(Z).func, new._applied)
         return formula

@@ -15,6 +15,7 @@ from numeric.batch.tagged_customer import Delay, Tagged
 from numeric.common.types import NotConvergedError
 from symq import _limits
 from symq._algebra.balls import arb, ball, fraction, function_of, working
+from symq._algebra.field import is_zero
 from symq._algebra.nodes import ONE, Expr
 from symq._algebra.numbers import to_rational, value
 from symq._algebra.rings import Item, Z, taylor, variable
@@ -22,7 +23,6 @@ from symq._errors import ConvergenceError, InputError, LimitError
 from symq._families.batch.queue import limits
 from symq._families.batch.queue.queue import BatchQueue, mean_of
 from symq._families.batch.queue.statistics import DELAYS, Reduced, Statistic, refuse_auxiliary
-from symq._laws.base import is_zero
 from symq._results.report import Finding, Verdict
 
 FLOAT_BITS = 70

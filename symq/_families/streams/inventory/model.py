@@ -15,13 +15,14 @@ from symq._chain.model import read_method
 from symq._checks.formula_by_solves import Probe
 from symq._errors import ConvergenceError, InputError, concerning
 from symq._families.streams import limits
-from symq._families.streams.inventory import simulation as stock_run
-from symq._families.streams.inventory import solver as stock
 from symq._families.streams.inventory.parameters import MEANS, InventoryParameters
+from symq._families.streams.inventory.simulation import simulate
+from symq._families.streams.inventory.solver import solve
 from symq._families.streams.model import with_parameters
 from symq._input.measures import Vocabulary
 from symq._input.parameters import Reader, find_symbol, is_list, read_number
-from symq._laws.times.reading import originals_of, read_pairs
+from symq._laws.times.phase_type import originals_of
+from symq._laws.times.reading import read_pairs
 from symq._model.base import Model
 from symq._model.float_solution import METHODS, SystemSolution, floating_interval
 from symq._results.curve import Curve
@@ -91,7 +92,7 @@ class Inventory(Model):
         """Solve in floats: exactly, or with ``method="decomposition"`` for aggregated retailers."""
         if digits is not None:
             raise InputError("the inventory is solved in floats only; leave out digits.")
-        solver, status = stock.solve(self._depot, read_method(method, None, METHODS)[0])
+        solver, status = solve(self._depot, read_method(method, None, METHODS)[0])
         return SystemSolution(
             *(None, solver, self._numeric_measure, tuple(_NOTES)),
             _method=solver.method,
@@ -104,7 +105,7 @@ class Inventory(Model):
     ) -> Simulation:
         """Simulate `events` orders of the retailers, after a warm-up."""
         options = read_options(seed, events, confidence)
-        totals = stock_run.simulate(self._depot, options)
+        totals = simulate(self._depot, options)
         return simulation(options, totals.__getitem__, self._numeric_measure, tuple(_NOTES))
 
     def verify(self, *measures: object, method: str | None = None, **options: Any) -> Report:
@@ -180,7 +181,7 @@ class Inventory(Model):
 
     def _enclose(self, measure: Expr, values: Values, bits: int) -> Interval:
         numbers = {symbol: to_rational(number) for symbol, number in values.items()}
-        solver, _ = stock.solve(self._depot.substitute(numbers), "exact")
+        solver, _ = solve(self._depot.substitute(numbers), "exact")
         found, error = solver.evaluate(substitute(measure, numbers))
         return floating_interval(Fraction(found), Fraction(error), bits)
 

@@ -12,9 +12,8 @@ from symq._algebra.nodes import ONE, Expr, Variable, parameters_in, substitute
 from symq._errors import InputError, StructureError
 from symq._families.streams.parameters import require_one_clock, require_positive
 from symq._input.parameters import require_values
-from symq._laws.times.phase_type import Stream, Time
+from symq._laws.times.phase_type import MAP, Stream, Time
 from symq._laws.times.reading import filled
-from symq._laws.times.streams import MAP
 from symq._model.float_solution import as_float
 
 MEANS = tuple(map(Variable, ("inventory", "filled", "backorders")))

@@ -16,11 +16,11 @@ import mpmath
 import sympy
 
 from symq._algebra.conditions import evidently_negative
+from symq._algebra.field import is_zero
 from symq._algebra.nodes import Expr, parameters_in, power
 from symq._algebra.numbers import value
 from symq._errors import InputError, LimitError, concerning, quote, unknown
 from symq._input.parameters import Reader, is_list, require_values
-from symq._laws.base import is_zero
 
 Real: TypeAlias = Any  # a number of `WIDE`
 # Wide enough that differences of probabilities near 1 keep their digits down to 1e-200.

@@ -14,12 +14,12 @@ import sympy
 from numeric.common.structure import components
 from numeric.common.types import Integers
 from symq._algebra.conditions import evidently_negative
+from symq._algebra.field import is_zero
 from symq._algebra.nodes import Expr, substitute
 from symq._algebra.numbers import value
 from symq._errors import InputError, LimitError, StructureError, concerning, quote
 from symq._families.wireless.channels.fading import Fading, plain
 from symq._input.parameters import Reader, is_list
-from symq._laws.base import is_zero
 
 MAX_STATES = 2500
 _ROW_TOLERANCE = Fraction(1, 10**12)  # of a row sum, relative to the diagonal

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 import symq
 from numeric.common.phases import fit
 from symq import MAP, Coxian, Erlang, Exponential, Hyperexponential, PhaseType, TwoMoment
-from symq._laws.times.reading import read_stream
+from symq._laws.times.phase_type import read_stream
 
 a, b, mu, s, z = sympy.symbols("a b mu s z")
 HALF = sympy.Rational(1, 2)
