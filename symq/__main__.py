@@ -1,3 +1,5 @@
+"""``python -m symq``."""
+
 from symq._cli.main import main
 
 raise SystemExit(main())

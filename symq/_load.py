@@ -11,6 +11,7 @@ from symq._errors import InputError, concerning, listing, quote
 from symq._input.examples import locate
 from symq._input.files import locating, read_table
 from symq._input.tables import arguments_for, kind_of
+from symq._results.saving.savable import read
 
 _FORMAT = 1
 
@@ -36,8 +37,6 @@ def _load(path: object, max_states: object, results: bool) -> Any:
     with concerning(" ".join(os.fspath(path).split())):
         table = read_table(file)
         if "result" in table and "model" not in table:
-            from symq._results.saving.documents import read
-
             if not results:
                 raise InputError("this is a saved result, not a model; use `symq show`.")
             return read(table)

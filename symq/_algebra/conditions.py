@@ -1,9 +1,7 @@
-"""The inequalities under which a result holds, and parameter values that meet them."""
+"""The inequalities under which a result holds."""
 
-import random
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from fractions import Fraction
 
 import sympy
 
@@ -12,7 +10,6 @@ from symq._algebra.numbers import Values, value
 from symq._errors import ConditionError, InputError, listing
 
 _FEW = 6
-_PRIMES = (7, 11, 13, 17, 19, 23, 29, 31)
 
 
 @dataclass(frozen=True)
@@ -127,26 +124,6 @@ def nonzero_conditions(divisors: Iterable[Expr], known: Sequence[Condition]) -> 
         if not (base.is_number or exponent.is_negative or plain or base in above_zero):
             factors[base] = Condition(base, either_way=True)
     return list(factors.values())
-
-
-def candidate_values(symbols: Sequence[Expr], given: Values) -> Iterator[dict[Expr, Fraction]]:
-    """Yield values for the symbols that have none: always the same, and with no simple relation."""
-    draw = random.Random(0)
-    free = [symbol for symbol in symbols if symbol not in given]
-    for attempt in range(3000 if free else 1):
-        # Near 1 at first, then over ever more orders of magnitude, and at last of either sign.
-        reach = 0 if attempt == 0 else 1 + attempt // 100
-        values = dict(given)
-        for k, symbol in enumerate(free):
-            prime = _PRIMES[(k + attempt) % len(_PRIMES)]
-            size = Fraction(
-                draw.choice([n for n in range(prime // 2, 2 * prime) if n % prime]), prime
-            )
-            sign = draw.choice((1, -1)) if attempt > 2000 else 1
-            values[symbol] = (
-                sign * size * Fraction(2) ** draw.randint(-reach - 2 * bool(reach), reach)
-            )
-        yield values
 
 
 def brief(conditions: list[Condition]) -> tuple[Condition, ...]:

@@ -26,13 +26,20 @@ from symq._export.boxes import Box
 from symq._export.latex import series_latex, sums_latex
 from symq._export.typeset import typeset
 from symq._results.explanation import Display, Step, display
+from symq._results.series import Series
 
 _SHOWN, _LISTED = 3, 5000  # states
 _STEPS = 100
 _Flow = dict[int, list[int]]  # for each state, the kinds of transition from it
 
 
-def family_steps(family: SizeEvidence, order: int) -> list[Step]:
+def series_steps(series: Series) -> list[Step]:
+    if isinstance(source := series._source, SizeEvidence):
+        return _size_steps(source, series.order)
+    return _steps(source, series.order) if isinstance(source, ChainEvidence) else []
+
+
+def _size_steps(family: SizeEvidence, order: int) -> list[Step]:
     own = [c for c in family.conditions if c.larger.free_symbols <= set(family.sizes)]
     options = (dict.fromkeys(family.sizes, Fraction(n)) for n in count(1))
     sizes = next(values for values in options if all(c.holds(values) for c in own))
@@ -41,10 +48,10 @@ def family_steps(family: SizeEvidence, order: int) -> list[Step]:
         "The order reaches only the states near one end of each range, so the steps are the same "
         f"for every size that is large enough. They are shown for {chosen}."
     )
-    return [Step("Size", [note]), *series_steps(family._member(sizes), order)]
+    return [Step("Size", [note]), *_steps(family._member(sizes), order)]
 
 
-def series_steps(source: ChainEvidence, order: int) -> list[Step]:
+def _steps(source: ChainEvidence, order: int) -> list[Step]:
     home = source.reach[0].state if source.reach else source.system.graph().states[0]
     system = source.slowed[0] if source.slowed else source.system
     graph, shown, whole = _neighbourhood(system.unlumped(), home)

@@ -1,7 +1,7 @@
 """The verbs of every model that is a Markov chain."""
 
 import copy
-import secrets
+import math
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -10,7 +10,6 @@ from fractions import Fraction
 from functools import partial
 from typing import Any
 
-import numpy as np
 import sympy
 
 from numeric.chains.stationary import METHODS
@@ -19,16 +18,17 @@ from symq._algebra.expansion_point import Point
 from symq._algebra.nodes import NIL, Expr, Mean, parameters_in, substitute
 from symq._algebra.numbers import Interval, Values, to_rational
 from symq._algebra.truncation import Truncation
+from symq._chain import explain
 from symq._chain.derive import route
 from symq._chain.derive.evidence import ChainEvidence
 from symq._chain.derive.exact import exact_formula
 from symq._chain.derive.route import Memory, Request
 from symq._chain.derive.symbolic_size import SizeEvidence, derive_family
-from symq._chain.solve.simulation import BATCHES, occupancy
+from symq._chain.diagram import MAX_STATES, plot_diagram
+from symq._chain.solve.simulation import simulate_chain
 from symq._chain.solve.solvers import make_solver, working_bits
 from symq._chain.solve.stationary import StationaryLaw, recurrent_states
 from symq._chain.states.graph import Graph
-from symq._chain.states.grid import Grid
 from symq._chain.states.rules import Rules
 from symq._chain.states.space import Space
 from symq._chain.states.symmetry import AsymmetricError
@@ -36,18 +36,22 @@ from symq._chain.states.system import Limits, System
 from symq._checks.formula_by_solves import ExactVerifier, Probe
 from symq._errors import InputError, LimitError, SymqError, concerning, listing, quote, unknown
 from symq._input.parameters import (
-    read_confidence,
     read_number,
     require_values,
     switch,
     whole_number,
 )
 from symq._model.base import Model, tests_in, tidy
+from symq._results.explanation import Step
 from symq._results.formula import Formula
+from symq._results.report import Report
 from symq._results.series import Series
 from symq._results.simulation import Simulation
 from symq._results.solution import Solution, bits_for
+from symq._results.symbolic import Symbolic
+from symq._results.totals import RunOptions
 
+_SOLVED_TWICE = 1000  # states, up to which state reduction is quick
 _PROBED = 20_000  # states in a cut, as a check makes dozens of solves
 
 
@@ -157,36 +161,37 @@ class ChainModel(Model):
         method, weight = read_method(method, omega, METHODS)
         system, transient = self._numeric_system("solve"), switch("transient", transient)
         solver = make_solver(system, {}, bits_for(digits), method, transient, weight)
-        return Solution(digits, solver, self._numeric_measure, self._shown_now())
-
-    def simulate(
-        self, *, seed: int | None = None, events: int = 1_000_000, confidence: float = 0.95
-    ) -> Simulation:
-        """Simulate one long run, after a warm-up. The same seed gives the same estimates."""
-        seed = secrets.randbits(32) if seed is None else whole_number("seed", seed, 0, 2**128)
-        events = whole_number("events", events, 100 * BATCHES, _limits.EVENTS)
-        level = read_confidence(confidence)
-        states, times = zip(*occupancy(self._numeric_system("simulate"), seed, events), strict=True)
-        return Simulation(
-            seed,
-            events - events % BATCHES,
-            level,
-            Grid(self._space.variables, np.concatenate(states)),
-            np.repeat(np.arange(BATCHES), list(map(len, times))),
-            np.concatenate(times),
-            self._numeric_measure,
-            self._shown_now(),
-        )
+        again = partial(self._solve_again, transient) if solver.states <= _SOLVED_TWICE else None
+        return self._solution(Solution, digits, solver, self._shown_now(), _again=again)
 
     def plot_states(self, *, ax: Any = None) -> Any:
         """Draw the state diagram of a chain of up to 40 states. Return the Matplotlib axes."""
-        from symq._chain.diagram import MAX_STATES, plot_diagram
-
         try:
             graph = self._system("a diagram").unlumped().graph(MAX_STATES)
         except LimitError:
             raise LimitError(f"a diagram shows {MAX_STATES} states; shrink the model.") from None
         return plot_diagram(graph, ax)
+
+    def _run(self, options: RunOptions) -> Simulation:
+        totals = simulate_chain(self._numeric_system("simulate"), options)
+        return self._simulation(options, totals, self._shown_now())
+
+    def _solve_again(self, transient: bool, first: Solution, measures: Sequence[str]) -> Report:
+        """Solve by another method, and unlumped if that leaves the chain small."""
+        system = self._system("verify")
+        if (system.space.count(()) or math.inf) <= _SOLVED_TWICE:
+            system = system.unlumped()
+        method = None if first.method == "elimination" else "elimination"
+        solver = make_solver(system, {}, bits_for(first.digits), method, transient)
+        second = self._solution(Solution, first.digits, solver, ())
+        findings = [first._against(second, measure, measure) for measure in measures]
+        return Report._of("the solution", findings, [f"Route: a second solve. {second.status}"])
+
+    def _steps(self, result: Symbolic) -> list[Step]:
+        if isinstance(result, Series):
+            return explain.series_steps(result)
+        exact = result._made_by and result._made_by.method == "exact"
+        return explain.formula_steps(self._system("an explanation")) if exact else []
 
     def _symbols(self) -> list[Expr]:
         names = [*self._vocabulary.variables.values(), *self._vocabulary.named.values()]

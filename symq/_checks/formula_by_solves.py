@@ -4,13 +4,14 @@ import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from itertools import islice, takewhile
+from itertools import takewhile
 
 import sympy
 
-from symq._algebra.conditions import Condition, candidate_values
-from symq._algebra.nodes import NIL, Expr, substitute
+from symq._algebra.conditions import Condition
+from symq._algebra.nodes import Expr, substitute
 from symq._algebra.numbers import Interval, Values, log2, to_fraction, to_rational, value
+from symq._algebra.trial_values import trial_values
 from symq._errors import (
     ConditionError,
     ConvergenceError,
@@ -19,11 +20,18 @@ from symq._errors import (
     SymqError,
     listing,
 )
-from symq._results.report import Finding, Report, Verdict
+from symq._results.report import Finding, Report
+from symq._results.verdicts import (
+    FLOAT_SOLVES,
+    PRECISE_SOLVES,
+    Tolerance,
+    identical,
+    judge,
+    shown,
+    untested,
+)
 
 _BITS = 106
-_TOLERANCE = Fraction(1, 10**25)
-_FLOAT_TOLERANCE = Fraction(1, 10**10)
 _MAX_RUNGS = 12
 
 
@@ -89,7 +97,7 @@ def compare_values(subject: str, formula: Expr, probe: Probe) -> Report:
         notes.append(f"Floats were too coarse at {len(findings) - len(sharp)} further points.")
         findings = sharp
     if trials.untried:
-        findings.append(Finding("each branch of min or max", NIL, NIL, "unresolved"))
+        findings.append(untested("each branch of min or max"))
     where = f", where {listing(dict.fromkeys(probe.assumed))}" if probe.assumed else ""
     return Report._of(f"{subject} as an exact formula{where}", findings, notes)
 
@@ -189,17 +197,18 @@ class _Trials:
         known = set(probe.symbols)
         self.untried = {(x, part) for x in kinks if x.free_symbols <= known for part in x.args}
         self.sparing = False  # whether to pass over values that are too costly to solve
-        self._used: set[Fraction] = set()
+        self._used: set[Tolerance] = set()
         self.failure: SymqError | None = None
         self.last: Values | None = None  # the latest values that could be solved
 
     def tolerances(self) -> str:
-        sizes = sorted(self._used or {_TOLERANCE})
+        sizes = sorted(rule.relative for rule in self._used or {PRECISE_SOLVES})
         return "a relative tolerance of " + ", or in floats ".join(f"{float(x):g}" for x in sizes)
 
     def run(self, tilt: dict[Expr, int]) -> bool:
         """Compare at some values scaled by powers of two. Say whether there were valid ones."""
-        return self.at(self._candidates(tilt))
+        attempts = 20 if self.findings else 400
+        return self.at(trial_values(self._probe.symbols, {}, tilt=tilt, attempts=attempts))
 
     def at(self, candidates: Iterable[Values]) -> bool:
         if self.findings and self.findings[-1].verdict == "differs":
@@ -226,39 +235,26 @@ class _Trials:
                 break
         return False
 
-    def _candidates(self, tilt: dict[Expr, int]) -> Iterator[Values]:
-        for values in islice(
-            candidate_values(self._probe.symbols, {}), 20 if self.findings else 400
-        ):
-            yield {s: v * Fraction(2) ** tilt.get(s, 0) for s, v in values.items()}
-
     def _compare(self, values: Values) -> Finding:
         for bits in (_BITS, 4 * _BITS)[: 2 - self._probe.floats]:
             low, high = self._probe.enclose(values, bits)
-            if sharp := high - low <= _TOLERANCE / 10 * abs(low):
+            if sharp := high - low <= PRECISE_SOLVES.relative / 10 * abs(low):
                 break
-        tolerance, digits = _TOLERANCE, 27
-        if self._probe.floats and not sharp:
-            tolerance, digits = _FLOAT_TOLERANCE, 13
-            sharp = high - low <= tolerance * abs(low)
+        rule = FLOAT_SOLVES if self._probe.floats and not sharp else PRECISE_SOLVES
         found = (low + high) / 2 if low * high > 0 else Fraction(0)
         where = listing(f"{symbol} = {number}" for symbol, number in values.items())
-        label = f"the value at {where}" if values else "the value"
+        label, error = (
+            f"the value at {where}" if values else "the value",
+            max(high - found, found - low),
+        )
         try:
             stated = value(self._formula, values, _BITS)
         except InputError:
-            return Finding(label, sympy.nan, _shown(found, digits), "differs")
-        slack = tolerance * abs(found)
-        verdict: Verdict = "agrees" if sharp or stated == found == 0 else "unresolved"
-        if not low - slack <= stated <= high + slack:
-            verdict = "differs"
-        if verdict != "unresolved":
-            self._used.add(tolerance)
+            return identical(label, sympy.nan, shown(found, rule), False)
+        finding = judge(label, stated, found, rule, error, noise=0 if found else error)
+        if finding.verdict != "unresolved":
+            self._used.add(rule)
             self.untried = {
                 (x, part) for x, part in self.untried if value(x, values) != value(part, values)
             }
-        return Finding(label, _shown(stated, digits), _shown(found, digits), verdict)
-
-
-def _shown(number: Fraction, digits: int) -> Expr:
-    return sympy.Float(to_rational(number), digits) if number else NIL
+        return finding

@@ -7,14 +7,13 @@ from fractions import Fraction
 
 import sympy
 
-from symq._algebra.expansion_point import Point
-from symq._algebra.field import Field
+from symq._algebra.expansion_point import HEAVY, Point
+from symq._algebra.field import Field, is_zero
 from symq._algebra.nodes import NIL, Expr
-from symq._algebra.numbers import to_rational, value
+from symq._algebra.numbers import value
 from symq._algebra.power_series import expand_formula
 from symq._algebra.truncation import Term, Truncation, truncate
 from symq._checks.formula_by_solves import Probe, compare_values
-from symq._checks.series_by_samples import COARSEST, TOLERANCE
 from symq._errors import (
     ConditionError,
     ConvergenceError,
@@ -25,8 +24,15 @@ from symq._errors import (
     warn,
 )
 from symq._input.claims import Claim
-from symq._results.report import Finding, Report, Verdict
+from symq._results.formula import Formula
+from symq._results.report import Finding, Report
 from symq._results.series import Series
+from symq._results.verdicts import (
+    COEFFICIENTS,
+    identical,
+    judge,
+    untested,
+)
 
 _LOCATING_ORDERS = (2, 4, 8)
 
@@ -124,40 +130,59 @@ def _merit(report: Report) -> tuple[int, bool]:
     return sum(finding.found != 0 for finding in right), report.ok
 
 
-def _confirmed(report: Report, series: Series) -> Report:
-    """Stand behind a verdict only if the series that it rests on passes its own verification."""
-    verified = series.verify()
+def check_series(formula: Expr, series: Series) -> Report:
+    """Compare a formula with a series that is derived already, through its order."""
+    return _confirmed(_against(series, formula, series.order, None), series)
+
+
+def check_closed(formula: Expr, derived: Formula) -> Report:
+    """Compare two closed forms, where the model has no solves: it holds unspecified moments."""
+    finding = identical(
+        "the formula", formula, derived._formula, is_zero(formula - derived._formula)
+    )
+    report = Report._of(f"{derived.measure} as an exact formula", [finding], [derived.status])
+    return _confirmed(report, derived)
+
+
+def _confirmed(report: Report, derived: Series | Formula) -> Report:
+    """Stand behind a verdict only if the result that it rests on passes its own verification."""
+    verified, kind = derived.verify(), "series" if isinstance(derived, Series) else "formula"
     if verified.ok:
-        note = "The derived series was confirmed by sparse solves."
+        note = f"The derived {kind} was confirmed by sparse solves."
         return replace(report, _notes=(*report._notes, note))
-    doubt = Finding("the derived series", NIL, NIL, "unresolved")
-    summary = f"UNRESOLVED: the series to compare with was not confirmed. {verified.summary}"
-    return Report(summary, (doubt,), report._notes)
+    summary = f"UNRESOLVED: the {kind} to compare with was not confirmed. {verified.summary}"
+    return Report(summary, (untested(f"the derived {kind}"),), report._notes)
 
 
 def _compare_terms(
     subject: CheckedMeasure, formula: Expr, point: Point, order: int, below: Fraction | None = None
 ) -> tuple[Report, Series]:
     series = subject.series(point, order)
+    remainder = min(_expanded(formula, point, order).remainder, series._series.remainder)
+    if below is not None and order < below and remainder < below:  # half powers
+        return _compare_terms(subject, formula, point, order + 1, below)
+    return _against(series, formula, order, below), series
+
+
+def _expanded(formula: Expr, point: Point, order: int) -> Truncation:
     field = point.field([formula])
-    claimed = truncate(expand_formula(field, point, formula, order), field, point, order)
-    derived = series._series
+    return truncate(expand_formula(field, point, formula, order), field, point, order)
+
+
+def _against(series: Series, formula: Expr, order: int, below: Fraction | None) -> Report:
+    derived, point = series._series, series._series.point
+    claimed = _expanded(formula, point, order)
     degrees = {term.degree for term in (*claimed.terms, *derived.terms)}
     degrees |= {degree for degree, _ in derived.unresolved}
-    if below is not None:
-        if order < below and min(claimed.remainder, derived.remainder) < below:  # half powers
-            return _compare_terms(subject, formula, point, order + 1, below)
-        degrees = {degree for degree in degrees if degree < below}
+    degrees = {degree for degree in degrees if below is None or degree < below}
     findings = [
         finding
         for degree in sorted(degrees or {Fraction(order) if below is None else below - 1})
         for finding in _compare_degree(claimed, derived, degree)
     ]
-    extent = f"through order {order}"
-    if below is not None and below != order + 1:
-        extent = f"below order {below}"
-    through = f"{subject.measure} {extent} at {point}"
-    return Report._of(through, findings, [series.status]), series
+    extent = f"through order {order}" if below in (None, order + 1) else f"below order {below}"
+    where = "in 1 - rho" if point == HEAVY else f"at {point}"
+    return Report._of(f"{series.measure} {extent} {where}", findings, [series.status])
 
 
 def _compare_degree(claimed: Truncation, derived: Truncation, degree: Fraction) -> list[Finding]:
@@ -177,20 +202,10 @@ def _compare_degree(claimed: Truncation, derived: Truncation, degree: Fraction) 
     findings = []
     for label, (stated, right) in pairs.items():
         if (error := derived.error(degree)) and stated.is_number and right.is_number:
-            findings.append(_compare_rounded(label, value(stated, {}), right, error))
-            continue
-        field = Field([stated - right])
-        same = field.vanishes(field.convert(stated - right))
-        findings.append(Finding(label, stated, right, "agrees" if same else "differs"))
+            findings.append(judge(label, value(stated, {}), value(right, {}), COEFFICIENTS, error))
+        else:
+            findings.append(identical(label, stated, right, is_zero(stated - right)))
     return findings
-
-
-def _compare_rounded(label: Expr | str, stated: Fraction, right: Expr, error: Fraction) -> Finding:
-    found = value(right, {})
-    verdict: Verdict = "agrees" if error <= COARSEST * abs(found) else "unresolved"
-    if abs(stated - found) > max(error, TOLERANCE * abs(found)):
-        verdict = "differs"
-    return Finding(label, sympy.Float(to_rational(stated), 15), right, verdict)
 
 
 def _locate(subject: CheckedMeasure, formula: Expr, numeric: Report) -> Report:

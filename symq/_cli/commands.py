@@ -108,9 +108,7 @@ def _report(model: Any, settings: dict[str, str], options: Namespace) -> output.
 def _solve(call: Verb, options: Namespace) -> output.Output:
     solution = call(flags=("digits", "method", "omega", "transient"))
     boundary = call.part(solution, "boundary", "--boundary") if options.boundary else {}
-    report = (
-        call.part(solution, "verify", "--verify")(*options.measures) if options.verify else None
-    )
+    report = solution.verify(*options.measures) if options.verify else None
     presenting.keep(solution, options)
     return output.checked(output.solved(solution, tuple(options.measures), boundary), report)
 

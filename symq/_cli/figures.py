@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from symq._algebra.conditions import candidate_values
 from symq._algebra.nodes import Expr
 from symq._algebra.numbers import Values
+from symq._algebra.trial_values import trial_values
 from symq._errors import SymqError, holding_warnings, listing
 from symq._export.plots.axes import label, offscreen
 from symq._export.plots.bars import plot_bars
@@ -36,7 +36,7 @@ def sample_values(symbols: Sequence[Expr]) -> Iterator[Values]:
     """Yield round values first. They differ, since equal rates are often a special case."""
     for start, ratio in ((1, 2), (Fraction(1, 2), Fraction(1, 2)), (4, 2), (1, 1)):
         yield {s: Fraction(start) * Fraction(ratio) ** (k % 6) for k, s in enumerate(symbols)}
-    yield from islice(candidate_values(symbols, {}), 8)
+    yield from trial_values(symbols, {}, attempts=8)
 
 
 def of_formula(result: Any, model: Any) -> Figure | None:

@@ -171,7 +171,7 @@ class _Writer:
 
     def _value(self, solution: Any, measure: str) -> list[str]:
         parts = [values_latex([(measure, [str(solution[measure])])]), prose(solution.status)]
-        if hasattr(solution, "verify"):
+        if solution._verified_unasked:
             parts += self._verified(lambda: solution.verify(measure))
         figure = figures.of_tail(solution, self._model, measure) or self._vary(measure)
         return parts + self._include(figure or figures.of_bars(solution, self._model, measure))

@@ -29,7 +29,7 @@ def name_box(text: object) -> Box:
             f"{quote(text)} is no name; use letters, Greek, scripts, accents and fonts, as in "
             r"\hat{\mu}_1, in a raw string."
         )
-    taken = _Reader(text).group()
+    taken = _NameReader(text).group()
     letters = re.sub(r"\\([A-Za-z]+)", lambda word: "x" * (word[1] in _SYMBOLS), text)
     bare = re.sub(r"[_^](\{[^{}]*\}|.)|'", "", text)
     if re.search(r"^[0-9]|[-+,*]", bare) or len(re.sub(r"[{} ]", "", bare)) > 1 > len(commands):
@@ -39,7 +39,7 @@ def name_box(text: object) -> Box:
     return Box(f"{{{text}}}", 8.0 * len(re.sub(r"[{}^_ ]", "", letters)))
 
 
-class _Reader:
+class _NameReader:
     """Reads a name as TeX would, and refuses what TeX would stop at.
 
     TeX drops the braces around a lone accent, so its scripts collide with any that follow. Each

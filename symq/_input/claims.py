@@ -15,6 +15,9 @@ from symq._input.parameters import Reader
 
 _REMAINDER = re.compile(r"(?:^|[+-])\s*O\s*\((?P<size>[^O]*)\)\s*$")
 _DOTS = re.compile(r"[+-]\s*(?:\.\.\.|…|⋯)\s*$")
+_GAP = r"\(1-(?:rho|ρ)\)"
+_POWER = r"(?:(?:\^|\*\*)\(?(?P<power>-?\d{1,3})\)?)?"
+_SIZE = re.compile(rf"1|(?P<inverse>1/)?{_GAP}{_POWER}")
 
 
 @dataclass(frozen=True)
@@ -82,3 +85,18 @@ def _unreadable(remainder: object) -> InputError:
         f"cannot read the remainder {quote(remainder)}; write it as O(lambda^3), "
         "O((alpha + mu)^3) or O((mu - 1)^3), in parameters that have no value."
     )
+
+
+def split_heavy(formula: object) -> tuple[str, int] | None:
+    """Return the terms and the order of text that ends in O(1) or in O((1 - rho)^k)."""
+    found = (
+        re.search(r"(?:^|[+-])\s*O\s*\(([^O]*)\)\s*$", formula)
+        if isinstance(formula, str)
+        else None
+    )
+    text = "".join(found[1].split()) if found else ""
+    size = _SIZE.fullmatch(text) or _SIZE.fullmatch(f"({text})")
+    if found is None or size is None:
+        return None
+    power = 0 if text == "1" else int(size["power"] or 1) * (-1 if size["inverse"] else 1)
+    return found.string[: found.start()].strip() or "0", power - 1

@@ -2,9 +2,9 @@
 
 import copy
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
-from typing import Self
+from typing import Any, Self, TypeVar
 
 from symq import _limits
 from symq._algebra.expansion_point import Point
@@ -30,6 +30,11 @@ from symq._record import Recorded
 from symq._results.curve import Curve
 from symq._results.report import Report
 from symq._results.series import Series
+from symq._results.simulation import Simulation
+from symq._results.solution import Solution, Solver
+from symq._results.totals import RunOptions, Totals, read_options
+
+_Solved = TypeVar("_Solved", bound=Solution)
 
 
 class Model(Recorded, ABC):
@@ -37,6 +42,8 @@ class Model(Recorded, ABC):
 
     _vocabulary: Vocabulary
     _originals: dict[Expr, Expr]  # the user's own SymPy symbols
+    _times: tuple[Expr, ...] = ()  # the variables that are no counts
+    _most_events = _limits.EVENTS
 
     @abstractmethod
     def _symbols(self) -> list[Expr]:
@@ -64,6 +71,12 @@ class Model(Recorded, ABC):
     @abstractmethod
     def _load_symbols(self) -> list[Expr] | None:
         """Return the symbols that keep the model stable when small; None if it always is."""
+
+    @abstractmethod
+    def _run(self, options: RunOptions) -> Simulation: ...
+
+    @abstractmethod
+    def solve(self, digits: int | None = None, method: str | None = None) -> Solution: ...
 
     @property
     def measures(self) -> dict[str, str]:
@@ -178,6 +191,41 @@ class Model(Recorded, ABC):
             self._probe(expr, claim.formula),
         )
         return user_formula.check_claim(subject, claim, order, switch("exact", exact))
+
+    def simulate(
+        self, *, seed: int | None = None, events: int = 1_000_000, confidence: float = 0.95
+    ) -> Simulation:
+        """Simulate one long run, after a warm-up. The same seed gives the same estimates.
+
+        The `events` are the jumps of a chain, the slots of a batch server, the ends of service in
+        a line, the arrivals and departures of streams, or the orders at a stock point.
+        """
+        return self._run(read_options(seed, events, confidence, self._most_events))
+
+    def _simulation(
+        self,
+        options: RunOptions,
+        totals: Callable[[Expr], Totals],
+        shown: tuple[str, ...],
+        **more: Any,
+    ) -> Simulation:
+        more.setdefault("_read", self._numeric_measure)
+        return Simulation(
+            *options, totals, _shown=shown, _solve=self.solve, _times=self._times, **more
+        )
+
+    def _solution(
+        self,
+        kind: type[_Solved],
+        digits: int | None,
+        solver: Solver,
+        shown: tuple[str, ...],
+        **more: Any,
+    ) -> _Solved:
+        more.setdefault("_read", self._numeric_measure)
+        return kind(
+            digits, solver, _shown=shown, _simulate=self.simulate, _times=self._times, **more
+        )
 
     def _probe(self, measure: Expr, formula: Expr) -> Probe:
         return Probe(

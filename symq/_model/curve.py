@@ -16,7 +16,11 @@ from symq._errors import concerning
 from symq._model.curve_fit import TESTS, Fitter
 from symq._progress import steps
 from symq._results.curve import Curve
-from symq._results.report import Finding, Report, Verdict
+from symq._results.report import Report
+from symq._results.verdicts import (
+    Tolerance,
+    judge,
+)
 
 _Enclose = Callable[[Values, int], Interval]
 
@@ -85,16 +89,12 @@ class _Verifier:
     floor: Callable[[Fraction], Fraction]
 
     def __call__(self, formula: Expr, given: Values) -> Report:
-        symbol, findings = self.sampler.symbol, []
+        symbol, rule, findings = self.sampler.symbol, Tolerance(Fraction(self.tolerance), 15), []
         for x in [given[symbol]] if given else self.where.fresh(TESTS, seed=0):
             claimed, found = value(formula, {symbol: x}), self.sampler(x)
-            close = abs(claimed - found) <= Fraction(self.tolerance) * max(
-                abs(found), self.floor(x)
+            label, scale = (
+                f"the value at {symbol} = {float(x):.10g}",
+                max(abs(found), self.floor(x)),
             )
-            verdict: Verdict = "agrees" if close else "differs"
-            stated, solved = (sympy.Float(to_rational(number), 15) for number in (claimed, found))
-            findings.append(
-                Finding(f"the value at {symbol} = {float(x):.10g}", stated, solved, verdict)
-            )
-        note = f"Route: numeric solves, to a relative tolerance of {self.tolerance:g}."
-        return Report._of(self.subject, findings, [note])
+            findings.append(judge(label, claimed, found, rule, scale=scale))
+        return Report._of(self.subject, findings, [rule.note("numeric solves")])

@@ -16,8 +16,11 @@ from symq._input.names import read_name
 from symq._input.parameters import Reader, whole_number
 from symq._progress import steps
 from symq._results.formula import Conjecture, Formula
-from symq._results.report import Finding, Report
+from symq._results.report import Report
 from symq._results.symbolic import Symbolic
+from symq._results.verdicts import (
+    identical,
+)
 
 _CONFIRMATIONS = 3
 _EXCEPTIONS = 2  # first values that the general term may miss
@@ -109,7 +112,7 @@ class _Sequence:
             claimed = term.xreplace({self.symbol: sympy.Integer(int(k))})
             agrees = takes(term, self.symbol, int(k), found)
             label = f"the value at {self.symbol} = {k}"
-            findings.append(Finding(label, claimed, found, "agrees" if agrees else "differs"))
+            findings.append(identical(label, claimed, found, agrees))
         return Report._of("the general term", findings, ["Route: the function itself, exactly."])
 
 

@@ -10,10 +10,10 @@ from symq._algebra.conditions import Condition
 from symq._algebra.expansion_point import LOAD
 from symq._algebra.nodes import Expr, substitute
 from symq._algebra.numbers import Values
-from symq._checks import claims
 from symq._checks.formula_by_solves import Probe
+from symq._checks.user_formula import check_series
 from symq._errors import InputError, concerning
-from symq._input.claims import Claim, read_claim
+from symq._input.claims import Claim, read_claim, split_heavy
 from symq._model.base import Model
 from symq._results.report import Report
 from symq._results.series import Series
@@ -46,12 +46,12 @@ class UnlimitedQueue(Model):
         One that ends in ``O(1)`` or ``O((1 - rho)^k)`` is compared with `heavy_traffic`.
         """
         model, names = copy.copy(self), self._vocabulary.parameters
-        if heavy := claims.split_heavy(formula):
+        if heavy := split_heavy(formula):
             if exact or parameter is not None or order is not None or at != 0:
                 raise InputError("the remainder says how to check the formula; drop the options.")
             series, place = self.heavy_traffic(measure, heavy[1]), self._scaling()
             model._vocabulary = replace(self._vocabulary, parameters={**names, "rho": LOAD})
-            return claims.check_heavy(substitute(model._claim(heavy[0]).formula, place), series)
+            return check_series(substitute(model._claim(heavy[0]).formula, place), series)
         if (load := self._vocabulary.named.get("load")) is not None:
             model._vocabulary = replace(self._vocabulary, parameters={"rho": load, **names})
         return model._check(measure, formula, parameter=parameter, order=order, at=at, exact=exact)

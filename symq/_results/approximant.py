@@ -5,7 +5,6 @@ from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from typing import TYPE_CHECKING
 
 import sympy
 
@@ -17,11 +16,10 @@ from symq._algebra.poles import as_quotient, real_roots_between, roots_of
 from symq._algebra.power_series import expand_formula
 from symq._algebra.truncation import Truncation, truncate
 from symq._errors import ConvergenceError, InputError, SymqError, listing, warn
+from symq._results.evidence import Evidenced
 from symq._results.formula import Formula
 from symq._results.report import Finding, Report
-
-if TYPE_CHECKING:
-    from symq._results.series import Series
+from symq._results.saving.savable import Document, read, write
 
 _DOUBLET = 1e-4  # relative distance within which a zero all but cancels a pole
 _DOUBTFUL = 0.01  # estimated relative error at which evaluation warns
@@ -35,7 +33,8 @@ class Approximant(Formula):
     _centre: Expr
     _bounded: bool  # whether the measure is known to be finite at every valid value
     _previous: Expr | None  # the approximant of the next lower degree
-    _only: "Series | None"  # the series of a one-point approximant
+    _only: Evidenced | None  # the series of a one-point approximant
+    _stored = ("_variable", "_centre", "_bounded", "_previous")
 
     def spurious_poles(self, values: object = None, /, **keywords: object) -> list[complex]:
         """Return the poles that the measure cannot have. Every other symbol needs a value.
@@ -58,6 +57,15 @@ class Approximant(Formula):
         self._require(self._needed(), given)
         return self._change(given)
 
+    def _document(self) -> Document:
+        return super()._document() | {"series": self._only and write(self._only)}
+
+    @classmethod
+    def _fields(cls, document: Document) -> Document:
+        return super()._fields(document) | {
+            "_only": document["series"] and read(document["series"])
+        }
+
     def _change(self, values: Values) -> float:
         with suppress(SymqError):
             here = value(self._formula, values)
@@ -69,8 +77,10 @@ class Approximant(Formula):
                 return math.inf if self._previous is None else 0.0
             if not (offset := self._only._offset(values)):
                 return 0.0
-            if (share := to_float(offset) / self._only.radius(values)) < 1:
-                left = self._only.order + 1 - max(pade.lowest_degree(self._only._series), 0)
+            if (
+                share := to_float(offset) / self._only._radius(self._only._direction(dict(values)))
+            ) < 1:
+                left = self._only._series.order + 1 - max(pade.lowest_degree(self._only._series), 0)
                 return abs(to_float(here)) * share**left / (1 - share)
         return math.inf
 
@@ -121,7 +131,7 @@ class Approximant(Formula):
         return results
 
 
-def make_approximant(sources: Sequence["Series"], degrees: tuple[int, int] | None) -> Approximant:
+def make_approximant(sources: Sequence[Evidenced], degrees: tuple[int, int] | None) -> Approximant:
     sides = [_exactly(series._series) for series in sources]
     ladder = _ladder(sides, degrees)
     first = None
@@ -161,7 +171,7 @@ def _ladder(sides: pade.Sides, degrees: tuple[int, int] | None) -> list[tuple[in
 
 
 def _build(
-    sources: Sequence["Series"],
+    sources: Sequence[Evidenced],
     sides: pade.Sides,
     top: int,
     bottom: int,
@@ -205,7 +215,7 @@ def _plain(sides: pade.Sides, degrees: tuple[int, int]) -> Expr | None:
 
 
 def _verifier(
-    sources: Sequence["Series"], orders: Sequence[int]
+    sources: Sequence[Evidenced], orders: Sequence[int]
 ) -> Callable[[Expr, Values], Report]:
     def verify(formula: Expr, given: Values) -> Report:
         """Expand the approximant again, and confirm those terms by the model's other route."""

@@ -3,7 +3,6 @@
 import math
 from contextlib import suppress
 from fractions import Fraction
-from typing import TYPE_CHECKING
 
 import sympy
 
@@ -11,9 +10,7 @@ from symq._algebra.growth import growth_radius
 from symq._algebra.numbers import Values, log2
 from symq._algebra.truncation import Truncation
 from symq._errors import SymqError, listing, warn
-
-if TYPE_CHECKING:
-    from symq._results.series import Series
+from symq._results.evidence import Evidenced
 
 _MAX_ESTIMATES = 6  # of the radius from the model, in one call on arrays
 
@@ -34,7 +31,7 @@ def if_rounded(series: Truncation, points: list[Values], results: list[Fraction]
             )
 
 
-def if_beyond(series: "Series", points: list[Values], sizes: list[list[Fraction]]) -> None:
+def if_beyond(series: Evidenced, points: list[Values], sizes: list[list[Fraction]]) -> None:
     """Warn once, of the gravest doubt. `sizes` holds the terms at each point."""
     directions = {k: series._unit(v) for k, v in enumerate(points) if series._offset(v)}
     distinct = list({frozenset(d.items()): d for d in directions.values()}.values())

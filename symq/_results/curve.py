@@ -22,3 +22,7 @@ class Curve(Formula):
 
     error: float
     range: tuple[Expr, Expr]
+    _stored = ("error", "range")
+
+    def _natural_range(self) -> tuple[float, float]:
+        return float(self.range[0]), float(self.range[1])

@@ -12,9 +12,14 @@ from symq._algebra.numbers import Values, to_float, value
 from symq._algebra.poles import as_quotient, roots_of
 from symq._errors import InputError, concerning, listing
 from symq._export.latex import formula_latex
+from symq._export.plots.curves import plot_formula
+from symq._export.plots.plane import plot_points
 from symq._export.text import formula_text
 from symq._input.parameters import read_number
 from symq._results.report import Report
+from symq._results.saving.formulas import read_formula, write_formula
+from symq._results.saving.recipe import Recipe
+from symq._results.saving.savable import Document
 from symq._results.symbolic import Symbolic
 
 
@@ -62,19 +67,32 @@ class Formula(Symbolic):
         **keywords: object,
     ) -> Any:
         """Draw the formula beside solves, along the one symbol left. Return the Matplotlib axes."""
-        from symq._export.plots.curves import plot_formula
-
         return plot_formula(self, self._values(values, keywords), range, ax)
 
     def plot_poles(
         self, values: object = None, /, *, at: object = 0, ax: Any = None, **keywords: object
     ) -> Any:
         """Draw the `poles`, and the circle in which the series at a point converges."""
-        from symq._export.plots.plane import plot_points
-
         poles, radius = self.poles(values, **keywords), self.radius(values, at=at, **keywords)
         circle = ("convergence", to_float(read_number(at)), radius)
         return plot_points([("poles", "x", poles)], circle, ax)
+
+    def _document(self) -> Document:
+        own = {"formula": write_formula(self._formula), "approximation": self._approximation}
+        return super()._document() | own
+
+    @classmethod
+    def _fields(cls, document: Document) -> Document:
+        recipe = Recipe.read(document)
+        return super()._fields(document) | {
+            "_formula": read_formula(document["formula"]),
+            "_approximation": document["approximation"],
+            "_verifier": recipe,
+            "_recipe": recipe,
+        }
+
+    def _natural_range(self) -> tuple[float, float] | None:
+        return None
 
     def _expr(self) -> Expr:
         return self._formula
@@ -100,6 +118,7 @@ class Formula(Symbolic):
 @dataclass(frozen=True, repr=False, eq=False)
 class Conjecture(Formula):
     _evidence: str
+    _stored = ("_evidence",)
 
     def _nature(self) -> str:
         return f"Conjectured: {self._evidence}"

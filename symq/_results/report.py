@@ -7,7 +7,8 @@ from typing import Literal, Self
 
 from symq._algebra.nodes import Expr
 from symq._export.text import formula_text, table_text
-from symq._results.saving.savable import Savable
+from symq._results.saving.savable import Document, Savable
+from symq._results.saving.values import read_value, write_value
 
 Verdict = Literal["agrees", "differs", "unresolved"]
 
@@ -80,6 +81,15 @@ class Report(Savable):
     def first_wrong(self) -> Finding | None:
         """The first comparison that failed, if any did."""
         return next((finding for finding in self.findings if finding.verdict == "differs"), None)
+
+    def _document(self) -> Document:
+        findings = write_value([[f.term, f.claimed, f.found, f.verdict] for f in self.findings])
+        return {"summary": self.summary, "findings": findings, "notes": list(self._notes)}
+
+    @classmethod
+    def _from_document(cls, document: Document) -> Self:
+        findings = tuple(Finding(*entry) for entry in read_value(document["findings"]))
+        return cls(document["summary"], findings, tuple(document["notes"]))
 
     def __bool__(self) -> bool:
         return self.ok

@@ -1,9 +1,10 @@
 """A truncated power series."""
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from fractions import Fraction
-from typing import Any, Protocol
+from typing import Any
 
 import sympy
 
@@ -12,33 +13,22 @@ from symq._algebra.conditions import require
 from symq._algebra.expansion_point import Point
 from symq._algebra.nodes import NIL, Expr, parameters_in
 from symq._algebra.numbers import Values, to_fraction, to_rational, value
-from symq._algebra.truncation import Truncation
-from symq._errors import InputError, concerning, quote
+from symq._algebra.truncation import Term, Truncation
+from symq._errors import InputError, SymqError, concerning, quote
 from symq._export.latex import series_latex
+from symq._export.plots.curves import plot_series
 from symq._export.style import styled
 from symq._export.tables import table_latex
 from symq._export.text import remainder_text, series_text
 from symq._input.parameters import Reader, by_symbol, is_list, switch, whole_number
 from symq._results import cautions
 from symq._results.approximant import Approximant, make_approximant
+from symq._results.evidence import Evidence
 from symq._results.report import Report
+from symq._results.saving.formulas import read_formula, read_number, write_formula, write_number
+from symq._results.saving.recipe import Recipe
+from symq._results.saving.savable import Document
 from symq._results.symbolic import Symbolic
-
-
-class Evidence(Protocol):
-    """Where a series came from. A radius is a multiple of the offsets that `values` imply."""
-
-    @property
-    def nature(self) -> str:
-        """Say whether the coefficients are exact, and what was assumed."""
-
-    def radius(self, values: Values, order: int) -> float: ...
-
-    def radius_bound(self, values: Values) -> float: ...
-
-    def verify(
-        self, series: Truncation, subject: str, given: Values, lump: bool | None
-    ) -> Report: ...
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -194,9 +184,64 @@ class Series(Symbolic):
 
         Values are as in `radius`, and the plot runs along the first small parameter.
         """
-        from symq._export.plots.curves import plot_series
-
         return plot_series(self, self._values(values, keywords), range, orders, ax)
+
+    def _document(self) -> Document:
+        series, point, common = self._series, self._series.point, super()._document()
+        if common["recipe"] is None and len(self._symbols) == 1:
+            with suppress(SymqError):  # the last chance to ask the model
+                self.radius()
+        return common | {
+            "parameters": [symbol.name for symbol in point.symbols],
+            "at": [write_formula(at) for at in point.at],
+            "falling": point.falling,
+            "order": series.order,
+            "terms": [
+                {
+                    "degree": write_number(term.degree),
+                    "powers": term.powers and [write_number(n) for n in term.powers],
+                    "coefficient": write_formula(term.coefficient),
+                    "error": write_number(term.error),
+                }
+                for term in series.terms
+            ],
+            "remainder": write_number(series.remainder),
+            "unresolved": [[write_number(n) for n in pair] for pair in series.unresolved],
+            "bounded": self._bounded,
+            "radii": [
+                [{s.name: write_number(number) for s, number in values}, repr(float(radius))]
+                for values, radius in self._radii.items()
+            ],
+        }
+
+    @classmethod
+    def _from_document(cls, document: Document) -> "Series":
+        symbols, recipe = tuple(map(sympy.Symbol, document["parameters"])), Recipe.read(document)
+        point = Point(symbols, tuple(map(read_formula, document["at"])), document["falling"])
+        terms = tuple(
+            Term(
+                read_number(term["degree"]),
+                None if term["powers"] is None else tuple(map(read_number, term["powers"])),
+                read_formula(term["coefficient"]),
+                read_number(term["error"]),
+            )
+            for term in document["terms"]
+        )
+        unresolved = tuple((read_number(n), read_number(x)) for n, x in document["unresolved"])
+        order, remainder = int(document["order"]), read_number(document["remainder"])
+        radii = {
+            frozenset((sympy.Symbol(s), read_number(n)) for s, n in values.items()): float(radius)
+            for values, radius in document["radii"]
+        }
+        return cls(
+            **cls._fields(document),
+            _series=Truncation(point, order, terms, remainder, unresolved),
+            _source=recipe,
+            _radii=radii,
+            _bounded=document["bounded"],
+            _elsewhere=recipe.elsewhere,
+            _recipe=recipe,
+        )
 
     def _caveats(self) -> list[str]:
         remainder = remainder_text(self._series)

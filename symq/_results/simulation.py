@@ -1,26 +1,34 @@
-"""The outcome of a simulation, indexed by measure."""
+"""The outcome of a simulation, indexed by measure.
+
+Each mean is a ratio sum(S_b) / sum(T_b) over the batches b of one run. A measure is a formula in
+such means, and its interval is the jackknife's: from the estimates that each leave out one batch.
+"""
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
-from typing import NamedTuple
+from functools import cache
+from typing import Any, NamedTuple
 
 import numpy as np
 import sympy
 
 from numeric.common.batch_means import correlated, half_width
-from numeric.common.types import Floats, Indices
 from symq._algebra.nodes import Expr, Mean, is_condition
 from symq._algebra.numbers import to_float, value
-from symq._chain.states.grid import Grid
-from symq._errors import ConvergenceError, InputError, concerning, quote, warn
+from symq._errors import ConvergenceError, InputError, concerning, holding_warnings, quote, warn
 from symq._export.latex import values_latex
 from symq._export.text import table_text
 from symq._record import Recorded
-from symq._results.saving.savable import Indexed
+from symq._results.quantiles import Quantile
+from symq._results.report import Report
+from symq._results.saving.recipe import Recipe
+from symq._results.saving.savable import Document, Indexed
+from symq._results.totals import BATCHES, Totals
+from symq._results.verdicts import SIMULATION, judge
 
-_FEW_BATCHES = 10
+SURE = 0.9999  # the confidence at which a run can refute a value
 
 
 class Estimate(NamedTuple):
@@ -33,6 +41,10 @@ class Estimate(NamedTuple):
     def __float__(self) -> float:
         return self.value
 
+    @property
+    def _half(self) -> float:
+        return max(self.high - self.value, self.value - self.low)
+
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Simulation(Indexed, Recorded):
@@ -41,11 +53,13 @@ class Simulation(Indexed, Recorded):
     seed: int
     events: int
     confidence: float
-    _grid: Grid  # the states visited, once for each batch that visited them
-    _batch: Indices
-    _times: Floats
+    _totals: Callable[[Expr], Totals]  # of the argument of a `Mean`
     _read: Callable[[object], Expr]
     _shown: tuple[str, ...]
+    _solve: Callable[[], Any]
+    _times: tuple[Expr, ...] = ()  # the variables that are no counts
+    _reduce: Callable[[Expr], Expr] | None = None  # to the means that the run keeps
+    _stored = ("status", "seed", "events", "confidence")
 
     @property
     def status(self) -> str:
@@ -57,14 +71,15 @@ class Simulation(Indexed, Recorded):
 
     def __getitem__(self, measure: str) -> Estimate:
         expr = self._read(measure)
-        names = {mean: sympy.Dummy() for mean in expr.atoms(Mean)}
+        kept = self._reduce(expr) if self._reduce else expr
+        names = {mean: sympy.Dummy() for mean in kept.atoms(Mean)}
         with concerning(quote(measure)):
             means = {name: self._means(mean.args[0]) for mean, name in names.items()}
-            outline, count = expr.xreplace(names), int(self._batch.max()) + 1
+            outline = kept.xreplace(names)
             try:
                 exact, *others = (
                     value(outline, {name: m[k] for name, (m, _) in means.items()})
-                    for k in range(count + 1)
+                    for k in range(BATCHES + 1)
                 )
             except InputError as error:
                 raise ConvergenceError(f"too few events to estimate it ({error})") from None
@@ -84,24 +99,53 @@ class Simulation(Indexed, Recorded):
             return Estimate(whole, max(whole - half, 0.0), min(whole + half, 1.0))
         return Estimate(whole, whole - half, whole + half)
 
-    def _means(self, reward: Expr) -> tuple[list[Fraction], bool]:
-        """Return the mean over the run, then without each batch, and whether it seldom varied.
+    def quantile(self, variable: str, level: object) -> Estimate:
+        """Estimate the least x with P[variable <= x] >= level. For a count, it is an integer.
 
-        The sums are exact, so that a variance survives a large mean.
+        Its interval holds each x whose own interval for that probability holds the level.
         """
-        table, index = self._grid.tabulate(reward)
-        numbers = [value(entry, {}) for entry in table]
-        scale = math.ceil(2**256 / min((abs(number) for number in numbers if number), default=1))
-        values = np.array([round(number * scale) for number in numbers], object)[index]
-        fractions, exponents = np.frexp(self._times)
-        shifts = (exponents - exponents.min()).astype(object)
-        times = np.ldexp(fractions, 53).astype(np.int64).astype(object) << shifts
-        starts = np.flatnonzero(np.diff(self._batch, prepend=-1))
-        sums, spans = (np.add.reduceat(x, starts).tolist() for x in (values * times, times))
-        left_out = zip([0, *sums], [0, *spans], strict=True)
-        means = [Fraction(sum(sums) - part, (sum(spans) - span) * scale) for part, span in left_out]
-        varied = values != values[np.argmax(self._times)]
-        return means, len(np.unique(self._batch[varied])) < _FEW_BATCHES
+        wanted, estimate = (
+            Quantile.of(variable, level, self._read, self._times),
+            cache(self.__getitem__),
+        )
+        with holding_warnings():
+            guess = self[f"E[{variable}]"].value
+            found, *ends = (
+                wanted.find(lambda tail, k=k: estimate(tail)[k], guess, 1e-4)  # type: ignore[misc]
+                for k in range(3)
+            )
+        # Just past the largest value seen, the tail is 0 and says nothing.
+        self[wanted.tail(found - wanted.whole if wanted.upper and found else found)]
+        return Estimate(found, min(found, *ends), max(found, *ends))
+
+    def verify(self, *measures: object) -> Report:
+        """Compare measures, by default those that the run prints, with a solve of the model.
+
+        Each solved value must lie in the run's interval, widened to 99.99 percent.
+        """
+        solution, unit, findings = self._solve(), np.arange(float(BATCHES)), []
+        wider = half_width(unit, SURE) / half_width(unit, self.confidence)
+        for measure in self._chosen(measures):
+            with holding_warnings() as doubts:
+                estimate, found = self[measure], Fraction(float(solution[measure]))
+            error = math.inf if doubts else wider * estimate._half + float(solution.error(measure))
+            findings.append(judge(measure, Fraction(estimate.value), found, SIMULATION, error))
+        return Report._of("the simulation", findings, [f"Route: a solve. {solution.status}"])
+
+    def _means(self, reward: Expr) -> tuple[list[Fraction], bool]:
+        """Return the mean over the run, then without each batch, and whether it seldom varied."""
+        totals = self._totals(reward)
+        sums, spans = ([Fraction(x) for x in part] for part in totals[:2])
+        total, span = sum(sums), sum(spans)
+        if max(spans) == span:
+            raise ConvergenceError("too few events to estimate it; raise events=.")
+        left_out = zip([Fraction(0), *sums], [Fraction(0), *spans], strict=True)
+        return [(total - part) / (span - size) for part, size in left_out], totals.rare
+
+    def _document(self) -> Document:
+        call = self._made_by  # which must give the same run, though its seed was drawn
+        seeded = call and replace(call, keywords={**call.keywords, "seed": self.seed})
+        return super()._document() | (self._recipe or Recipe.of(seeded)).write()
 
     def _rows(self, measures: tuple[str, ...]) -> list[list[str]]:
         rows = [[m, *(f"{number:.6g}" for number in self[m])] for m in measures]
@@ -110,8 +154,7 @@ class Simulation(Indexed, Recorded):
     def _latex(self, measures: tuple[str, ...], notebook: bool) -> str:
         estimates = [(measure, self[measure]) for measure in measures]
         rows = [
-            (measure, [f"{x:.6g}", f"{max(high - x, x - low):.2g}"])
-            for measure, (x, low, high) in estimates
+            (m, [f"{estimate.value:.6g}", f"{estimate._half:.2g}"]) for m, estimate in estimates
         ]
         return values_latex(rows, notebook)
 
@@ -120,6 +163,3 @@ class Simulation(Indexed, Recorded):
 
     def _repr_latex_(self) -> str | None:
         return f"{self._latex(self._shown, True)}\n\n{self.status}" if self._shown else None
-
-    # Any text is an index, so Python must not try 0, 1, 2, ... in a loop.
-    __iter__ = None

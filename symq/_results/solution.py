@@ -1,20 +1,28 @@
 """The numeric solution of a model, indexed by measure."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import Any, Protocol
 
 from symq._algebra.digits import Digits, power_of_ten
 from symq._algebra.nodes import Expr
 from symq._algebra.numbers import Interval, log2, to_float
-from symq._errors import ConvergenceError, concerning, quote, warn
+from symq._errors import ConvergenceError, concerning, holding_warnings, quote, warn
 from symq._export.latex import values_latex
+from symq._export.plots.tails import plot_tail
 from symq._export.text import table_text
 from symq._record import Recorded
-from symq._results.saving.savable import Indexed
+from symq._results.quantiles import Quantile
+from symq._results.report import Finding, Report
+from symq._results.saving.recipe import Recipe
+from symq._results.saving.savable import Document, Indexed
+from symq._results.saving.values import write_value
+from symq._results.solution_by_simulation import against_simulation
+from symq._results.verdicts import STATED_ERRORS, judge
 
+METHODS = ("exact", "decomposition")  # of a model that can be decomposed
 _UNDERFLOW = Fraction(1, 2**1022)
 _SMALL_CHAIN = 10_000  # states, up to which every bit of a float is worth its cost
 
@@ -52,12 +60,23 @@ class Solution(Indexed, Recorded):
     _solver: Solver
     _read: Callable[[object], Expr]
     _shown: tuple[str, ...]
+    _simulate: Callable[..., Any]
+    _again: Callable[[Any, Sequence[str]], Report] | None = None  # by a second solve
+    _method: str = ""  # "exact", where the model could be decomposed instead
+    _status: str = ""
+    _times: tuple[Expr, ...] = ()  # the variables that are no counts
     _enclosures: dict[Expr, Interval] = field(default_factory=dict)
+    _stored = ("status", "digits", "method", "states", "residual")
 
     @property
     def method(self) -> str:
-        """The method that gave the answer, such as ``"direct"`` or ``"iterative"``."""
-        return self._solver.method
+        """The method that gave the answer, such as ``"direct"`` or ``"decomposition"``."""
+        return self._method or self._solver.method
+
+    @property
+    def exact(self) -> bool:
+        """Whether the model itself was solved, and no decomposition of it."""
+        return self.method != "decomposition"
 
     @property
     def states(self) -> int:
@@ -74,9 +93,12 @@ class Solution(Indexed, Recorded):
         """What kind of result this is, in one sentence."""
         solver = self._solver
         states = f"{solver.states:,}{' lumped' if solver.lumped else ''} states"
+        if self._status:
+            return self._status
         if solver.truncated:
             return f"Approximate: {solver.method} solve, cut to {states}; errors are estimates."
-        return f"Numeric: {solver.method} solve of {states}; errors are proven bounds."
+        kind = "Exact chain" if self._method else "Numeric"
+        return f"{kind}: {solver.method} solve of {states}; errors are proven bounds."
 
     def __getitem__(self, measure: str) -> Any:
         low, high = self._enclose(measure)
@@ -100,11 +122,78 @@ class Solution(Indexed, Recorded):
             return Digits.of(error, 2)
         return max(to_float(error), float(_UNDERFLOW)) if size else 0.0
 
+    def quantile(self, variable: str, level: object) -> float:
+        """Return the least x with P[variable <= x] >= level. For a count, it is an integer."""
+        wanted = Quantile.of(variable, level, self._read, self._times)
+
+        def probability(tail: str) -> float:
+            found, chance = float(self[tail]), wanted.chance
+            if found < 2 * chance and self.exact and self.error(tail) > chance / 1000:
+                raise ConvergenceError("that level is too near 0 or 1 to resolve; move it.")
+            return found
+
+        with holding_warnings():  # a tail far past the quantile need not be sharp
+            found = wanted.find(
+                probability, 1 if wanted.whole else float(self[f"E[{variable}]"]), 1e-12
+            )
+        if not self.exact and (error := self.error(wanted.tail(found))) > wanted.chance:
+            warn(
+                f"the tail at this quantile has an estimated error of {error:.1e}, which passes "
+                "its size, so it may be far off; take a level nearer 1/2, or use simulate()."
+            )
+        return found
+
+    def verify(
+        self, *measures: object, tolerance: object = None, seed: int = 0, events: int | None = None
+    ) -> Report:
+        """Compare measures, by default the main ones, with another route.
+
+        A batch server is compared with its slot-level chain, and a chain of up to 1,000 states
+        with a solve by another method. Any other solution is compared with a simulation, and so
+        are those if `tolerance` or `events` is given.
+
+        Parameters
+        ----------
+        tolerance
+            For a decomposition, the relative error to accept: by default 0.05. An exact solution
+            must lie within the simulation's interval, which must be this narrow: by default 0.02.
+        events
+            The length of the run. By default it grows until every measure is decided.
+        """
+        if self._again and tolerance is None and events is None:
+            return self._again(self, self._chosen(measures or self._telling()))
+        claims = {measure: Fraction(float(self[measure])) for measure in self._chosen(measures)}
+        return against_simulation(self._simulate, claims, self.exact, tolerance, seed, events)
+
     def plot_tail(self, variable: str, highest: int | None = None, *, ax: Any = None) -> Any:
         """Draw P[variable > n] on a log scale, by default down to 1e-6. Return the axes."""
-        from symq._export.plots.tails import plot_tail
-
         return plot_tail(self, variable, highest, ax)
+
+    def _telling(self) -> tuple[str, ...]:
+        """Return the measures that a second solve tests by default."""
+        return self._shown
+
+    @property
+    def _verified_unasked(self) -> bool:
+        """Not so on a large chain: a run can miss what its proven bounds have settled."""
+        return bool(self._again or self.method in METHODS)
+
+    def _against(self, other: "Solution", measure: str, label: str) -> Finding:
+        """Compare with another solution, within the errors that the two state."""
+        with holding_warnings():
+            mine, theirs, *errors = (
+                x.exactly() if isinstance(x, Digits) else Fraction(x)
+                for x in (self[measure], other[measure], self.error(measure), other.error(measure))
+            )
+        digits = max(self.digits or 0, STATED_ERRORS.digits)
+        return judge(label, mine, theirs, replace(STATED_ERRORS, digits=digits), sum(errors))
+
+    def _document(self) -> Document:
+        return super()._document() | (self._recipe or Recipe.of(self._made_by)).write()
+
+    def _entry(self, measure: str) -> Document:
+        parts = {"value": self[measure], "error": self.error(measure), "shown": self._row(measure)}
+        return {key: write_value(part) for key, part in parts.items()}
 
     def _enclose(self, measure: str) -> Interval:
         expr = self._read(measure)
@@ -126,16 +215,16 @@ class Solution(Indexed, Recorded):
                 bits = 31
         return bool((high - low) * 2**bits <= min(abs(low), abs(high)))
 
-    def _rows(self, measures: tuple[str, ...]) -> list[list[str]]:
-        def error(measure: str) -> str:
-            if self.digits is None:
-                return f"{self.error(measure):.1e}"
-            low, high = self._enclose(measure)
-            printing = max(abs(low), abs(high)) * Fraction(6, 10**self.digits)
-            return str(Digits.of(Fraction(11, 10) * (high - low) + printing, 2))
+    def _row(self, measure: str) -> list[str]:
+        if self.digits is None:
+            return [measure, str(self[measure]), f"{self.error(measure):.1e}"]
+        low, high = self._enclose(measure)
+        printing = max(abs(low), abs(high)) * Fraction(6, 10**self.digits)
+        error = Digits.of(Fraction(11, 10) * (high - low) + printing, 2)
+        return [measure, str(self[measure]), str(error)]
 
-        rows = [[measure, str(self[measure]), error(measure)] for measure in measures]
-        return [["measure", "value", "error"], *rows]
+    def _rows(self, measures: tuple[str, ...]) -> list[list[str]]:
+        return [["measure", "value", "error"], *map(self._row, measures)]
 
     def __repr__(self) -> str:
         table = table_text(self._rows(self._shown)) + "\n" if self._shown else ""
@@ -144,6 +233,3 @@ class Solution(Indexed, Recorded):
     def _repr_latex_(self) -> str | None:
         rows = [(measure, [number]) for measure, number, _ in self._rows(self._shown)[1:]]
         return f"{values_latex(rows, notebook=True)}\n\n{self.status}" if rows else None
-
-    # Any text is an index, so Python must not try 0, 1, 2, ... in a loop.
-    __iter__ = None

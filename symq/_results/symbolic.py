@@ -2,9 +2,9 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import sympy
@@ -18,10 +18,12 @@ from symq._export.style import styled
 from symq._export.typeset import conditions_latex
 from symq._input.parameters import by_symbol, is_list, read_number
 from symq._record import Recorded
-from symq._results.saving.savable import Savable
+from symq._results.explanation import Explanation, Step
+from symq._results.saving.formulas import read_formula, write_formula
+from symq._results.saving.recipe import Recipe
+from symq._results.saving.savable import Document, Savable
 
-if TYPE_CHECKING:
-    from symq._results.explanation import Explanation
+_MEASURING = ("light_traffic", "heavy_traffic", "series", "exact", "curve")
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -30,6 +32,7 @@ class Symbolic(Savable, Recorded, ABC):
     _conditions: tuple[Condition, ...]
     _symbols: tuple[Expr, ...]  # of the model, which may be more than the result shows
     _originals: Mapping[Expr, Expr]
+    _recipe: Recipe | None = field(default=None, kw_only=True)
 
     @abstractmethod
     def _expr(self) -> Expr: ...
@@ -90,11 +93,57 @@ class Symbolic(Savable, Recorded, ABC):
         comment = [self.measure, self.status, *self._caveats()]
         return source_code(language, name, formula, symbols, self._conditions, comment)
 
-    def explain(self) -> "Explanation":
+    def explain(self) -> Explanation:
         """Show the steps of the derivation as mathematics."""
-        from symq._model.explaining import explain
+        fresh = self if self._recipe is None else self._recipe.again
+        derive = getattr(fresh._made_by and fresh._made_by.target, "_steps", None)
 
-        return explain(self)
+        def write() -> list[Step]:
+            if not (steps := derive and derive(fresh)):
+                raise InputError(
+                    "explain() covers series, generating functions and exact formulas; see this "
+                    "result's status."
+                )
+            conditions = conditions_latex(self._conditions)
+            valid = [f"It holds for {conditions}."] if conditions else []
+            return [*steps, Step("Result", [f"{escape(self._nature())}.", self._latex, *valid])]
+
+        return Explanation(write(), write, self._symbols, self.measure)
+
+    def _model(self) -> Any:
+        """Return the model whose solves give this measure, if there is one."""
+        call = self._made_by if self._recipe is None else self._recipe.call
+        if call and call.method == "pade":
+            return call.target._model()
+        return call.target if call and call.method in _MEASURING else None
+
+    def _document(self) -> Document:
+        return {
+            "text": self._text(),
+            "measure": self.measure,
+            "status": self._nature(),
+            "conditions": [
+                [write_formula(c.larger), c.sign, write_formula(c.smaller), c.whole]
+                for c in self._conditions
+            ],
+            "symbols": [symbol.name for symbol in self._symbols],
+            "own_symbols": {s.name: write_formula(own) for s, own in self._originals.items()},
+            **super()._document(),
+            **(self._recipe or Recipe.of(self._made_by)).write(),
+        }
+
+    @classmethod
+    def _fields(cls, document: Document) -> Document:
+        own = document["own_symbols"].items()
+        return super()._fields(document) | {
+            "measure": str(document["measure"]),
+            "_conditions": tuple(
+                Condition(read_formula(a), read_formula(b), sign != ">=", sign == "!=", whole)
+                for a, sign, b, whole in document["conditions"]
+            ),
+            "_symbols": tuple(map(sympy.Symbol, document["symbols"])),
+            "_originals": {sympy.Symbol(name): read_formula(tree) for name, tree in own},
+        }
 
     def _caveats(self) -> list[str]:
         return []

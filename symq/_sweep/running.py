@@ -78,7 +78,7 @@ def sweep(
     if digits is not None:
         options["digits"] = whole_number("digits", digits, 1, _limits.DIGITS)
     if switch("transient", transient):
-        if "transient" not in inspect.signature(model.solve).parameters:  # type: ignore[attr-defined]
+        if "transient" not in inspect.signature(model.solve).parameters:
             raise InputError(f"a solve of {type(model).__name__} takes no transient; leave it out.")
         options["transient"] = True
     parameters = [symbol.name for symbol in axes]

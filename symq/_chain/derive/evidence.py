@@ -1,15 +1,14 @@
 """A series of a chain together with its origin, which can verify it and say where it converges."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import partial
 from typing import Protocol
 
-from symq._algebra.conditions import Condition, candidate_values, require
+from symq._algebra.conditions import Condition
 from symq._algebra.expansion_point import Point
-from symq._algebra.nodes import NIL, Expr, parameters_in
+from symq._algebra.nodes import Expr, parameters_in
 from symq._algebra.numbers import Values, log2
 from symq._algebra.truncation import Truncation
 from symq._chain.derive.anchor import Anchor
@@ -18,9 +17,12 @@ from symq._chain.derive.reach import explore
 from symq._chain.solve.stationary import StationaryLaw, recurrent_states
 from symq._chain.states.graph import Graph
 from symq._chain.states.system import System
-from symq._checks.series_by_samples import TOLERANCE, compare, term_value
-from symq._errors import ConditionError, InputError, LimitError, listing
-from symq._results.report import Finding, Report
+from symq._checks.series_by_samples import Comparison, SeriesEvidence, compare
+from symq._errors import LimitError
+from symq._results.verdicts import (
+    COEFFICIENTS,
+    untested,
+)
 
 _MAX_WORK = 15_000_000  # states, times solves, times refinements, to verify rounded coefficients
 _WHOLE_CHAIN = 1000  # states, up to which verification solves all of them
@@ -34,7 +36,7 @@ class Radii(Protocol):
 
 
 @dataclass(frozen=True)
-class ChainEvidence:
+class ChainEvidence(SeriesEvidence):
     system: System
     point: Point
     measure: Expr
@@ -55,11 +57,9 @@ class ChainEvidence:
     def radius_bound(self, values: Values) -> float:
         return self.radii.bound(values)
 
-    def verify(self, series: Truncation, subject: str, given: Values, lump: bool | None) -> Report:
+    def _compare(self, series: Truncation, values: Values, lump: bool | None) -> Comparison:
         whole, (series, graph, route) = series, self._affordable(series, lump)
         choose = partial(recurrent_states, transient=True)
-        values = self._pick_values(series, given)
-        radius = Fraction(2) ** math.floor(math.log2(min(self.radius(values, 0), 2.0**200)))
 
         def sample(t: Fraction, error: Fraction) -> Fraction:
             at, bits = self.point.scaled(values, t), max(-math.floor(log2(error)), 0) + 100
@@ -71,19 +71,11 @@ class ChainEvidence:
                 bits *= 2
             raise LimitError("the measure cancels too heavily to verify; try other values.")
 
-        findings = compare(series, values, radius, sample)
+        findings = compare(series, values, self._reach(values, 2.0**200), sample)
         if series.order < whole.order:
             rest = f"orders {series.order + 1} to {whole.order}, which would take too long"
-            findings += (Finding(rest, NIL, NIL, "unresolved"),)
-        small = self.point.symbols
-        fixed = [f"{s} = {values[s]}" for s in self.symbols if s not in small]
-        offsets = self.point.offsets(values)
-        notes = [
-            f"Route: sparse solves of {route}, to a relative tolerance of {float(TOLERANCE):g}.",
-            *([f"Values: {listing(fixed)}."] if fixed else []),
-            *([f"Direction: ({listing(small)}) = ({listing(offsets)})."] if len(small) > 1 else []),
-        ]
-        return Report._of(subject, findings, notes)
+            findings.append(untested(rest))
+        return findings, COEFFICIENTS.note(f"sparse solves of {route}")
 
     def _affordable(self, series: Truncation, lump: bool | None) -> tuple[Truncation, Graph, str]:
         """Drop high orders of a floating-point series until the solves are within reach."""
@@ -119,44 +111,3 @@ class ChainEvidence:
         orders, limit = Orders(self.point, depth), limit or system.limits.states
         graph, _ = explore(system, orders, anchor.states, depth, limit)
         return graph, f"the {kind} chain as far as order {depth} ({len(graph.states):,} states)"
-
-    def _pick_values(self, series: Truncation, given: Values) -> dict[Expr, Fraction]:
-        """Choose values that keep all rates non-negative just beside the expansion point."""
-        fallback = None
-        require(
-            self.conditions,
-            {s: v for s, v in given.items() if s not in self.point.symbols},
-            "the series",
-        )
-        for attempt, values in enumerate(self._candidates(given)):
-            if not all(
-                c.holds(self.point.scaled(values, Fraction(1, 2**400))) for c in self.conditions
-            ):
-                continue
-            try:
-                if all(term_value(series, term, values) for term in series.terms):
-                    return values
-            except InputError:
-                continue
-            fallback = fallback or values
-            if attempt > 20:
-                break
-        if fallback is None:
-            raise ConditionError(
-                f"found no values that meet {listing(self.conditions)} near {self.point}; "
-                "pass values that do to verify()."
-            )
-        return fallback
-
-    def _candidates(self, given: Values) -> Iterator[dict[Expr, Fraction]]:
-        small = self.point.symbols
-        fixed = {s: v for s, v in given.items() if s not in small}
-        if len(small) == 1:
-            fixed[small[0]] = Fraction(1)
-        for drawn in candidate_values(self.symbols, fixed):
-            for side in (1, -1):
-                try:
-                    values = self.point.displaced(drawn, [side * drawn[s] for s in small])
-                except InputError:
-                    continue
-                yield values | ({s: given[s] for s in small if s in given} if small[1:] else {})

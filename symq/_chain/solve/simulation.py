@@ -1,32 +1,55 @@
 """Simulation: the time that one long run spends in each state, batch by batch."""
 
-from collections.abc import Callable, Iterator
+import math
+from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
+from itertools import groupby
 
 import numpy as np
 
 from numeric.chains import program as code
 from numeric.common.rows import unique_rows
 from numeric.common.types import Floats, Integers
+from symq._algebra.nodes import Expr
 from symq._algebra.numbers import value
 from symq._chain.solve.bytecode import compile_rules
 from symq._chain.solve.stationary import positive, rates_at, recurrent_states
 from symq._chain.states.graph import write_out
+from symq._chain.states.grid import Grid
 from symq._chain.states.rules import Rules
 from symq._chain.states.symmetry import shuffled
 from symq._chain.states.system import System
 from symq._errors import InputError, LimitError, StructureError
-from symq._progress import steps
+from symq._results.totals import BATCHES, FEW_BATCHES, RunOptions, Totals, chunks
 
-BATCHES = 32
-_WARM_UP = 4  # batches
-_CHUNK = 1 << 16
 _MAX_STATES_CHECKED = 200_000
 _Walk = Callable[[Floats], tuple[Integers, Floats]]
 
 
-def occupancy(system: System, seed: int, events: int) -> list[tuple[Integers, Floats]]:
+def simulate_chain(system: System, options: RunOptions) -> Callable[[Expr], Totals]:
+    states, spent = zip(*_occupancy(system, options.seed, options.events), strict=True)
+    grid, stays = Grid(system.space.variables, np.concatenate(states)), np.concatenate(spent)
+    batch = np.repeat(np.arange(BATCHES), list(map(len, spent)))
+    starts = np.flatnonzero(np.diff(batch, prepend=-1))
+
+    def totals(reward: Expr) -> Totals:
+        """The sums are exact, so that a variance survives a large mean."""
+        table, index = grid.tabulate(reward)
+        numbers = [value(entry, {}) for entry in table]
+        scale = math.ceil(2**256 / min((abs(number) for number in numbers if number), default=1))
+        values = np.array([round(number * scale) for number in numbers], object)[index]
+        fractions, exponents = np.frexp(stays)
+        shifts = (exponents - exponents.min()).astype(object)
+        times = np.ldexp(fractions, 53).astype(np.int64).astype(object) << shifts
+        sums, spans = (np.add.reduceat(x, starts) for x in (values * times, times))
+        varied = values != values[np.argmax(stays)]
+        return Totals(sums, spans * scale, len(np.unique(batch[varied])) < FEW_BATCHES)
+
+    return totals
+
+
+def _occupancy(system: System, seed: int, events: int) -> list[tuple[Integers, Floats]]:
     """Return for each batch the states visited, and the time spent in each."""
     with suppress(LimitError):
         system.lumped_if_sound(_require_one_class)
@@ -40,27 +63,21 @@ def occupancy(system: System, seed: int, events: int) -> list[tuple[Integers, Fl
         walked = system.unlumped() if fits else system
         walk = walked.lumped_if_sound(partial(_table_walk, generator=generator))
     batches, stored = [], 0
-    with steps("simulating", _WARM_UP + BATCHES) as tick:
-        for batch in range(-_WARM_UP, BATCHES):
-            states, times = np.zeros((0, len(space.variables)), np.int64), np.zeros(0)
-            for size in _chunks(events // BATCHES):
-                visited, spent = walk(generator.random(size))
-                states, index = unique_rows(np.concatenate([states, visited]))
-                times = np.bincount(index, np.concatenate([times, spent])).astype(float)
-                if stored + len(states) > 5 * max(system.limits.states, _MAX_STATES_CHECKED):
-                    raise LimitError(
-                        "the run visits too many different states to keep; ask for fewer events, "
-                        "or raise max_states (--max-states)."
-                    )
-            if batch >= 0:
-                batches.append((states, times))
-                stored += len(states)
-            tick()
+    for batch, stretches in groupby(chunks(events), lambda stretch: stretch[0]):
+        states, times = np.zeros((0, len(space.variables)), np.int64), np.zeros(0)
+        for _, size in stretches:
+            visited, spent = walk(generator.random(size))
+            states, index = unique_rows(np.concatenate([states, visited]))
+            times = np.bincount(index, np.concatenate([times, spent])).astype(float)
+            if stored + len(states) > 5 * max(system.limits.states, _MAX_STATES_CHECKED):
+                raise LimitError(
+                    "the run visits too many different states to keep; ask for fewer events, "
+                    "or raise max_states (--max-states)."
+                )
+        if batch >= 0:
+            batches.append((states, times))
+            stored += len(states)
     return batches
-
-
-def _chunks(total: int) -> Iterator[int]:
-    return (min(_CHUNK, total - start) for start in range(0, total, _CHUNK))
 
 
 def _require_one_class(system: System) -> None:

@@ -13,8 +13,9 @@ import scipy.special
 import sympy
 
 from symq._algebra.balls import arb, working
-from symq._algebra.conditions import Condition, candidate_values
+from symq._algebra.conditions import Condition
 from symq._algebra.nodes import Expr
+from symq._algebra.trial_values import trial_values
 from symq._export.code.floats import Body, for_floats
 
 _Point = tuple[float, ...]
@@ -73,7 +74,7 @@ class FloatCheck:
         return kind({s: [p[k] for p in points] for k, s in enumerate(self._symbols)}, len(points))
 
     def _usual_points(self) -> list[_Point]:
-        drawn = islice(candidate_values(self._symbols, {}), 0, None, 5)
+        drawn = islice(trial_values(self._symbols, {}), 0, None, 5)
         found: list[_Point] = []
         while len(found) < _SCALED and (batch := list(islice(drawn, 120))):
             found += self._valid([float(values[s]) for s in self._symbols] for values in batch)

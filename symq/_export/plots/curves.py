@@ -6,10 +6,11 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
+from symq._algebra.conditions import Condition
 from symq._algebra.nodes import Expr, substitute
 from symq._algebra.numbers import Values, to_float, to_rational, value
 from symq._algebra.truncation import Truncation
@@ -26,14 +27,31 @@ from symq._export.plots.axes import axes, label
 from symq._export.text import formula_text
 from symq._input.parameters import is_list, read_number, whole_number
 from symq._progress import steps
-from symq._results.curve import Curve
-from symq._results.formula import Formula
-from symq._results.saving.savable import making
-from symq._results.series import Series
-from symq._results.symbolic import Symbolic
 
 _POINTS, _SOLVES = 241, 25
-_MEASURED = ("light_traffic", "heavy_traffic", "series", "exact", "curve")
+
+
+class Drawn(Protocol):
+    @property
+    def measure(self) -> str: ...
+    @property
+    def _conditions(self) -> tuple[Condition, ...]: ...
+    def _model(self) -> Any: ...
+
+
+class Expanded(Drawn, Protocol):
+    @property
+    def _series(self) -> Truncation: ...
+    def _direction(self, given: dict[Expr, Fraction]) -> Values: ...
+    def _radius(self, direction: Values) -> float: ...
+
+
+class Closed(Drawn, Protocol):
+    @property
+    def _approximation(self) -> str: ...
+    def _expr(self) -> Expr: ...
+    def _needed(self) -> list[Expr]: ...
+    def _natural_range(self) -> tuple[float, float] | None: ...
 
 
 @dataclass(frozen=True)
@@ -57,7 +75,7 @@ class _Line:
         return [Fraction(f"{x:.{digits}g}") for x in spaced]
 
 
-def companions(series: Series, given: Values) -> list[tuple[Expr, Expr]]:
+def companions(series: Expanded, given: Values) -> list[tuple[Expr, Expr]]:
     """Return each further small parameter, as a formula in the one that the plot runs along."""
     point, direction = series._series.point, series._direction(dict(given))
     (first, *others), (unit, *offsets) = point.axes, point.offsets(direction)
@@ -69,7 +87,12 @@ def companions(series: Series, given: Values) -> list[tuple[Expr, Expr]]:
 
 
 def plot_series(
-    series: Series, given: Values, ends: object, orders: object, ax: Any, seconds: float = math.inf
+    series: Expanded,
+    given: Values,
+    ends: object,
+    orders: object,
+    ax: Any,
+    seconds: float = math.inf,
 ) -> Any:
     point = series._series.point
     direction, axis = series._direction(dict(given)), point.axes[0]
@@ -131,15 +154,15 @@ def plot_series(
 
 
 def plot_formula(
-    formula: Formula, given: Values, ends: object, ax: Any, seconds: float = math.inf
+    formula: Closed, given: Values, ends: object, ax: Any, seconds: float = math.inf
 ) -> Any:
     free = [symbol for symbol in formula._needed() if symbol not in given]
     if len(free) != 1:
         raise InputError(f"a plot needs one symbol without a value, and has {listing(free)}.")
     (symbol,) = free
     natural, logarithmic = (0.0, 5.0), False
-    if isinstance(formula, Curve):
-        low, high = map(float, formula.range)
+    if fitted := formula._natural_range():
+        low, high = fitted
         natural = (low or 0.01, max(100.0, 100 * low)) if high == math.inf else (low, high)
         logarithmic = ends is None and 0 < 100 * natural[0] <= natural[1]
     counts = [c for c in formula._conditions if c.whole and c.larger == symbol]
@@ -150,8 +173,8 @@ def plot_formula(
         symbol, *_ends(ends, natural), lambda x: {**given, symbol: x}, logarithmic, bool(counts)
     )
     if ends is None:
-        line = _where_valid(formula, formula._formula, line)
-    drawn = _sample(formula, formula._formula, line)
+        line = _where_valid(formula, formula._expr(), line)
+    drawn = _sample(formula, formula._expr(), line)
     ax, solved = axes(ax), _solves(formula, line, seconds)
     name = "approximation" if formula._approximation else "formula"
     ax.plot(*zip(*drawn, strict=True), "o" if line.whole else "-", label=name)
@@ -167,7 +190,7 @@ def plot_formula(
     return _finish(ax, formula, line, heights)
 
 
-def _where_valid(result: Symbolic, expr: Expr, line: _Line) -> _Line:
+def _where_valid(result: Drawn, expr: Expr, line: _Line) -> _Line:
     valid = [x for x, y in _sample(result, expr, line) if not math.isnan(y)]
     return replace(line, low=valid[0], high=valid[-1]) if len(valid) > 2 else line
 
@@ -194,7 +217,7 @@ def _orders(series: Truncation, given: object) -> list[int]:
     return sorted({own[(len(own) - 1) * k // 4] for k in (0, 1, 2, 4)})
 
 
-def _sample(result: Symbolic, expr: Expr, line: _Line) -> list[tuple[float, float]]:
+def _sample(result: Drawn, expr: Expr, line: _Line) -> list[tuple[float, float]]:
     drawn = []
     for x in line.grid(_POINTS):
         height = math.nan
@@ -210,7 +233,7 @@ def _sample(result: Symbolic, expr: Expr, line: _Line) -> list[tuple[float, floa
     return drawn
 
 
-def _solves(result: Symbolic, line: _Line, seconds: float) -> list[tuple[float, float]]:
+def _solves(result: Drawn, line: _Line, seconds: float) -> list[tuple[float, float]]:
     """Solve the model that the result came from, where it can be solved and while time lasts."""
     solved: list[tuple[float, float]] = []
     failure, model, ceiling = None, None, math.inf
@@ -218,9 +241,7 @@ def _solves(result: Symbolic, line: _Line, seconds: float) -> list[tuple[float, 
     if seconds < math.inf:  # any first few should spread over the range
         grid = [grid[k] for k in sorted(range(len(grid)), key=lambda k: (k - 8) * 18 % _SOLVES)]
     try:
-        call = making(result)
-        call = making(call.target) if call and call.method == "pade" else call
-        model = call.target if call and call.method in _MEASURED else None
+        model = result._model()
     except SymqError as error:
         failure = error
     with steps("solving", _SOLVES) as tick, holding_warnings():
@@ -244,7 +265,7 @@ def _solves(result: Symbolic, line: _Line, seconds: float) -> list[tuple[float, 
     return sorted(solved)
 
 
-def _finish(ax: Any, result: Symbolic, line: _Line, heights: Sequence[float]) -> Any:
+def _finish(ax: Any, result: Drawn, line: _Line, heights: Sequence[float]) -> Any:
     finite = [y for y in heights if math.isfinite(y)]
     if finite and max(finite) > min(finite):  # a diverging series must not set the scale
         margin = (max(finite) - min(finite)) / 6

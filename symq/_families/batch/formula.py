@@ -1,5 +1,6 @@
-"""A formula in the probabilities d(n), which are known only as rounded numbers."""
+"""Closed forms as results. They may hold the probabilities d(n), known only as rounded numbers."""
 
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from fractions import Fraction
@@ -9,13 +10,21 @@ from typing import Any
 import sympy
 from sympy.core.function import AppliedUndef
 
+from symq._algebra.conditions import Condition
 from symq._algebra.digits import power_of_ten
-from symq._algebra.nodes import Expr
+from symq._algebra.nodes import Expr, parameters_in
 from symq._algebra.numbers import Interval, Intervals, UndecidedError, Values, log2, value
 from symq._algebra.rings import Z
 from symq._errors import InputError, listing, warn
+from symq._families.batch.queue.parameters import BatchParameters
+from symq._families.batch.queue.statistics import NotExactError
+from symq._families.batch.transforms.closed_forms import closed_form
+from symq._families.batch.transforms.pgf import domain, generating_function
 from symq._families.batch.transforms.roots_of_unity import EPSILON, real_value
+from symq._families.batch.transforms.unknowns import unknowns_of
+from symq._families.batch.verify.formulas import BatchVerifier
 from symq._results.formula import Formula
+from symq._results.saving.savable import Document
 
 _BESIDE = Fraction(1, 2**100)
 
@@ -56,6 +65,13 @@ class BatchFormula(Formula):
         """Return the poles, as for any formula."""
         self._require_real("for its dominant pole, see the model's roots()")
         return super().poles(values, **keywords)
+
+    def _document(self) -> Document:
+        return super()._document() | {"boundary": list(self._boundary)}
+
+    @classmethod
+    def _fields(cls, document: Document) -> Document:
+        return super()._fields(document) | {"_boundary": tuple(map(str, document["boundary"]))}
 
     def _require_real(self, advice: str) -> None:
         if self._roots:
@@ -167,3 +183,46 @@ def _rounding(numbers: list[Fraction]) -> Fraction:
                 mantissa //= 10
             longest = max(longest, sympy.integer_log(mantissa, 10)[0] + 1)
     return Fraction(1, 10 ** (longest - 1)) if longest else Fraction(0)
+
+
+def pgf_formula(design: BatchParameters, name: str, originals: Mapping[Expr, Expr]) -> Formula:
+    formula = generating_function(design, name)
+    title = "E[z^Q*x^S*y^R]" if name == "V" else f"E[z^{name}]"
+    more = domain(name, design.queue.capacity)
+    symbols = [Z, *(condition.larger + condition.smaller for condition in more)]
+    return _with_boundary(BatchVerifier(design, title, name), formula, originals, more, symbols)
+
+
+def exact_formula(
+    design: BatchParameters,
+    title: str,
+    measure: Expr,
+    boundary: bool,
+    originals: Mapping[Expr, Expr],
+) -> Formula:
+    formula, verifier = closed_form(design, measure), BatchVerifier(design, title, measure)
+    if boundary:
+        return _with_boundary(verifier, formula, originals, [], [formula])
+    if formula.has(*unknowns_of(design.queue)):
+        raise NotExactError(
+            f"{title} depends on the zeros of z^c - T_c(A(z)), so it has no closed form; use "
+            "solve(), or boundary=True for a formula in the d(n)."
+        )
+    symbols = tuple(parameters_in([formula, *design.symbols]))
+    return Formula(title, design.steady(), symbols, originals, formula, "", verifier)
+
+
+def _with_boundary(
+    verifier: BatchVerifier,
+    formula: Expr,
+    originals: Mapping[Expr, Expr],
+    more: Sequence[Condition],
+    others: Sequence[Expr],
+) -> Formula:
+    design, unknowns = verifier.design, unknowns_of(verifier.design.queue)
+    # What drops out of the formula may still be given a value.
+    symbols = tuple(parameters_in([*design.symbols, *unknowns, *others]))
+    conditions, names = (*design.steady(), *more), tuple(d.name for d in unknowns)
+    return BatchFormula(
+        verifier.subject, conditions, symbols, originals, formula, "", verifier, names
+    )

@@ -1,36 +1,54 @@
 """The discrete-time queue with batch service of Claeys (2011)."""
 
 import copy
-import secrets
+from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import sympy
 
 from symq import _limits
-from symq._algebra.nodes import Expr, parameters_in
-from symq._algebra.numbers import Interval
-from symq._chain.solve.simulation import BATCHES
-from symq._errors import concerning, unknown
-from symq._families.batch.batch_model import BatchModel
+from symq._algebra.conditions import Condition
+from symq._algebra.expansion_point import HEAVY, LOAD, Point
+from symq._algebra.nodes import NIL, ONE, Expr, parameters_in, substitute
+from symq._algebra.numbers import Interval, Values
+from symq._algebra.rings import Z
+from symq._checks.user_formula import check_closed
+from symq._errors import InputError, LimitError, concerning, unknown
+from symq._families.batch import explain, route
+from symq._families.batch.formula import exact_formula, pgf_formula
 from symq._families.batch.optimize import Choice, Optimum, axes_of, search
 from symq._families.batch.queue import limits
 from symq._families.batch.queue.measures import vocabulary
 from symq._families.batch.queue.parameters import BatchParameters, BySize, Timer, read_service
+from symq._families.batch.queue.statistics import NotExactError
 from symq._families.batch.roots import Roots, find_roots
+from symq._families.batch.series.heavy import scaling
 from symq._families.batch.simulation import simulate_slots
-from symq._families.batch.solution import BatchSolution
-from symq._families.batch.solve.solver import RootSolver
+from symq._families.batch.solution import BatchSolution, by_slots
+from symq._families.batch.solve.solver import RootSolver, enclose_at
 from symq._families.batch.transforms.pgf import read_variable
 from symq._families.batch.verify import formulas
-from symq._input.parameters import Reader, read_confidence, require_values, switch, whole_number
+from symq._families.batch.verify.series import BatchEvidence
+from symq._input.parameters import Reader, require_values, switch, whole_number
 from symq._laws.counts.reading import read_law
+from symq._laws.counts.unspecified import Unspecified
 from symq._model.base import tidy
+from symq._model.unlimited_queue import UnlimitedQueue
+from symq._results.explanation import Step
 from symq._results.formula import Formula
+from symq._results.report import Report
+from symq._results.series import Series
 from symq._results.simulation import Simulation
 from symq._results.solution import bits_for
+from symq._results.symbolic import Symbolic
+from symq._results.totals import RunOptions
 
 _SHOWN = ("E[U]", "E[Q]", "p_busy", "E[W]")
 
 
-class BatchService(BatchModel):
+class BatchService(UnlimitedQueue):
     """One server that takes up to `capacity` customers at a time, in slotted time.
 
     A free server starts at once if at least `threshold` wait. Otherwise it starts with probability
@@ -58,6 +76,10 @@ class BatchService(BatchModel):
     >>> round(oven.solve()["E[W]"], 6)
     15.306827
     """
+
+    _design: BatchParameters
+    _longest = _limits.ORDER  # series that `check` may derive
+    _most_events = limits.SLOTS
 
     def __init__(
         self,
@@ -88,6 +110,46 @@ class BatchService(BatchModel):
             f"timer={design.timer}, arrivals={design.arrivals}, service={design.service})"
         )
 
+    def light_traffic(self, measure: str, order: int, *, digits: int | None = None) -> Series:
+        """Expand a measure in the symbols of the mean arrivals, at 0.
+
+        The coefficients are exact. With several arrival phases or unbounded bursts they are
+        numbers, to `digits` (by default 15).
+        """
+        design, point = self._design, route.light_point(self._design)
+        route.require_light(design, point)
+        order = whole_number("order", order, -limits.MOMENT, _limits.ORDER)
+        found = route.any_series(design, self._measure(measure), point, order, _digits(digits))
+        return self._wrap(measure, found)
+
+    def heavy_traffic(self, measure: str, order: int, *, digits: int | None = None) -> Series:
+        """Expand a measure in powers of 1 - rho, where the arrivals are scaled to the load rho.
+
+        The leading coefficient is exact and may hold symbols, the capacity included: for a mean,
+        ask for ``order=-1``. Above capacity 1, later ones are numbers, to `digits` (by default 15).
+        """
+        order = whole_number("order", order, -limits.MOMENT, limits.SAMPLED_ORDER)
+        found = route.heavy(self._design, self._measure(measure), order, _digits(digits))
+        return self._wrap(measure, found)
+
+    def series(
+        self,
+        measure: str,
+        parameter: object,
+        order: int,
+        at: object = 0,
+        *,
+        digits: int | None = None,
+    ) -> Series:
+        """Expand a measure in a parameter.
+
+        The coefficients are exact in light traffic and at capacity 1. Elsewhere they are numbers,
+        to `digits` (by default 15), and the other parameters need values.
+        """
+        design, expr, point = self._design, self._measure(measure), self._point(parameter, at)
+        order, count = whole_number("order", order, 0, _limits.ORDER), _digits(digits)
+        return self._wrap(measure, route.any_series(design, expr, point, order, count))
+
     def solve(self, digits: int | None = None, method: str | None = None) -> BatchSolution:
         """Solve from the zeros of z^c - T_c(A(z)). Every parameter needs a value.
 
@@ -103,21 +165,7 @@ class BatchService(BatchModel):
         if method not in (None, RootSolver.method):
             raise unknown("method", str(method), [RootSolver.method])
         solver = RootSolver(self._design.numeric("solve"), bits_for(digits))
-        return BatchSolution(digits, solver, self._numeric_measure, self._shown)
-
-    def simulate(
-        self, *, seed: int | None = None, events: int = 1_000_000, confidence: float = 0.95
-    ) -> Simulation:
-        """Simulate `events` slots, after a warm-up. The same seed gives the same estimates."""
-        level = read_confidence(confidence)
-        return simulate_slots(
-            self._design.numeric("simulate"),
-            secrets.randbits(32) if seed is None else whole_number("seed", seed, 0, 2**128),
-            whole_number("events", events, 100 * BATCHES, limits.SLOTS),
-            level,
-            self._numeric_measure,
-            self._shown,
-        )
+        return self._solution(BatchSolution, digits, solver, self._shown, _again=by_slots)
 
     def roots(self, digits: int | None = None) -> Roots:
         """Find the zeros of z^c - T_c(A(z)) in the closed unit disc, and the dominant one."""
@@ -129,7 +177,7 @@ class BatchService(BatchModel):
         ``"V"`` gives the joint E[z^Q x^S y^R], where R is the service time that remains, and
         ``"T"`` the service time of a customer. A solution's `boundary` has the values of the d(n).
         """
-        return formulas.pgf_formula(self._design, read_variable(variable), self._originals)
+        return pgf_formula(self._design, read_variable(variable), self._originals)
 
     def exact(self, measure: str, *, boundary: bool = False) -> Formula:
         """Return a measure in closed form, as at capacity 1.
@@ -140,7 +188,7 @@ class BatchService(BatchModel):
             Whether the formula may hold the probabilities d_1, d_2, ..., which come from the zeros.
         """
         expr, allowed = self._measure(measure), switch("boundary", boundary)
-        return formulas.exact_formula(self._design, tidy(measure), expr, allowed, self._originals)
+        return exact_formula(self._design, tidy(measure), expr, allowed, self._originals)
 
     def optimize(
         self,
@@ -185,3 +233,92 @@ class BatchService(BatchModel):
     @property
     def _shown(self) -> tuple[str, ...]:
         return _SHOWN if self._design.rate != 0 else _SHOWN[:-1]
+
+    def _run(self, options: RunOptions) -> Simulation:
+        totals, outline, delays = simulate_slots(self._design.numeric("simulate"), options)
+        shown = tuple(measure for measure in self._shown if delays or "W" not in measure)
+        return self._simulation(options, totals, shown, _reduce=outline)
+
+    def _steps(self, result: Symbolic) -> list[Step]:
+        if isinstance(result, Series) and isinstance(result._source, BatchEvidence):
+            return explain.series_steps(result._source, result.measure)
+        if isinstance(result, Formula) and isinstance(result._verifier, formulas.BatchVerifier):
+            return explain.formula_steps(result._verifier)
+        return []
+
+    def _check(self, measure: str, formula: object, **options: Any) -> Report:
+        design, claim = self._design, self._claim(formula)
+        bare = options["parameter"] is None and options["order"] is None and options["at"] == 0
+        if bare and not claim.truncated:
+            if any(isinstance(law, Unspecified) for law in design.laws):
+                expr = self._measure(measure)
+                derived = exact_formula(design, tidy(measure), expr, False, self._originals)
+                return check_closed(claim.formula, derived)
+            # Confirming a long series is slow, and nobody asked for one.
+            self._longest = limits.GUESSED_ORDER
+        return super()._check(measure, formula, **options)
+
+    def _wrap(self, measure: str, found: route.Expanded) -> Series:
+        series, origin = found
+        symbols = tuple(origin.symbols)
+        return Series(
+            *(tidy(measure), origin.conditions, symbols, self._originals, series, origin),
+            _elsewhere=partial(self._other_end, measure, series.point),
+        )
+
+    def _other_end(self, measure: str, here: Point, there: Point, order: int) -> Series:
+        """Serve a two-point approximant. The far end of light or heavy traffic is the other one."""
+        model, ((symbol,), (at,)) = self, (there.symbols, there.at)
+        if here == HEAVY:
+            model = self.subs(scaling(self._design))
+        if at == sympy.oo:
+            full = scaling(model._design)
+            if symbol not in full:
+                raise InputError("a two-point approximant needs both series in one parameter.")
+            at = NIL if here == HEAVY else substitute(full[symbol], {LOAD: ONE})
+        point, expr = Point((symbol,), (at,)), model._measure(measure)
+        return model._wrap(measure, route.any_series(model._design, expr, point, order, 30))
+
+    def _series(self, measure: str, point: Point, order: int, regime: str) -> Series:
+        expr, order = self._measure(measure), whole_number("order", order, 0, _limits.ORDER)
+        if order > self._longest:
+            raise LimitError(f"to check a series past order {self._longest}, end it in O(...).")
+        try:
+            return self._wrap(measure, route.exact_series(self._design, expr, point, order))
+        except NotExactError as failure:
+            advice = "compare with the numbers that series() gives"
+            raise InputError(f"{failure.reason}; {advice}.") from None
+
+    def _scaling(self) -> dict[Expr, Expr]:
+        return scaling(self._design)
+
+    def _steady(self) -> tuple[Condition, ...]:
+        return self._design.steady()
+
+    def _symbols(self) -> list[Expr]:
+        return self._design.symbols
+
+    def _rate_symbols(self) -> list[Expr]:
+        design = self._design
+        return [s for s in design.symbols if not (design.capacity + design.threshold * Z).has(s)]
+
+    def _numbers(self) -> list[Expr]:
+        return self._design.numbers()
+
+    def _load_symbols(self) -> list[Expr]:
+        timers = [symbol for timer in self._design.timers for symbol in timer._symbols()]
+        return [*self._design.arrival_symbols(), *timers]
+
+    def _substitute(self, values: Mapping[Expr, Expr]) -> None:
+        self._design = self._design.substitute(values)
+        self._vocabulary = vocabulary(self._design, self._vocabulary.parameters_after(values))
+
+    def _enclose(self, measure: Expr, values: Values, bits: int) -> Interval:
+        return enclose_at(self._design, measure, values, bits)
+
+    def _regimes(self) -> list[Point]:
+        return [route.light_point(self._design)] if self._design.arrival_symbols() else []
+
+
+def _digits(given: object) -> int:
+    return 15 if given is None else whole_number("digits", given, 1, limits.SAMPLED_DIGITS)

@@ -39,6 +39,7 @@ class Optimum(Savable):
     timer: Any
     value: float
     values: dict[tuple[int, int, Any], float]
+    _stored = ("measure", "capacity", "threshold", "timer", "value", "values")
 
     @property
     def status(self) -> str:

@@ -13,6 +13,7 @@ from symq._algebra.digits import ComplexDigits, Digits
 from symq._algebra.nodes import Expr
 from symq._algebra.rings import Item
 from symq._errors import concerning
+from symq._export.plots.plane import plot_points
 from symq._export.text import table_text
 from symq._families.batch.queue.parameters import BatchParameters, BySize, Timer, read_service
 from symq._families.batch.solve.zeros import zeros_of
@@ -41,6 +42,7 @@ class Roots(Savable):
     values: tuple[Any, ...]
     dominant: Any
     digits: int
+    _stored = ("values", "dominant", "digits")
 
     @property
     def status(self) -> str:
@@ -52,8 +54,6 @@ class Roots(Savable):
 
     def plot(self, *, ax: Any = None) -> Any:
         """Draw the zeros and the unit circle. Return the Matplotlib axes."""
-        from symq._export.plots.plane import plot_points
-
         dominant = [] if self.dominant is None else [complex(self.dominant)]
         groups = [("zeros", "o", list(map(complex, self.values))), ("dominant", "s", dominant)]
         return plot_points(groups, ("unit circle", 0, 1), ax)

@@ -1,5 +1,6 @@
-"""The solution of a batch-service queue, which can also verify itself and size a buffer."""
+"""The solution of a batch-service queue, which can also size a buffer."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import partial
@@ -33,6 +34,7 @@ class Approximation(Savable):
     value: float
     exact: float | None
     _method: str
+    _stored = ("measure", "value", "exact", "_method")
 
     @property
     def status(self) -> str:
@@ -73,6 +75,11 @@ class BatchSolution(Solution):
                     Digits.of(middle, self.digits) if self.digits else to_float(middle)
                 )
         return found
+
+    def _telling(self) -> tuple[str, ...]:
+        queue = self._solver.queue
+        delays = ("E[W]", "Var[W]", "P[W = 0]") if queue.has_one_timer else ("E[W]",)
+        return (*_VERIFIED, *delays) if queue.rate != 0 else _VERIFIED[:4]
 
     def _resolved(self, low: Fraction, high: Fraction) -> bool:
         return bool((high - low) * 2 ** bits_for(self.digits) <= abs(low))
@@ -132,20 +139,18 @@ class BatchSolution(Solution):
         method = f"{kind.equation} of Claeys (2011), {kind.nature}"
         return Approximation(measure, int(found) if sizing else found, exact, method)
 
-    def verify(self, *measures: str) -> Report:
-        """Compare measures, by default the main ones, with solves of the slot-level chain."""
-        queue = self._solver.queue
-        if not measures:
-            delays = ("E[W]", "Var[W]", "P[W = 0]") if queue.has_one_timer else ("E[W]",)
-            measures = (*_VERIFIED, *delays) if queue.rate != 0 else _VERIFIED[:4]
-        reduced = [reduce_measure(self._read(measure), queue) for measure in measures]
-        reach = max(r.reach(name) for r in reduced for name in ("U", "Q", "U_completion"))
-        pair = TwoCuts(queue, 2 * reach)
-        findings = [
-            pair.compare(measure, _middle(*self._enclose(measure)), parts)
-            for measure, parts in zip(measures, reduced, strict=True)
-        ]
-        return Report._of("the solution", findings, [pair.note])
+
+def by_slots(solution: BatchSolution, measures: Sequence[str]) -> Report:
+    """Compare measures with solves of the slot-level chain."""
+    queue = solution._solver.queue
+    reduced = [reduce_measure(solution._read(measure), queue) for measure in measures]
+    reach = max(r.reach(name) for r in reduced for name in ("U", "Q", "U_completion"))
+    pair = TwoCuts(queue, 2 * reach)
+    findings = [
+        pair.compare(measure, _middle(*solution._enclose(measure)), parts)
+        for measure, parts in zip(measures, reduced, strict=True)
+    ]
+    return Report._of("the solution", findings, [pair.note])
 
 
 def _warn_if_off(claim: str, found: float, exact: float | None, probability: bool) -> None:

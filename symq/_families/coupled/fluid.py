@@ -4,6 +4,7 @@ Away from the boundaries, each variable must obey dx/dt = a - b x by itself. Of 
 depends on the state, only the linear part survives the scaling.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
@@ -12,16 +13,20 @@ import numpy as np
 import sympy
 
 from numeric.common.types import Floats
-from symq._algebra.conditions import Condition, candidate_values, evidently_positive, require
+from symq._algebra.conditions import Condition, evidently_positive, require
 from symq._algebra.nodes import NIL, ONE, Expr, Mean, Positive, Variable, Zero
-from symq._algebra.numbers import Values, to_float, to_rational, value
+from symq._algebra.numbers import Values, to_float, value
+from symq._algebra.trial_values import no_values, trial_values, values_note
 from symq._chain.states.rules import Rules
 from symq._chain.states.space import RateTable
-from symq._errors import ConditionError, InputError, listing
-from symq._results.report import Finding, Report, Verdict
+from symq._errors import InputError
+from symq._results.report import Report
+from symq._results.verdicts import (
+    INTEGRATION,
+    judge,
+)
 
 _SIZE = 10**13  # of the largest queue, in the chain whose drift is integrated
-_TOLERANCE = 1e-8
 
 
 def fluid_limit(
@@ -92,7 +97,9 @@ class FluidVerifier:
     def __call__(self, formula: Expr, given: Values) -> Report:
         from scipy import integrate
 
-        values = self._pick(given)
+        require(self.conditions, given, "the fluid limit")
+        if (values := next(trial_values(self.symbols, given, self.conditions), None)) is None:
+            raise no_values(self.conditions)
         unit = self.scaled(values, Fraction(1))
         # The algebra sets only the units of time and size.
         flows = [[value(part, {}) for part in _drift(unit, x)] for x in unit.variables]
@@ -121,20 +128,6 @@ class FluidVerifier:
         )
         last = {x: Fraction(y) * reach for x, y in zip(space.variables, run.y[:, -1], strict=True)}
         found, claimed = value(_mean_of(self.measure), {**values, **last}), value(formula, values)
-        agrees = abs(found - claimed) <= _TOLERANCE * max(abs(found), abs(claimed))
-        stated, measured = (sympy.Float(to_rational(number), 10) for number in (claimed, found))
-        verdict: Verdict = "unresolved" if not run.success else "agrees" if agrees else "differs"
-        notes = [
-            f"Route: numeric integration of the chain's drift, to a tolerance of {_TOLERANCE:g}.",
-            *([f"Values: {listing(f'{s} = {v}' for s, v in values.items())}."] if values else []),
-        ]
-        return Report._of(self.subject, [Finding("the limit", stated, measured, verdict)], notes)
-
-    def _pick(self, given: Values) -> Values:
-        require(self.conditions, given, "the fluid limit")
-        for values in candidate_values(self.symbols, given):
-            if all(condition.holds(values) for condition in self.conditions):
-                return values
-        raise ConditionError(
-            f"found no values that meet {listing(self.conditions)}; pass some to verify()."
-        )
+        finding = judge("the limit", claimed, found, INTEGRATION, 0 if run.success else math.inf)
+        route = INTEGRATION.note("numeric integration of the chain's drift")
+        return Report._of(self.subject, [finding], [route, *values_note(values)])

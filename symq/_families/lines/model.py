@@ -22,12 +22,12 @@ from symq._families.lines.parameters import LineParameters
 from symq._families.lines.simulation import LineRun
 from symq._input.measures import Vocabulary
 from symq._input.parameters import require_values, switch, whole_number
-from symq._model.float_solution import METHODS, SystemSolution
+from symq._model.float_solution import FloatSolution
 from symq._results.formula import Formula
 from symq._results.series import Series
 from symq._results.simulation import Simulation
-from symq._results.solution import bits_for
-from symq._results.totals import read_options, simulation
+from symq._results.solution import METHODS, Solution, bits_for
+from symq._results.totals import RunOptions
 
 
 class LineModel(ChainModel):
@@ -44,7 +44,7 @@ class LineModel(ChainModel):
         *,
         omega: object = None,
         transient: bool = False,
-    ) -> SystemSolution:
+    ) -> Solution:
         """Solve the exact chain if it is small, or `digits` is given, and otherwise decompose.
 
         The result's `method` says which it was, and its `verify()` compares it with a simulation.
@@ -64,25 +64,17 @@ class LineModel(ChainModel):
         require_values(self._plan.symbols(), "solve")
         if name is None and digits is None and not self._small():
             name = "decomposition"
-        solution = partial(SystemSolution, digits, _shown=self._shown, _simulate=self.simulate)
         if name != "decomposition":
             chosen = None if name == "exact" else name
             solver = make_solver(self._system("solve"), {}, bits_for(digits), chosen, True, weight)
-            return solution(solver, self._numeric_measure, _method="exact")
+            return self._solution(Solution, digits, solver, self._shown, _method="exact")
         if digits is not None:
             raise InputError('a decomposition cannot promise digits; use method="exact".')
         floating, status = decompose(self._plan)
         read = partial(_read, self._names(counted=True))
-        return solution(floating, read, _method=name, _status=status)
-
-    def simulate(
-        self, *, seed: int | None = None, events: int = 1_000_000, confidence: float = 0.95
-    ) -> Simulation:
-        """Simulate `events` ends of service, after a warm-up. The same seed gives the same run."""
-        options = read_options(seed, events, confidence)
-        require_values(self._plan.symbols(), "simulate")
-        run, read = LineRun(self._plan, options), partial(_read, self._names(counted=True))
-        return simulation(options, run.totals, read, self._shown)
+        return self._solution(
+            FloatSolution, None, floating, self._shown, _read=read, _status=status
+        )
 
     def exact(self, measure: str) -> Formula:
         """Return a measure as a rational function of the parameters, in lowest terms.
@@ -103,6 +95,11 @@ class LineModel(ChainModel):
     ) -> Series:
         series = super()._series(measure, point, order, regime, method, omega)
         return replace(series, _conditions=self._worded(series._conditions))
+
+    def _run(self, options: RunOptions) -> Simulation:
+        require_values(self._plan.symbols(), "simulate")
+        run, read = LineRun(self._plan, options), partial(_read, self._names(counted=True))
+        return self._simulation(options, run.totals, self._shown, _read=read)
 
     def _probe(self, measure: Expr, formula: Expr) -> Probe:
         return replace(super()._probe(measure, formula), assumed=self._bounds())

@@ -10,11 +10,10 @@ from numeric.common.phases import Phases
 from numeric.common.rows import unique_rows
 from numeric.common.types import Floats
 from symq._algebra.nodes import Expr
-from symq._chain.solve.simulation import BATCHES
 from symq._families.lines.marginals import by_link, values_at
 from symq._families.lines.measures import EXITS
 from symq._families.lines.parameters import LineParameters
-from symq._results.totals import FEW_BATCHES, RunOptions, Totals, chunks
+from symq._results.totals import BATCHES, FEW_BATCHES, RunOptions, Totals, chunks
 
 
 class LineRun:

@@ -17,35 +17,38 @@ from symq._algebra.power_series import expand_formula
 from symq._algebra.truncation import truncate
 from symq._chain.derive import route
 from symq._chain.derive.expansion import series_conditions
+from symq._chain.explain import series_steps
 from symq._chain.model import read_method
 from symq._chain.solve.solvers import make_solver
 from symq._chain.states.system import Limits
 from symq._checks.formula_by_solves import Probe
 from symq._errors import ConditionError, InputError, LimitError, listing
-from symq._families.streams import heavy, limits, solvers
+from symq._families.streams import explain, heavy, limits, solvers
 from symq._families.streams.chain import StreamChain, has_reward
 from symq._families.streams.closed_forms import NoClosedFormError, closed_form
-from symq._families.streams.parameters import StreamParameters
+from symq._families.streams.parameters import WAIT, StreamParameters
 from symq._families.streams.simulation import StreamRun
-from symq._families.streams.solution import StreamSolution
 from symq._families.streams.verify import FormulaEvidence, LimitEvidence, StreamMeasure, solved
 from symq._input.measures import Vocabulary
 from symq._input.parameters import whole_number
 from symq._model.base import tidy
-from symq._model.float_solution import METHODS, floating_interval
+from symq._model.float_solution import FloatSolution, floating_interval
 from symq._model.unlimited_queue import UnlimitedQueue
+from symq._results.explanation import Step
 from symq._results.formula import Formula
 from symq._results.report import Report
 from symq._results.series import Series
 from symq._results.simulation import Simulation
-from symq._results.solution import bits_for
-from symq._results.totals import read_options, simulation
+from symq._results.solution import METHODS, Solution, bits_for
+from symq._results.symbolic import Symbolic
+from symq._results.totals import RunOptions
 
 
 class StreamModel(UnlimitedQueue):
     _design: StreamParameters
     _shown: tuple[str, ...]
     _limits: Limits
+    _times = (WAIT,)
 
     @abstractmethod
     def _names(self) -> Vocabulary:
@@ -55,7 +58,7 @@ class StreamModel(UnlimitedQueue):
         self._design = design
         self._vocabulary = with_parameters(self._names(), design.symbols, parameters)
 
-    def solve(self, digits: int | None = None, method: str | None = None) -> StreamSolution:
+    def solve(self, digits: int | None = None, method: str | None = None) -> Solution:
         """Solve the exact chain if it is small enough, and otherwise a decomposition.
 
         Parameters
@@ -67,12 +70,9 @@ class StreamModel(UnlimitedQueue):
             ``"exact"`` or ``"decomposition"``, to force either.
         """
         name, design = read_method(method, None, METHODS)[0], self._design
-        common: dict[str, Any] = {"_shown": self._shown, "_simulate": self.simulate}
         if digits is None:
             solver, status = solvers.solve(design, name)
-            return StreamSolution(
-                None, solver, self._numeric_measure, _method=solver.method, _status=status, **common
-            )
+            return self._solution(FloatSolution, None, solver, self._shown, _status=status)
         digits = whole_number("digits", digits, 1, _limits.DIGITS)
         if name == "decomposition":
             raise InputError('a decomposition is approximate; leave out digits, or use "exact".')
@@ -84,15 +84,9 @@ class StreamModel(UnlimitedQueue):
             return chain.measure(self._numeric_measure(measure))
 
         status = "Exact chain: cut ever higher until each value settles; errors are estimates."
-        return StreamSolution(digits, cut, read, _method="exact", _status=status, **common)
-
-    def simulate(
-        self, *, seed: int | None = None, events: int = 1_000_000, confidence: float = 0.95
-    ) -> Simulation:
-        """Simulate `events` arrivals and departures, after a warm-up."""
-        options = read_options(seed, events, confidence)
-        totals = StreamRun(self._design, options).totals
-        return simulation(options, totals, self._numeric_measure, self._shown)
+        return self._solution(
+            Solution, digits, cut, self._shown, _read=read, _method="exact", _status=status
+        )
 
     def verify(self, *measures: object, method: str | None = None, **options: Any) -> Report:
         """Solve, and compare with a simulation. The options are those of a solution's `verify`."""
@@ -148,7 +142,7 @@ class StreamModel(UnlimitedQueue):
             )
         conditions = (Condition(ONE, LOAD), *design.conditions(forms=False), *varying)
         subject = StreamMeasure(tidy(measure), design, expr, conditions)
-        source, symbols = LimitEvidence(subject, nature), tuple(subject.symbols)
+        source, symbols = LimitEvidence(subject, HEAVY, conditions, nature), tuple(subject.symbols)
         return Series(subject.title, conditions, symbols, self._originals, series, source)
 
     def _series(self, measure: str, point: Point, order: int, regime: str) -> Series:
@@ -213,8 +207,9 @@ class StreamModel(UnlimitedQueue):
         conditions = series_conditions(point, subject.conditions, [field], halves)
         if _vanish(design.rates, point):
             conditions = _up_to(point, conditions)
-        source = FormulaEvidence(replace(subject, conditions=conditions), formula, point, nature)
-        symbols = tuple(parameters_in([*subject.symbols, *point.symbols, *point.at]))
+        subject = replace(subject, conditions=conditions)
+        source = FormulaEvidence(subject, point, conditions, nature, formula)
+        symbols = tuple(source.symbols)
         return Series(subject.title, conditions, symbols, self._originals, series, source)
 
     def _enclose(self, measure: Expr, values: Values, bits: int) -> Interval:
@@ -235,6 +230,19 @@ class StreamModel(UnlimitedQueue):
             if forms and not closed_form(design, measure)[1]:
                 forms = ()  # two moments settle the measure, whatever the fit
         return replace(super()._probe(measure, formula), assumed=forms, floats=True)
+
+    def _run(self, options: RunOptions) -> Simulation:
+        return self._simulation(options, StreamRun(self._design, options).totals, self._shown)
+
+    def _steps(self, result: Symbolic) -> list[Step]:
+        if not isinstance(result, Series):
+            exact = result._made_by and result._made_by.method == "exact"
+            return [explain.law_step(self._design)] if exact else []
+        if isinstance(result._source, FormulaEvidence):
+            return explain.formula_steps(result._source)
+        if isinstance(result._source, LimitEvidence):
+            return explain.limit_steps(result._source)
+        return series_steps(result)
 
     def _scaling(self) -> dict[Expr, Expr]:
         return heavy.scaling(self._design)

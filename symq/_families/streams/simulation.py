@@ -10,13 +10,12 @@ import sympy
 from numeric.common.types import Floats
 from symq._algebra.nodes import Expr, Positive, Variable, Zero, is_condition
 from symq._algebra.separable import JointError, by_variable
-from symq._chain.solve.simulation import BATCHES
 from symq._errors import InputError, LimitError, quote
 from symq._families.streams import limits
 from symq._families.streams.parameters import WAIT, StreamParameters
 from symq._laws.times.phase_type import Stream
 from symq._model.float_solution import as_float
-from symq._results.totals import CHUNK, FEW_BATCHES, RunOptions, Totals, chunks
+from symq._results.totals import BATCHES, CHUNK, FEW_BATCHES, RunOptions, Totals, chunks
 
 _KEPT = (WAIT, WAIT**2, Positive(WAIT))
 _FUNCTIONS: dict[Any, Any] = {

@@ -1,38 +1,121 @@
-"""What makes a result storable."""
+"""A result as a JSON document, and back. docs/export.md describes the format."""
 
+import json
 import os
-from typing import Any, SupportsIndex
+from collections.abc import Sequence
+from importlib import import_module
+from typing import Any, ClassVar, SupportsIndex
 
-from symq._record import Call, Recorded
+from symq import _limits
+from symq._errors import InputError, LimitError, holding_warnings, quote
+from symq._export.files import write_whole
+from symq._input.parameters import is_list
+from symq._results.saving.recipe import Recipe, undamaged
+from symq._results.saving.values import read_value, write_value
+
+FORMAT = 1
+Document = dict[str, Any]
+# The class that reads each kind. They are named, not imported, as they build on this module.
+_KINDS = {
+    "Approximant": "_results.approximant.Approximant",
+    "Approximation": "_families.batch.solution.Approximation",
+    "Conjecture": "_results.formula.Conjecture",
+    "Curve": "_results.curve.Curve",
+    "Formula": "_results.formula.Formula",
+    "Optimum": "_families.batch.optimize.Optimum",
+    "Report": "_results.report.Report",
+    "Roots": "_families.batch.roots.Roots",
+    "Series": "_results.series.Series",
+    "Simulation": "_results.loaded.SavedSimulation",
+    "Solution": "_results.loaded.SavedSolution",
+}
+_WITH_BOUNDARY = "_families.batch.formula.BatchFormula"  # a Formula with the key "boundary"
 
 
 class Savable:
+    _stored: ClassVar[tuple[str, ...]] = ()  # the attributes that are saved as plain values
+    _recipe: Recipe | None = None  # of a loaded result
+
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the result to a JSON file, whole or not at all. `symq.load` reads it back."""
-        from symq._results.saving.documents import save
-
-        save(self, path)
+        _save(write(self), path)
 
     def __reduce_ex__(self, protocol: SupportsIndex) -> Any:
-        from symq._results.saving.documents import read, write
-
         return read, (write(self),)
+
+    def _document(self) -> Document:
+        return {name.lstrip("_"): write_value(getattr(self, name)) for name in self._stored}
+
+    @classmethod
+    def _fields(cls, document: Document) -> Document:
+        """Return the arguments of the constructor."""
+        return {name: read_value(document[name.lstrip("_")]) for name in cls._stored}
+
+    @classmethod
+    def _from_document(cls, document: Document) -> "Savable":
+        return cls(**cls._fields(document))
 
 
 class Indexed(Savable):
     """A result that is indexed by measure."""
+
+    _shown: tuple[str, ...]
+    # Any text is an index, so Python must not try 0, 1, 2, ... in a loop.
+    __iter__ = None
 
     def save(self, path: str | os.PathLike[str], *measures: str) -> None:
         """Write the main measures, and any that are named, to a JSON file for `symq.load`.
 
         The loaded result gets any other measure from the model, which is saved with it.
         """
-        from symq._results.saving.documents import save
+        more, document = self._entries(measures), write(self)
+        _save(document | {key: document[key] | more[key] for key in more}, path)
 
-        save(self, path, measures)
+    def _chosen(self, measures: Sequence[object]) -> list[str]:
+        """Read measures that come one by one or as a list. With none, take the main ones."""
+        given: Any = measures[0] if len(measures) == 1 else measures or None
+        listed = self._shown if given is None else [given] if isinstance(given, str) else given
+        if not (is_list(listed) and len(listed)):
+            raise InputError(f"give a measure or a list of measures, not {quote(given)}.")
+        return list(listed)
+
+    def _document(self) -> Document:
+        entries = self._entries(self._shown)  # first, as they sharpen the residual
+        return super()._document() | entries
+
+    def _entries(self, measures: Sequence[str]) -> Document:
+        warnings = {}
+        for measure in measures:
+            with holding_warnings() as warnings[measure]:
+                self[measure]  # type: ignore[index]
+        return {"values": {m: self._entry(m) for m in measures}, "warnings": warnings}
+
+    def _entry(self, measure: str) -> Any:
+        return write_value(list(self[measure]))  # type: ignore[index]
 
 
-def making(result: Recorded) -> Call | None:
-    """Return the call that made a result, which may have been loaded."""
-    origin = vars(result).get("_origin")
-    return result._made_by if origin is None else origin.call
+def write(result: Any) -> Document:
+    kind = next(kind.__name__ for kind in type(result).__mro__ if kind.__name__ in _KINDS)
+    return {"result": kind, "format": FORMAT, **result._document()}
+
+
+def read(document: Document) -> Any:
+    with undamaged():
+        kind, version = document["result"], document["format"]
+        if version != FORMAT or isinstance(version, bool):
+            raise InputError(f"format {quote(version)} is not {FORMAT}; upgrade symq to read it.")
+        if kind not in _KINDS:
+            raise InputError(f"symq has no result {quote(kind)}; upgrade symq.")
+        path = _WITH_BOUNDARY if kind == "Formula" and "boundary" in document else _KINDS[kind]
+        home, _, name = path.rpartition(".")
+        return getattr(import_module(f"symq.{home}"), name)._from_document(document)
+
+
+def _save(document: Document, path: object) -> None:
+    entries = (f" {json.dumps(key)}: {json.dumps(entry)}" for key, entry in document.items())
+    text = "{\n" + ",\n".join(entries) + "\n}\n"
+    if len(text) > _limits.RESULT_BYTES:
+        raise LimitError(
+            f"a saved result may have {_limits.RESULT_BYTES:,} bytes; lower the order."
+        )
+    write_whole(path, text)

@@ -1,8 +1,9 @@
 """Where a series of the batch model came from: how to verify it, and where it converges."""
 
 import math
-from abc import ABC, abstractmethod
-from dataclasses import dataclass, replace
+from abc import abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 
 import sympy
@@ -13,8 +14,7 @@ from symq._algebra.growth import growth_radius
 from symq._algebra.nodes import NIL, Expr, parameters_in, substitute
 from symq._algebra.numbers import Interval, Values, log2, to_rational, value
 from symq._algebra.truncation import Truncation
-from symq._checks.series_by_samples import TOLERANCE, compare, term_value
-from symq._errors import InputError
+from symq._checks.series_by_samples import Comparison, SeriesEvidence, compare
 from symq._families.batch.queue.parameters import BatchParameters
 from symq._families.batch.queue.queue import BatchQueue
 from symq._families.batch.queue.statistics import Reduced, reduce_measure
@@ -23,24 +23,31 @@ from symq._families.batch.series.kinks import Kinks
 from symq._families.batch.series.light_series import expand_light
 from symq._families.batch.solve.solver import enclose_at
 from symq._families.batch.verify.slot_chain import CutChain, TwoCuts
-from symq._families.batch.verify.stand_ins import implied, pick_values, stand_ins, values_note
-from symq._results.report import Finding, Report, Verdict
+from symq._families.batch.verify.stand_ins import counts_of, implied, stand_ins, standing_in
+from symq._results.report import Report
+from symq._results.verdicts import (
+    COEFFICIENTS,
+    identical,
+    untested,
+)
 
 _RADIUS_ORDER = 12
 
 
 @dataclass(frozen=True)
-class BatchEvidence(ABC):
+class BatchEvidence(SeriesEvidence):
     design: BatchParameters
     measure: Expr
     point: Point
     conditions: tuple[Condition, ...]
     nature: str
     side: int = 1  # of the point, on which the model exists
+    moments: Mapping[Expr, Expr] = field(default_factory=dict)  # that stand-ins imply
 
     @property
     def symbols(self) -> list[Expr]:
-        return parameters_in([*self.design.symbols, self.measure, *self.point.symbols])
+        every = parameters_in([*self.design.symbols, self.measure, *self.point.symbols])
+        return [symbol for symbol in every if symbol not in self.moments]
 
     @property
     def _fineness(self) -> int:
@@ -58,62 +65,57 @@ class BatchEvidence(ABC):
     def _smooth_radius(self, values: Values, order: int) -> float: ...
 
     @abstractmethod
-    def _compare(self, series: Truncation, values: Values) -> tuple[list[Finding], str]: ...
-
-    def radius_bound(self, values: Values) -> float:
-        raise InputError("the bound needs a finite chain; use radius() for an estimate.")
+    def _compare_terms(self, series: Truncation, values: Values) -> Comparison: ...
 
     def verify(self, series: Truncation, subject: str, given: Values, lump: bool | None) -> Report:
         design, moments = stand_ins(self.design)
-        origin, small = replace(self, design=design), self.point.symbols
-        centre = dict(zip(small, self.point.at, strict=True))
-        moments = {symbol: moment.xreplace(centre) for symbol, moment in moments.items()}
-        fixed = {s: v for s, v in given.items() if s not in small}
+        centre, notes = (
+            dict(zip(self.point.symbols, self.point.at, strict=True)),
+            standing_in(moments, given),
+        )
+        known = replace(
+            self, design=design, moments={s: m.xreplace(centre) for s, m in moments.items()}
+        )
+        report = SeriesEvidence.verify(known, series, subject, given, lump)
+        return replace(report, _notes=(*report._notes, *notes))
 
-        def placed(drawn: Values) -> dict[Expr, Fraction]:
-            offsets = [drawn[s] for s in small] if small[1:] else [Fraction(self.side)]
-            return self.point.displaced(drawn, offsets)
+    def _rules(self) -> Sequence[Condition]:
+        return (*self.design.conditions(), *self.conditions)
 
-        def accept(drawn: dict[Expr, Fraction]) -> bool:
-            near = implied(moments, self.point.scaled(placed(drawn), Fraction(1, 2**40)), {})
-            design.at(near).numeric("verify").require_steady_state()
-            whole = implied(moments, placed(drawn), {})
-            visible = all(term_value(series, term, whole) for term in series.terms)
-            return all(c.holds(near) for c in self.conditions) and (visible or not free)
+    def _counts(self) -> set[Expr]:
+        return counts_of(self.design)
 
-        symbols = [s for s in origin.symbols if s not in moments]
-        free = [s for s in symbols if s not in small and s not in fixed]
-        rules = [c for c in (*design.conditions(), *self.conditions) if not _has(c, small)]
-        values = implied(moments, placed(pick_values(design, symbols, fixed, rules, accept)), given)
+    def _admit(self, values: Values) -> Values:
+        if len(self.point.symbols) == 1:
+            values = self.point.displaced(values, [Fraction(self.side)])
+        values = implied(self.moments, values)
+        near = self.point.scaled(values, Fraction(1, 2**40))
+        self.design.at(near).numeric("verify").require_steady_state()
+        return values
+
+    def _compare(self, series: Truncation, values: Values, lump: bool | None) -> Comparison:
         empty = not series.terms and series.remainder <= 0
-        findings, route = (origin._compare_growth if empty else origin._compare)(series, values)
-        note = f"Route: {route}, to a relative tolerance of {float(TOLERANCE):g}."
-        return Report._of(subject, findings, [note, *values_note(values, moments, small)])
+        findings, route = (self._compare_growth if empty else self._compare_terms)(series, values)
+        return findings, COEFFICIENTS.note(route)
 
-    def _compare_growth(self, series: Truncation, values: Values) -> tuple[list[Finding], str]:
+    def _compare_growth(self, series: Truncation, values: Values) -> Comparison:
         """Test a series that is only a remainder, and so says just how fast the measure grows."""
 
         def enclose(t: Fraction, bits: int) -> Interval:
             return enclose_at(self.design, self.measure, self.point.scaled(values, t), bits)
 
-        verdict: Verdict = "unresolved"
-        found = sympy.nan
-        if (power := leading_power(enclose, Fraction(1, 2**60 << self._fineness))) is not None:
-            verdict = "agrees" if power >= series.remainder else "differs"
+        power = leading_power(enclose, Fraction(1, 2**60 << self._fineness))
+        label, claimed = "the least power", to_rational(series.remainder)
+        if power is None:
+            finding = untested(label, claimed, sympy.nan)
+        else:
             found = to_rational(min(power, series.remainder))
-        finding = Finding("the least power", to_rational(series.remainder), found, verdict)
+            finding = identical(label, claimed, found, found == claimed)
         return [finding], "solves beside the point"
 
     def _reduced(self, values: Values) -> tuple[BatchQueue, Reduced]:
         queue, measure = self.design.problem(self.measure, values, "verify")
         return queue, reduce_measure(measure, queue)
-
-    def _reach(self, values: Values) -> Fraction:
-        return Fraction(2) ** math.floor(math.log2(min(self.radius(values, 0), 1.0)))
-
-
-def _has(condition: Condition, symbols: tuple[Expr, ...]) -> bool:
-    return bool((condition.larger - condition.smaller).has(*symbols))
 
 
 def _growth(series: Truncation) -> float:
@@ -134,7 +136,7 @@ class LightEvidence(BatchEvidence):
         load = value(design.load.diff(t), {t: Fraction(0)})
         return min(growth, float(1 / abs(load))) if load else growth
 
-    def _compare(self, series: Truncation, values: Values) -> tuple[list[Finding], str]:
+    def _compare_terms(self, series: Truncation, values: Values) -> Comparison:
         def sample(t: Fraction, error: Fraction) -> Fraction:
             queue, reduced = self._reduced(self.point.scaled(values, t))
             # Poles, and divisions by small rates, magnify the error of the law.
@@ -143,7 +145,7 @@ class LightEvidence(BatchEvidence):
             return CutChain(queue, 0, bits).measure(reduced)
 
         findings = compare(series, values, self._reach(values), sample)
-        return list(findings), "sparse solves of the slot-level chain at high precision"
+        return findings, "sparse solves of the slot-level chain at high precision"
 
 
 @dataclass(frozen=True)
@@ -167,13 +169,13 @@ class SampledEvidence(BatchEvidence):
         growth = _growth(origin.expand(values, 8, 3)[0])
         return min(growth, 1.0) if self.point.falling else growth
 
-    def _compare(self, series: Truncation, values: Values) -> tuple[list[Finding], str]:
+    def _compare_terms(self, series: Truncation, values: Values) -> Comparison:
         def sample(t: Fraction, error: Fraction) -> Fraction:
             size = max(map(abs, self.enclose(values, self.side * t, 10)))
             bits = max(math.ceil(log2(size / error)), 10) + 2 if size else 10
             return sum(self.enclose(values, self.side * t, bits), Fraction(0)) / 2
 
-        findings = list(compare(series, values, self._reach(values), sample))
+        findings = compare(series, values, self._reach(values), sample)
         # No chain can be cut this near load 1, so the solver itself is tested further off.
         # Phases make for long queues and a far larger chain, so they get a lower load.
         spare = Fraction(1, 4) if len(self.design.arrivals._matrix()) == 1 else Fraction(3, 4)

@@ -8,7 +8,6 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-import sympy
 
 from numeric.batch.slot_chain import Server, SlotChain
 from numeric.batch.tagged_customer import Delay, Tagged
@@ -23,10 +22,13 @@ from symq._errors import ConvergenceError, InputError, LimitError
 from symq._families.batch.queue import limits
 from symq._families.batch.queue.queue import BatchQueue, mean_of
 from symq._families.batch.queue.statistics import DELAYS, Reduced, Statistic, refuse_auxiliary
-from symq._results.report import Finding, Verdict
+from symq._results.report import Finding
+from symq._results.verdicts import (
+    CUT_CHAINS,
+    judge,
+)
 
 FLOAT_BITS = 70
-TOLERANCE = Fraction(1, 10**9)
 _ROUNDING = Fraction(1, 10**11)
 _FLOOR = Fraction(1, 10**13)
 _EDGE = 1e-16  # the chance of a queue near the cut, in floats
@@ -180,14 +182,8 @@ def _too_large(size: str) -> LimitError:
 
 def finding(label: str, claimed: Fraction, found: Fraction, other: Fraction) -> Finding:
     """Judge a value by the chain's, whose error shows in the `other` cut of the queue."""
-    doubt, gap = abs(found - other) + _ROUNDING * abs(found), abs(claimed - found)
-    verdict: Verdict = "unresolved"
-    if max(gap, doubt) <= TOLERANCE * abs(found) or (not claimed and abs(found) <= _FLOOR):
-        verdict = "agrees"
-    elif gap > 10 * doubt + _FLOOR:
-        verdict = "differs"
-    shown = (sympy.Float(to_rational(number), 13) for number in (claimed, found))
-    return Finding(label, next(shown), next(shown), verdict)
+    error = abs(found - other) + _ROUNDING * abs(found)
+    return judge(label, claimed, found, CUT_CHAINS, error, noise=_FLOOR)
 
 
 class TwoCuts:
@@ -203,7 +199,5 @@ class TwoCuts:
     @property
     def note(self) -> str:
         chain = self.cuts[0].chain
-        return (
-            f"Route: sparse solves of the slot-level chain with the queue cut at {chain.cap:,} "
-            f"({len(chain.law):,} states), to a relative tolerance of {float(TOLERANCE):g}."
-        )
+        cut = f"the queue cut at {chain.cap:,} ({len(chain.law):,} states)"
+        return CUT_CHAINS.note(f"sparse solves of the slot-level chain with {cut}")

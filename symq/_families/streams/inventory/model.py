@@ -24,11 +24,12 @@ from symq._input.parameters import Reader, find_symbol, is_list, read_number
 from symq._laws.times.phase_type import originals_of
 from symq._laws.times.reading import read_pairs
 from symq._model.base import Model
-from symq._model.float_solution import METHODS, SystemSolution, floating_interval
+from symq._model.float_solution import FloatSolution, floating_interval
 from symq._results.curve import Curve
 from symq._results.report import Report
 from symq._results.simulation import Simulation
-from symq._results.totals import read_options, simulation
+from symq._results.solution import METHODS, Solution
+from symq._results.totals import RunOptions
 
 _CORNERS = 12  # tried, at doubling distances
 _SHARP = 1000  # times the tolerance: a bend that is too costly to fit
@@ -88,25 +89,15 @@ class Inventory(Model):
             f"reorder_level={depot.level}, batch={depot.batch}, lead_time={depot.lead})"
         )
 
-    def solve(self, digits: int | None = None, method: str | None = None) -> SystemSolution:
+    def solve(self, digits: int | None = None, method: str | None = None) -> Solution:
         """Solve in floats: exactly, or with ``method="decomposition"`` for aggregated retailers."""
         if digits is not None:
             raise InputError("the inventory is solved in floats only; leave out digits.")
         solver, status = solve(self._depot, read_method(method, None, METHODS)[0])
-        return SystemSolution(
-            *(None, solver, self._numeric_measure, tuple(_NOTES)),
-            _method=solver.method,
-            _simulate=self.simulate,
-            _status=status,
-        )
+        return self._solution(FloatSolution, None, solver, tuple(_NOTES), _status=status)
 
-    def simulate(
-        self, *, seed: int | None = None, events: int = 1_000_000, confidence: float = 0.95
-    ) -> Simulation:
-        """Simulate `events` orders of the retailers, after a warm-up."""
-        options = read_options(seed, events, confidence)
-        totals = simulate(self._depot, options)
-        return simulation(options, totals.__getitem__, self._numeric_measure, tuple(_NOTES))
+    def _run(self, options: RunOptions) -> Simulation:
+        return self._simulation(options, simulate(self._depot, options).__getitem__, tuple(_NOTES))
 
     def verify(self, *measures: object, method: str | None = None, **options: Any) -> Report:
         """Solve, and compare with a simulation. The options are those of a solution's `verify`."""

@@ -4,14 +4,13 @@ import numpy as np
 import sympy
 
 from symq._algebra.nodes import Expr
-from symq._chain.solve.simulation import BATCHES
 from symq._errors import ConvergenceError
 from symq._families.streams import limits
 from symq._families.streams.inventory.parameters import MEANS, InventoryParameters
 from symq._families.streams.parameters import rates_of
 from symq._families.streams.simulation import Sources, require_room
 from symq._model.float_solution import as_float
-from symq._results.totals import FEW_BATCHES, RunOptions, Totals, chunks
+from symq._results.totals import BATCHES, FEW_BATCHES, RunOptions, Totals, chunks
 
 
 def simulate(depot: InventoryParameters, options: RunOptions) -> dict[Expr, Totals]:

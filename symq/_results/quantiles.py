@@ -1,0 +1,82 @@
+"""The quantile x(p) = min {x : P[X <= x] >= p} of a count or a time, by search on its law."""
+
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
+
+import sympy
+
+from symq._algebra.nodes import Expr, Mean, Positive, Variable, Zero
+from symq._algebra.numbers import to_float
+from symq._errors import InputError, concerning, quote
+from symq._input.parameters import read_number
+
+_TIE = 1e-12  # so that a level which the law meets exactly does not hang on rounding
+
+
+@dataclass(frozen=True)
+class Quantile:
+    """The search runs in the nearer tail, whose probability has all its digits."""
+
+    variable: str
+    upper: bool
+    chance: float  # of that tail
+    whole: bool
+
+    @classmethod
+    def of(
+        cls,
+        variable: object,
+        level: object,
+        read: Callable[[object], Expr],
+        times: Collection[Expr],
+    ) -> "Quantile":
+        with concerning("level"):
+            share = read_number(level)
+        if (chance := to_float(min(share, 1 - share))) <= 0:
+            raise InputError(
+                f"the level lies between 0 and 1, as 0.95 does, not at {quote(level)}."
+            )
+        mean = read(f"E[{variable}]")
+        whole = mean not in map(Mean, times)
+        if whole and (mean.has(*times) or not _is_whole(mean)):
+            raise InputError(
+                f"a quantile is of one time, or of a count in whole numbers, not {quote(variable)}."
+            )
+        return cls(str(variable), 2 * share >= 1, chance, whole)
+
+    def tail(self, x: float) -> str:
+        return f"P[({self.variable}) {'>' if self.upper else '<='} {x!r}]"
+
+    def find(self, probability: Callable[[str], float], guess: float, accuracy: float) -> float:
+        """Search from a typical size, to a relative accuracy for a time and exactly for a count."""
+
+        def excess(x: float) -> float:
+            over = probability(self.tail(x)) - self.chance
+            return (over if self.upper else -over) - _TIE * self.chance
+
+        low: float = 0
+        high = 1 if self.whole else guess or 1.0
+        if excess(0) <= 0 and not self.whole:
+            return 0.0
+        while excess(low) <= 0:
+            low, high = 2 * low - 1, low
+        while excess(high) > 0:
+            low, high = high, 2 * high
+        if not self.whole:
+            from scipy import optimize
+
+            return float(optimize.brentq(excess, low, high, xtol=1e-300, rtol=accuracy))
+        while high - low > 1:
+            middle = (low + high) // 2
+            low, high = (middle, high) if excess(middle) > 0 else (low, middle)
+        return high
+
+
+def _is_whole(expr: Expr) -> bool:
+    """Say whether the form of a mean shows that it is the mean of whole numbers."""
+    if expr.is_Integer or isinstance(expr, Variable | Positive | Zero):
+        return True
+    if expr.is_Pow:
+        return bool(expr.exp.is_Integer and expr.exp > 0) and _is_whole(expr.base)
+    closed = isinstance(expr, Mean | sympy.Add | sympy.Mul | sympy.Min | sympy.Max | sympy.Abs)
+    return closed and all(map(_is_whole, expr.args))
