@@ -1,31 +1,74 @@
-"""What all laws share: their parameters, and the conditions on them."""
+"""What all laws share: their parameters, the conditions on them, and their moments."""
 
 import copy
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Self
+from typing import Any, Self
 
+import numpy as np
 import sympy
 
 from symq._algebra.conditions import Condition
-from symq._algebra.field import is_zero
-from symq._algebra.nodes import ONE, Expr, parameters_in, substitute
+from symq._algebra.field import Field, is_zero
+from symq._algebra.nodes import NIL, ONE, Expr, parameters_in, substitute
 from symq._algebra.rings import Z
 from symq._errors import InputError, concerning, quote
 from symq._export.text import formula_text
-from symq._input.parameters import Reader
+from symq._input.parameters import Reader, by_symbol, is_list, whole_number
 from symq._record import Recorded
+
+MOMENT = 100
 
 
 class Process(Recorded, ABC):
-    """A law, or an arrival process built of laws. It never changes."""
+    """A law, or an arrival process built of laws. It never changes.
+
+    Its moments are those of a time or a count X. For an arrival process in steady state, X is the
+    time between two arrivals or, if it runs in slots, the count in one slot.
+    """
 
     _arguments: tuple[Expr, ...] = ()
     _parts: tuple["Process", ...] = ()
     _originals: dict[Expr, Expr]
 
+    @property
+    def mean(self) -> Expr:
+        """The mean E[X], as a SymPy expression."""
+        return self._shown(self._moment(1))
+
+    @property
+    def variance(self) -> Expr:
+        """The variance E[X^2] - E[X]^2, as a SymPy expression."""
+        spread = self._moment(2) - self._moment(1) ** 2
+        field = Field([spread])
+        element = field.convert(spread)
+        variance = NIL if field.vanishes(element) else field.to_sympy(element)
+        if variance.is_number and variance.is_negative:
+            raise InputError(f"{quote(self)} is no law: its variance is negative; correct it.")
+        return self._shown(variance)
+
+    def moment(self, k: int) -> Expr:
+        """Return the raw moment E[X^k], for k up to 100."""
+        return self._shown(self._moment(whole_number("k", k, 0, MOMENT)))
+
+    def subs(self, values: object = None, /, **keywords: object) -> Self:
+        """Return the same kind of law, with numbers or formulas in place of some symbols."""
+        reader = Reader(self._originals)
+        given = by_symbol(values, keywords, self._symbols())
+        other = self._substitute({symbol: reader.finite(entry) for symbol, entry in given.items()})
+        other._originals = reader.originals
+        return other
+
+    @abstractmethod
+    def _moment(self, k: int) -> Expr:
+        """Return E[X^k] in symq's own symbols."""
+
     @abstractmethod
     def _own_conditions(self) -> list[Condition]: ...
+
+    def _shown(self, expr: Expr) -> Expr:
+        """Give the user's own SymPy symbols back."""
+        return expr.xreplace(self._originals)
 
     def _check(self) -> None:
         """Refuse what is wrong whatever values the symbols take."""
@@ -60,6 +103,13 @@ class Process(Recorded, ABC):
     def __repr__(self) -> str:
         words = [*map(formula_text, self._arguments), *map(repr, self._parts)]
         return f"{type(self).__name__}({', '.join(words)})"
+
+
+def rows_of(name: str, given: object) -> Sequence[Any]:
+    rows = given.tolist() if isinstance(given, sympy.MatrixBase | np.matrix) else given
+    if not is_list(rows) or not len(rows):
+        raise InputError(f"{name} is a matrix, given as a list of rows, not {quote(given)}.")
+    return rows
 
 
 def require_unit_sum(probabilities: Iterable[Expr], subject: str) -> None:

@@ -1,23 +1,27 @@
 """Group testing as a service law (Claeys 2011, section 2.6.2)."""
 
-import copy
-
 import sympy
 
 from symq._algebra.conditions import Condition
 from symq._algebra.nodes import ONE, Expr
 from symq._algebra.rings import Z
 from symq._errors import InputError, unknown
+from symq._export.text import formula_text
+from symq._input.parameters import whole_number
 from symq._laws.base import a_chance
 from symq._laws.counts.base import SIZE, CountLaw
 from symq._laws.counts.laws import Deterministic
 from symq._laws.counts.unspecified import Unspecified
 
 POLICIES = ("incomplete", "individual", "subgroup")
+_MAX_SIZE = 1000  # the largest capacity of a batch server
 
 
 class GroupTesting(CountLaw):
     """The time to screen a batch for defective items. A batch of 0 or 1 takes one test.
+
+    As a service law it follows the size n of each batch. ``subs(n=4)`` fixes that size: the law
+    then has moments, and is the time to screen 4 items wherever it is used.
 
     Parameters
     ----------
@@ -35,27 +39,32 @@ class GroupTesting(CountLaw):
             raise unknown("policy", str(policy), POLICIES)
         if isinstance(test, Unspecified | GroupTesting):
             raise InputError(f"one test cannot take {test}; give a number of slots or a Pmf.")
-        self._policy, self._size = policy, SIZE
-        self._read([defective], [test if isinstance(test, CountLaw) else Deterministic(test)])
+        self._policy, one_test = policy, test if isinstance(test, CountLaw) else Deterministic(test)
+        self._read([defective, SIZE], [one_test])
         self._check()
 
     def _own_conditions(self) -> list[Condition]:
         return a_chance(self._arguments[0])
 
-    def _for_size(self, size: Expr) -> CountLaw:
-        law = copy.copy(self._substitute({SIZE: size}))
-        law._size = size
-        return law
+    def _check(self) -> None:
+        if self._arguments[1].is_number:
+            whole_number("n", self._arguments[1], 0, _MAX_SIZE)
+        super()._check()
 
     def _pgf(self) -> Expr:
-        if not self._size.is_Integer:
-            raise InputError("GroupTesting is a service law, and needs a numeric capacity.")
-        test = self._parts[0]._pgf()
-        tests = _tests(self._policy, int(self._size), 1 - self._arguments[0])
+        defective, size = self._arguments
+        if not size.is_Integer:
+            raise InputError(
+                f"GroupTesting depends on the size of the batch; set it with subs({size}=...), or "
+                "use it as a service law, with a numeric capacity."
+            )
+        test, tests = self._parts[0]._pgf(), _tests(self._policy, int(size), 1 - defective)
         return sympy.Add(*(chance * Z**count for count, chance in tests)).xreplace({Z: test})
 
     def __repr__(self) -> str:
-        return f"GroupTesting({self._policy!r}, {super().__repr__().partition('(')[2]}"
+        defective, size = map(formula_text, self._arguments)
+        sized = "" if size == SIZE.name else f".subs(n={size})"
+        return f"GroupTesting({self._policy!r}, {defective}, {self._parts[0]}){sized}"
 
 
 def _tests(policy: str, size: int, good: Expr) -> list[tuple[int, Expr]]:

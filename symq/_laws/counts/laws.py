@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from typing import Self
 
 import flint
 import sympy
@@ -10,12 +11,12 @@ from symq import _limits
 from symq._algebra.balls import function_of, working
 from symq._algebra.conditions import Condition
 from symq._algebra.field import is_zero
-from symq._algebra.nodes import NIL, ONE, Expr, substitute
+from symq._algebra.nodes import NIL, ONE, Expr, power, substitute
 from symq._algebra.rings import Z, compile_formula, taylor, variable
 from symq._errors import InputError, LimitError, quote
 from symq._export.text import formula_text
 from symq._input.parameters import is_list
-from symq._laws.base import non_negative, require_unit_sum
+from symq._laws.base import require_unit_sum
 from symq._laws.counts.base import CountLaw
 
 _SIGNS_CHECKED = 256
@@ -64,8 +65,9 @@ class Deterministic(CountLaw):
         self._read([k])
         self._check()
 
-    def _own_conditions(self) -> list[Condition]:
-        return non_negative(self._arguments)
+    def _moment(self, k: int) -> Expr:
+        # As a time, the value need not be whole, and then has no generating function.
+        return power(self._arguments[0], sympy.Integer(k))
 
     def _pgf(self) -> Expr:
         return Z ** _count(self._arguments[0])
@@ -89,9 +91,6 @@ class Pmf(CountLaw):
         super()._check()
         require_unit_sum(self._arguments[1::2], "a Pmf")
         self._pgf()
-
-    def _own_conditions(self) -> list[Condition]:
-        return non_negative(self._arguments)
 
     def _pairs(self) -> list[tuple[Expr, Expr]]:
         return list(zip(self._arguments[::2], self._arguments[1::2], strict=True))
@@ -135,6 +134,11 @@ class Pgf(CountLaw):
         require_unit_sum([total], quote(self))
         if not self._symbols():
             self._check_signs(pgf)
+
+    def _substitute(self, values: Mapping[Expr, Expr]) -> Self:
+        if any(given.has(Z) for given in values.values()):
+            raise InputError("z is the variable of generating functions; use another name.")
+        return super()._substitute(values)
 
     def _negative(self, k: int, mass: float) -> InputError:
         return InputError(

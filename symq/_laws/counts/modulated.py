@@ -1,17 +1,15 @@
 """Arrivals that depend on a phase (Claeys 2011, chapter 6)."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import sympy
 
 from symq import _limits
-from symq._algebra.conditions import Condition
 from symq._algebra.nodes import ONE, Expr
 from symq._algebra.rings import Z
 from symq._errors import InputError, LimitError, StructureError, quote
 from symq._input.parameters import is_list, whole_number
-from symq._laws.base import non_negative, require_unit_sum
+from symq._laws.base import require_unit_sum, rows_of
 from symq._laws.counts.base import CountLaw, SlotProcess
 from symq._laws.counts.unspecified import Unspecified
 
@@ -19,13 +17,8 @@ from symq._laws.counts.unspecified import Unspecified
 class _ModulatedArrivals(SlotProcess):
     _phases: int
 
-    def _own_conditions(self) -> list[Condition]:
-        return non_negative(self._arguments)
-
     def _check(self) -> None:
         super()._check()
-        if any(argument.has(Z) for argument in self._arguments):
-            raise InputError("z is the variable of generating functions; rename that parameter.")
         moves = [[entry.xreplace({Z: ONE}) for entry in row] for row in self._matrix()]
         for k, row in enumerate(moves, 1):
             require_unit_sum(row, f"phase {k}")
@@ -39,11 +32,11 @@ class _ModulatedArrivals(SlotProcess):
                     "the phases, or leave out those that do not recur."
                 )
 
-    def _entries(self, matrix: Any) -> list[object]:
+    def _entries(self, matrix: object) -> list[object]:
         size = self._phases
         if size > _limits.PHASES:
             raise LimitError(f"arrivals may have {_limits.PHASES} phases at most.")
-        rows = _rows(matrix)
+        rows = rows_of("a table of chances", matrix)
         if len(rows) != size or not all(is_list(row) and len(row) == size for row in rows):
             raise InputError(f"expected a {size} by {size} matrix, not {quote(matrix)}.")
         return [entry for row in rows for entry in row]
@@ -62,7 +55,7 @@ class DBMAP(_ModulatedArrivals):
         if not isinstance(matrices, Mapping) or not matrices:
             raise InputError(f"DBMAP takes a matrix for each count, not {quote(matrices)}.")
         self._counts = [whole_number("a count", k, 0, _limits.SUPPORT) for k in matrices]
-        self._phases = len(_rows(next(iter(matrices.values()))))
+        self._phases = len(rows_of("a table of chances", next(iter(matrices.values()))))
         self._read([entry for matrix in matrices.values() for entry in self._entries(matrix)])
         self._check()
 
@@ -94,10 +87,3 @@ class MarkovModulated(_ModulatedArrivals):
             tuple(law._pgf() * chance for chance in self._arguments[i * size : (i + 1) * size])
             for i, law in enumerate(self._parts)
         )
-
-
-def _rows(matrix: Any) -> Any:
-    rows = matrix.tolist() if isinstance(matrix, sympy.MatrixBase) else matrix
-    if not is_list(rows) or not len(rows):
-        raise InputError(f"a matrix is a list of rows, not {quote(matrix)}.")
-    return rows

@@ -44,6 +44,9 @@ class Unspecified(CountLaw):
     def _pgf(self) -> Expr:
         return binomial_moments((*self._arguments, BEYOND))
 
+    def _moment(self, k: int) -> Expr:
+        return require_known(super()._moment(k))
+
     def _applied(self, argument: Expr) -> Expr:
         return ONE if argument == 1 else sympy.Function(self._name)(argument)
 
@@ -57,8 +60,8 @@ class Unspecified(CountLaw):
         law = copy.copy(self._substitute({SIZE: size}))
         if self._name.endswith("_n"):
             law._name = f"{self._name[:-1]}{index}"
-            kept = law._arguments[: self._mean_given]
-            law._arguments = (*kept, *law._names(len(self._arguments))[len(kept) :])
+            old, new = (x._names(len(self._arguments))[self._mean_given :] for x in (self, law))
+            law = law._substitute(dict(zip(old, new, strict=True)))
         return law
 
     def _stand_in(self, example: CountLaw) -> dict[Expr, Expr]:

@@ -9,7 +9,7 @@ A stream is a pair (D0, D1) of rates without and with an arrival. A law, repeate
 import math
 from abc import abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Any, Self, TypeVar
+from typing import Any, TypeVar
 
 import sympy
 
@@ -20,15 +20,14 @@ from symq._algebra.nodes import NIL, ONE, Expr
 from symq._algebra.rings import Z
 from symq._errors import InputError, StructureError, concerning, listing, quote, unknown
 from symq._export.text import formula_text
-from symq._input.parameters import Reader, by_symbol, require_values, whole_number
+from symq._input.parameters import Reader, require_values, whole_number
 from symq._input.tables import arguments_for, kind_of, known_keys
-from symq._laws.base import Process, require_unit_sum
+from symq._laws.base import MOMENT, Process, require_unit_sum
 from symq._laws.counts.laws import Deterministic
 from symq._laws.times import fits, matrices, operations
 from symq._laws.times.matrices import Matrix, Vector, listed, non_negative, positive, tidy
 from symq._laws.times.operations import time_shares
 
-MOMENT = 100
 NAMED: dict[str, Any] = {}  # the laws that a table such as {law = "Erlang", ...} may name
 _LAG = 1000
 _Made = TypeVar("_Made", bound="Stream")
@@ -108,9 +107,6 @@ class Stream(Process):
             {s for x in self._arguments if not x.is_Rational for s in x.free_symbols}, key=str
         )
 
-    def _shown(self, expr: Expr) -> Expr:
-        return expr.xreplace(self._originals)
-
     def _require_form(self) -> None:
         if needs := self._form_conditions():
             raise InputError(
@@ -118,26 +114,15 @@ class Stream(Process):
             )
 
     @property
-    def mean(self) -> Expr:
-        """The mean time, as a SymPy expression."""
-        return self._shown(self._moment(1))
-
-    @property
-    def variance(self) -> Expr:
-        """The variance of the time."""
-        return self._shown(tidy(self._moment(2) - self._moment(1) ** 2))
-
-    @property
     def scv(self) -> Expr:
         """The squared coefficient of variation: the variance over the square of the mean."""
         return self._shown(self._scv())
 
     def moment(self, k: int) -> Expr:
-        """Return E[T^k]."""
-        order = whole_number("k", k, 0, MOMENT)
-        if order > 2:
+        """Return the raw moment E[T^k], for k up to 100."""
+        if whole_number("k", k, 0, MOMENT) > 2:
             self._require_form()
-        return self._shown(self._moment(order))
+        return super().moment(k)
 
     def transform(self, s: object = "s") -> Expr:
         """Return the Laplace-Stieltjes transform E[exp(-s T)], at a symbol or a number."""
@@ -150,14 +135,6 @@ class Stream(Process):
         if place.is_number and place < 0:
             raise InputError(f"s must not be negative, unlike {quote(s)}; ask for the formula.")
         return self._transform(place).xreplace(reader.originals)
-
-    def subs(self, values: object = None, /, **keywords: object) -> Self:
-        """Return the same kind of law, with numbers or formulas in place of some symbols."""
-        reader = Reader(self._originals)
-        given = by_symbol(values, keywords, self._symbols())
-        other = self._substitute({symbol: reader.finite(entry) for symbol, entry in given.items()})
-        other._originals = reader.originals
-        return other
 
     def as_map(self) -> "MAP":
         """Return the stream as a MAP; a law gives the stream with that law between arrivals."""

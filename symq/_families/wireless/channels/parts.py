@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 import sympy
@@ -20,6 +20,7 @@ from symq._algebra.numbers import value
 from symq._errors import InputError, LimitError, StructureError, concerning, quote
 from symq._families.wireless.channels.fading import Fading, plain
 from symq._input.parameters import Reader, is_list
+from symq._laws.base import rows_of
 
 MAX_STATES = 2500
 _ROW_TOLERANCE = Fraction(1, 10**12)  # of a row sum, relative to the diagonal
@@ -98,7 +99,7 @@ class ChannelPart:
 
 
 def read_part(reader: Reader, generator: object, gains: object) -> ChannelPart:
-    matrix, table = _rows("generator", generator), _rows("gains", gains)
+    matrix, table = rows_of("generator", generator), rows_of("gains", gains)
     size = len(matrix)
     if size > MAX_STATES:
         raise LimitError(
@@ -128,14 +129,6 @@ def read_part(reader: Reader, generator: object, gains: object) -> ChannelPart:
             rows[i] = (*row, seen[row])
             seen[row] += 1
     return ChannelPart(tuple(rows), tuple(moves), tuple(levels))
-
-
-def _rows(name: str, given: Any) -> Sequence[Any]:
-    if isinstance(given, sympy.MatrixBase | np.matrix):
-        given = given.tolist()
-    if not is_list(given) or not len(given):
-        raise InputError(f"{name} is a matrix, given as a list of rows, not {quote(given)}.")
-    return given
 
 
 def _moves(reader: Reader, i: int, given: Sequence[object]) -> list[Move]:
