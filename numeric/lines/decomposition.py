@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from numeric.common.anderson import Anderson
 from numeric.common.phases import Phases, fit
 from numeric.common.types import Floats, NotConvergedError
 from numeric.lines.layout import Layout
@@ -20,7 +21,7 @@ _LADDER = (
 _COMFORTABLE = 8000  # states in a window
 _TOLERABLE, _ESSENTIAL = 50_000, 2  # states, for the sake of so many bands
 _TOLERANCE, _SWEEPS = 1e-7, 1000
-_MEMORY = 12
+_MEMORY, _RIDGE = 12, 1e-10
 _PATIENCE = 20  # sweeps without halving the change
 _COUNTED = 45  # states of a station's servers, up to which each server keeps its own phase
 
@@ -77,7 +78,7 @@ class Decomposition:
 
     def solve(self, tick: Callable[[], object] = lambda: None) -> LineMeans:
         """Sweep until no law changes and all windows have the same throughput."""
-        mixer, best, stalled = _Anderson(), math.inf, 0
+        mixer, best, stalled = Anderson(_MEMORY, _RIDGE), math.inf, 0
         for sweep in range(1, _SWEEPS + 1):
             step = self.sweep()
             tick()
@@ -93,9 +94,10 @@ class Decomposition:
             if stalled == _PATIENCE:
                 for k in np.flatnonzero(unrest > unrest.max() / 10):
                     self._windows[k].calm()
-                mixer, best, stalled = _Anderson(), math.inf, 0
+                mixer, best, stalled = Anderson(_MEMORY, _RIDGE), math.inf, 0
             elif sweep > 2:
-                self._unknowns *= mixer.correction(step, np.log(self._unknowns))
+                # In logarithms, so that probabilities and rates stay positive.
+                self._unknowns *= np.exp(mixer.correction(step, np.log(self._unknowns)).clip(-1, 1))
                 self._normalise()
         raise NotConvergedError(f"the windows still change by {change:.1e} after {_SWEEPS} sweeps")
 
@@ -112,29 +114,6 @@ class Decomposition:
     def _levels(self) -> list[Floats]:
         levels = [np.bincount(window.level, law) for window, law in self._laws()]
         return [levels[k] for k in np.argsort(self._links)]
-
-
-class _Anderson:
-    """Anderson mixing, in logarithms so that probabilities and rates stay positive."""
-
-    def __init__(self) -> None:
-        self._gram, self._count = np.zeros((_MEMORY, _MEMORY)), 0
-        self._last: tuple[Floats, Floats] | None = None
-
-    def correction(self, step: Floats, image: Floats) -> Floats | float:
-        last, self._last = self._last, (step, image)
-        if last is None:
-            self._steps, self._images = (np.empty((_MEMORY, len(x))) for x in (step, image))
-            return 1.0
-        row, self._count = self._count % _MEMORY, self._count + 1
-        self._steps[row], self._images[row] = step - last[0], image - last[1]
-        used = min(self._count, _MEMORY)
-        steps = self._steps[:used]
-        self._gram[row, :used] = self._gram[:used, row] = np.einsum("ij,j", steps, steps[row])
-        norms = np.sqrt(self._gram.diagonal()[:used]) + 1e-150
-        gram = self._gram[:used, :used] / norms / norms[:, None] + 1e-10 * np.eye(used)
-        weights = np.linalg.solve(gram, np.einsum("ij,j", steps, step) / norms) / norms
-        return np.asarray(np.exp(np.clip(-np.einsum("i,ij", weights, self._images[:used]), -1, 1)))
 
 
 def _choose_sight(layout: Layout, pools: Sequence[Pool], limit: int) -> Sight:

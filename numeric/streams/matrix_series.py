@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from numeric.common.anderson import Anderson
 from numeric.common.phases import Phases
 from numeric.common.types import NotConvergedError
 
 Series = NDArray[Any]
 
-_MEMORY = 8
+_MEMORY, _RIDGE = 8, 1e-14
 
 
 def product(left: Series, right: Series) -> Series:
@@ -78,7 +79,7 @@ def fixed_point(
     step: Callable[[Series], Series], start: Series, steps: int, accelerated: bool = True
 ) -> Series | None:
     """Iterate, by default with Anderson's mixing, until only rounding moves the point."""
-    point, images, changes = start, list[Series](), list[Series]()
+    point, mixer = start, Anderson(_MEMORY, _RIDGE)
     best, least, stalled = start, math.inf, 0
     for _ in range(steps):
         image = step(point)
@@ -89,15 +90,9 @@ def fixed_point(
         best, least, stalled = (image, size, 0) if size < least else (best, least, stalled + 1)
         if least < 4e-15 or (least < 1e-11 and stalled > 3):
             return best
-        images, changes = [*images[-_MEMORY:], image], [*changes[-_MEMORY:], change]
         point = image
-        if accelerated and len(images) > 1:
-            slopes = np.array(changes[:-1]) - change
-            gram = slopes.conj() @ slopes.T
-            lengths = np.sqrt(gram.diagonal().real) + 1e-150
-            scaled = gram / np.outer(lengths, lengths) + 1e-13 * np.eye(len(gram))
-            weights = np.linalg.solve(scaled, slopes.conj() @ change / lengths) / lengths
-            point = image - np.tensordot(weights, np.array(images[:-1]) - image, 1)
+        if accelerated:
+            point = image + mixer.correction(change, image.ravel()).reshape(image.shape)
     return None
 
 
