@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from numeric.batch.absorption import Flow, Numbers, OrderedFlow, Transitions, gather
+from numeric.batch.absorption import Flow, Numbers, Transitions, gather
 from numeric.common.structure import closed_classes
 from numeric.common.types import Indices, NotConvergedError
 
@@ -131,8 +131,8 @@ def _stationary(rank: Indices, moves: Transitions, bits: int) -> Numbers:
         raise NotConvergedError("the chain has several closed classes")
     moves, count = moves.within(members), int(members.sum())
     # Count visits between returns to a likely state: a rare one would overflow.
-    rough, mass = Flow(count, moves._replace(chance=moves.chance.astype(float)), 0), np.zeros(count)
-    mass[0] = 1
+    rough = Flow(rank[members], moves._replace(chance=moves.chance.astype(float)), 0)
+    mass = np.eye(1, count)[0]
     for _ in range(30):
         mass = (mass + rough.step(mass)) / 2
     mass[0] -= 0.5**30
@@ -141,7 +141,7 @@ def _stationary(rank: Indices, moves: Transitions, bits: int) -> Numbers:
     others = np.arange(count) != home
     first = gather(count, moves.target[leaving], moves.chance[leaving])
     visits = np.ones(count, moves.chance.dtype) * moves.chance[leaving].sum()
-    flow = OrderedFlow(rank[members][others], moves.within(others), bits)
+    flow = Flow(rank[members][others], moves.within(others), bits)
     visits[others] = flow.visits(first[others])
     law = np.zeros(size, visits.dtype)
     law[members] = visits / visits.sum()

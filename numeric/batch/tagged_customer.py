@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from numeric.batch.absorption import GONE, Numbers, OrderedFlow, Transitions, gather
+from numeric.batch.absorption import GONE, Flow, Numbers, Transitions, gather
 from numeric.batch.slot_chain import SlotChain, select
 from numeric.common.types import Indices
 
@@ -17,7 +17,7 @@ from numeric.common.types import Indices
 class Delay:
     """The number of slots that some initial mass stays in a flow."""
 
-    def __init__(self, initial: Numbers, flow: OrderedFlow) -> None:
+    def __init__(self, initial: Numbers, flow: Flow) -> None:
         self._initial, self._flow = initial, flow
 
     def tails(self, count: int) -> list[Any]:
@@ -95,7 +95,7 @@ class Tagged:
 
     def delay(self, name: str) -> Delay:
         """Return W, or its part W1 beside a busy server, or its part W2 beside an idle one."""
-        whole, busy = OrderedFlow(self._rank, self._moves, self._chain.bits), self._busy
+        whole, busy = Flow(self._rank, self._moves, self._chain.bits), self._busy
         if name == "W":
             return Delay(self._initial, whole)
         queueing = self._within(busy)
@@ -104,5 +104,5 @@ class Tagged:
         visits = gather(self._size, np.flatnonzero(busy), queueing.visits(self._initial[busy]))
         return Delay((self._initial + whole.step(visits))[~busy], self._within(~busy))
 
-    def _within(self, kept: Any) -> OrderedFlow:
-        return OrderedFlow(self._rank[kept], self._moves.within(kept), self._chain.bits)
+    def _within(self, kept: Any) -> Flow:
+        return Flow(self._rank[kept], self._moves.within(kept), self._chain.bits)

@@ -10,12 +10,12 @@ from numeric.chains.balance import Balance
 from numeric.common.types import Floats, NotConvergedError
 
 
-def factorise(matrix: Any) -> Any:
+def factorise(matrix: Any, order: str = "MMD_AT_PLUS_A") -> Any:
     """Factorise an M-matrix, which needs no pivoting and so keeps its fill-reducing order."""
     try:
         return linalg.splu(
             sparse.csc_array(matrix),
-            permc_spec="MMD_AT_PLUS_A",
+            permc_spec=order,
             diag_pivot_thresh=0,
             options={"SymmetricMode": True},
         )

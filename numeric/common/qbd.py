@@ -27,10 +27,12 @@ class MatrixGeometric(NamedTuple):
         return np.asarray(np.linalg.solve(np.eye(len(self.ratio)) - self.ratio.T, self.levels[-1]))
 
 
-def drift(up: Floats, local: Floats, down: Floats) -> tuple[float, float]:
-    """Return the mean rates up and down, far from the boundary."""
+def require_stable(up: Floats, local: Floats, down: Floats) -> None:
+    """Require p up 1 < p down 1, where p (up + local + down) = 0: Neuts' drift condition."""
     shares = stationary(up + local + down)
-    return float(shares @ up.sum(axis=1)), float(shares @ down.sum(axis=1))
+    rising, falling = shares @ up.sum(axis=1), shares @ down.sum(axis=1)
+    if not rising < falling:
+        raise NotConvergedError(f"the drift up, {rising:g}, is not below that down, {falling:g}")
 
 
 def first_passage(up: Floats, local: Floats, down: Floats) -> Floats:
@@ -116,9 +118,7 @@ def infinite(
     the `repeating` blocks (up, local, down). Give R as `ratio` if it is known.
     """
     up, local, down = repeating
-    rising, falling = drift(*repeating)
-    if not rising < falling:
-        raise NotConvergedError(f"the drift up, {rising:g}, is not below that down, {falling:g}")
+    require_stable(*repeating)
     ratio = rate_matrix(up, local, down) if ratio is None else ratio
     law = MatrixGeometric(finite(ups, [*locals_, local + ratio @ down], downs), ratio)
     total = sum(level.sum() for level in law.levels[:-1]) + law.beyond().sum()

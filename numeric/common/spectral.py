@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from numeric.common.qbd import drift
+from numeric.common.qbd import require_stable
 from numeric.common.types import Floats, NotConvergedError
 
 
@@ -33,9 +33,7 @@ def spectrum(up: Floats, local: Floats, down: Floats) -> Spectrum:
     """Split off the roots in the unit disc by an ordered QZ decomposition."""
     from scipy import linalg
 
-    rising, falling = drift(up, local, down)
-    if not rising < falling:
-        raise NotConvergedError(f"the drift up, {rising:g}, is not below that down, {falling:g}")
+    require_stable(up, local, down)
     size, scale = len(local), np.abs(local).max()
     one, none = np.eye(size), np.zeros((size, size))
     left = np.block([[none, one], [-up.T / scale, -local.T / scale]])

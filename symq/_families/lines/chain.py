@@ -15,7 +15,7 @@ from numeric.lines.server_phases import PhaseLists, counted
 from symq._algebra.nodes import ONE, Expr, Variable
 from symq._chain.states.space import NEGATIVE_RATE, Group, Moves, RateTable, Space, too_many_states
 from symq._chain.states.symmetry import canonical
-from symq._errors import InputError, concerning
+from symq._errors import InputError
 from symq._families.lines.parameters import LineParameters
 from symq._laws.times import matrices
 from symq._laws.times.laws import TwoMoment
@@ -113,11 +113,7 @@ class LineSpace(Space):
 
     @cached_property
     def laws(self) -> list[PhaseLists]:
-        known: dict[Time, PhaseLists] = {}
-        for number, law in enumerate(self.plan.service, 1):
-            with concerning(f"station {number}"):
-                known[law] = known.get(law) or _phases(law)
-        return [known[law] for law in self.plan.service]
+        return self.plan.convert_laws(_phases)
 
     @cached_property
     def _order(self) -> list[int]:

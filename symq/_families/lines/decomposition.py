@@ -4,15 +4,13 @@ from functools import partial
 
 import numpy as np
 
-from numeric.common.phases import Phases
 from numeric.common.types import Floats, NotConvergedError
 from symq._algebra.nodes import Expr
-from symq._errors import ConvergenceError, InputError, LimitError, concerning, warn
+from symq._errors import ConvergenceError, InputError, LimitError, warn
 from symq._families.lines import limits
 from symq._families.lines.marginals import by_link, values_at
 from symq._families.lines.measures import EXITS
 from symq._families.lines.parameters import LineParameters
-from symq._laws.times.phase_type import Time
 from symq._model.float_solution import FloatSolver
 from symq._progress import steps
 
@@ -27,13 +25,9 @@ def decompose(plan: LineParameters) -> tuple[FloatSolver, str]:
     """Return the solver and its status."""
     from numeric.lines.decomposition import Decomposition, TooLargeError
 
-    known: dict[Time, Phases] = {}
-    for number, law in enumerate(plan.service, 1):
-        with concerning(f"station {number}"):
-            known[law] = known.get(law) or law._phases()
+    laws = plan.convert_laws(lambda law: law._phases())
     try:
         with steps("solving") as tick, np.errstate(all="ignore"):
-            laws = [known[law] for law in plan.service]
             windows = Decomposition(plan.layout, laws, limits.WINDOW_STATES, limits.ALL_WINDOWS)
             outcome = windows.solve(tick)
     except TooLargeError as error:

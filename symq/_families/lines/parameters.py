@@ -1,10 +1,10 @@
 """The arguments of a line or an assembly tree, checked. Inside, stations count from 0."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import Self, TypeVar
 
 import sympy
 
@@ -17,6 +17,8 @@ from symq._families.lines import limits
 from symq._input.parameters import Reader, is_list, whole_number
 from symq._laws.times.phase_type import Time, originals_of, read_time
 from symq._laws.times.reading import filled, read_each
+
+_Form = TypeVar("_Form")
 
 
 @dataclass(frozen=True)
@@ -69,7 +71,14 @@ class LineParameters:
 
     @cached_property
     def means(self) -> list[Expr]:
-        known = {law: law._moment(1) for law in set(self.service)}
+        return self.convert_laws(lambda law: law._moment(1))
+
+    def convert_laws(self, convert: Callable[[Time], _Form]) -> list[_Form]:
+        """Convert each distinct law once. An error names the first station that has it."""
+        known: dict[Time, _Form] = {}
+        for number, law in enumerate(self.service, 1):
+            with concerning(f"station {number}"):
+                known[law] = known.get(law) or convert(law)
         return [known[law] for law in self.service]
 
     def feeders(self, station: int) -> list[int]:

@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable
 
 import sympy
-from sympy.functions.combinatorial.numbers import stirling
 
 from symq._algebra.field import Field
 from symq._algebra.jets import Jet
@@ -12,7 +11,7 @@ from symq._algebra.nodes import NIL, ONE, Expr, Mean, substitute
 from symq._algebra.separable import JointError, by_variable
 from symq._errors import InputError, LimitError
 from symq._families.streams.parameters import WAIT, StreamParameters
-from symq._families.streams.rewards import Piece, at_zero, pieces
+from symq._families.streams.rewards import Piece, at_zero, binomial_weights, pieces
 from symq._laws.times.matrices import tidy
 from symq._laws.times.phase_type import Stream, Time
 
@@ -159,12 +158,7 @@ def _moments(law: Time, order: int) -> list[Expr]:
 
 def _from_binomial(powers: list[Expr], binomial: Callable[[int], Expr]) -> Expr:
     """Return the mean of a polynomial in a count, from the means of its binomial coefficients."""
-    terms = (
-        c * stirling(k, j) * math.factorial(j) * binomial(j)
-        for k, c in enumerate(powers)
-        for j in range(k + 1)
-    )
-    return sympy.Add(*terms)
+    return sympy.Add(*(w * binomial(j) for j, w in enumerate(binomial_weights(powers))))
 
 
 def _few(count: Expr) -> int:

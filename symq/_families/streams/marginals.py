@@ -7,14 +7,13 @@ from typing import Protocol
 
 import numpy as np
 import sympy
-from sympy.functions.combinatorial.numbers import stirling
 
 from numeric.common.types import Floats
 from numeric.streams.many_servers import ManyServerQueue
 from numeric.streams.preemptive import Class
 from symq._algebra.nodes import NIL, Expr
 from symq._errors import LimitError
-from symq._families.streams.rewards import Piece, at_zero, pieces
+from symq._families.streams.rewards import Piece, at_zero, binomial_weights, pieces
 from symq._model.float_solution import as_float
 
 Estimate = tuple[float, float]
@@ -90,14 +89,8 @@ class Transforms:
                 head[int(piece.low) : int(piece.high)] = _values(piece)
         if last is not None:
             head -= _values(Piece(NIL, last.low, last.polynomial))
-            powers = last.about(NIL)
-            weights = _floats(
-                [
-                    math.factorial(j) * sum(stirling(k, j) * c for k, c in enumerate(powers))
-                    for j in range(len(powers))
-                ]
-            )
-            moments, errors = self.law.binomial_moments(len(powers) - 1)[:, 1:]
+            weights = _floats(binomial_weights(last.about(NIL)))
+            moments, errors = self.law.binomial_moments(len(weights) - 1)[:, 1:]
             total = math.fsum([weights[0], *(weights[1:] * moments)])
             error = float(np.abs(weights[1:]) @ errors)
             if error > 1e-8 * abs(total):

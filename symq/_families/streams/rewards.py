@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import sympy
+from sympy.functions.combinatorial.numbers import stirling
 
 from symq._algebra.nodes import NIL, Expr, Positive, Zero, substitute
 from symq._errors import InputError, LimitError, quote
@@ -25,6 +26,14 @@ class Piece(NamedTuple):
         variable = self.polynomial.gen
         shifted = self.polynomial.as_expr().xreplace({variable: variable + centre})
         return list(sympy.Poly(shifted, variable).all_coeffs()[::-1])
+
+
+def binomial_weights(powers: list[Expr]) -> list[Expr]:
+    """Return w with sum_k powers[k] x^k = sum_j w[j] binomial(x, j), by Stirling's numbers."""
+    return [
+        sympy.factorial(j) * sum(stirling(k, j) * c for k, c in enumerate(powers))
+        for j in range(len(powers))
+    ]
 
 
 def pieces(reward: Expr, variable: Expr, whole: bool) -> list[Piece]:

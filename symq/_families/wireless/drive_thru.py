@@ -25,6 +25,8 @@ from symq._results.formula import Formula
 from symq._results.series import Series
 
 _MAX_VEHICLES = 1000
+_RATES = ("vehicle_arrival", "zone_exit", "arrival", "service")
+_ARGUMENTS = ("vehicles", "capacity", *_RATES)
 
 
 class DriveThru(ChainModel):
@@ -163,10 +165,9 @@ class DriveThru(ChainModel):
 
     def __repr__(self) -> str:
         road = self._space
-        names = ("vehicles", "capacity", "vehicle_arrival", "zone_exit", "arrival", "service")
         shown = {
             name: list(map(formula_text, x)) if isinstance(x, tuple) else formula_text(x)
-            for name, x in ((name, getattr(road, name)) for name in names)
+            for name, x in ((name, getattr(road, name)) for name in _ARGUMENTS)
         }
         own = "" if road.sharing is None else ", sharing=..."
         return f"DriveThru({', '.join(f'{name}={x!r}' for name, x in shown.items())}{own})"
@@ -177,7 +178,7 @@ class DriveThru(ChainModel):
                 raise InputError(f"{name} is a whole number from 1, not {quote(size)}.")
         if road.vehicles.is_number and road.vehicles > _MAX_VEHICLES:
             raise LimitError(f"vehicles is {road.vehicles}, past the limit of {_MAX_VEHICLES:,}.")
-        for name in ("vehicle_arrival", "zone_exit", "arrival", "service"):
+        for name in _RATES:
             given = getattr(road, name)
             for rate in filter(evidently_negative, given if isinstance(given, tuple) else [given]):
                 raise InputError(f"{name} is negative ({quote(rate)}); rates are 0 or more.")
@@ -198,17 +199,11 @@ class DriveThru(ChainModel):
 
     def _substitute(self, values: Mapping[Expr, Expr]) -> None:
         road, names = self._space, self._vocabulary.parameters_after(values)
-        self._build(
-            Road(
-                substitute(road.vehicles, values),
-                substitute(road.capacity, values),
-                substitute(road.vehicle_arrival, values),
-                tuple(substitute(rate, values) for rate in road.zone_exit),
-                substitute(road.arrival, values),
-                tuple(substitute(rate, values) for rate in road.service),
-                road.sharing,
-            )
-        )
+        given = {name: getattr(road, name) for name in _ARGUMENTS}
+        for name, x in given.items():
+            each = isinstance(x, tuple)
+            given[name] = tuple(substitute(y, values) for y in x) if each else substitute(x, values)
+        self._build(replace(road, **given))
         self._vocabulary = replace(self._vocabulary, parameters=names)
 
     def _describe(self) -> System:

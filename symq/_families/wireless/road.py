@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 from itertools import product
+from operator import mul
 from types import MappingProxyType
 
 import numpy as np
@@ -103,9 +104,9 @@ class Road(Computed):
             rows = states[source]
             count, shift = rows[:, column], partial(_shift, rows, column)
             onward = column + width if m < len(self.service) else None
-            yield Event(source, shift(onward), partial(_times, self.zone_exit[m - 1]), [count])
+            yield Event(source, shift(onward), partial(mul, self.zone_exit[m - 1]), [count])
             if n < self.depth:
-                yield Event(source, shift(column + 1), partial(_times, self.arrival), [count])
+                yield Event(source, shift(column + 1), partial(mul, self.arrival), [count])
             if not n:
                 continue
             if self.sharing is None:
@@ -133,10 +134,6 @@ def _shift(rows: Integers, column: int, to: int | None) -> dict[int, int | Integ
     """Move one vehicle to another column, or off the road."""
     steps = {column: -1} if to is None else {column: -1, to: 1}
     return {k: rows[:, k] + step for k, step in steps.items()}
-
-
-def _times(rate: Expr, count: int) -> Expr:
-    return count * rate
 
 
 def _split(rate: Expr, count: int, busy: int) -> Expr:

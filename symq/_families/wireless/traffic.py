@@ -12,7 +12,7 @@ from symq._families.wireless.channels.parts import Move
 from symq._input.parameters import Reader
 from symq._laws.base import Process
 from symq._laws.times import fits, matrices
-from symq._laws.times.phase_type import Stream, Time, read_stream, read_time
+from symq._laws.times.phase_type import Stream, read_stream, read_time
 
 Source: TypeAlias = Expr  # a plain rate, or a law
 
@@ -80,10 +80,6 @@ def make_traffic(capacity: Expr, arrival: Source, service: Source) -> Traffic:
 def _stream(source: Source) -> tuple[int, tuple[Move, ...], tuple[Move, ...]]:
     if not isinstance(source, Stream):
         return 1, (), tuple(matrices.cells_of(((source,),)))
-    if isinstance(source, Time):
-        start, moves, ending = _time(source)
-        renewals = tuple(tuple(rate * chance for chance in start) for rate in ending)
-        return len(start), moves, tuple(matrices.cells_of(renewals))
     silent, arriving = source._map_form()
     return len(silent), _between(silent), tuple(matrices.cells_of(arriving))
 
