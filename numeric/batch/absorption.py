@@ -1,4 +1,12 @@
-"""Mass that flows through a sparse chain until it leaks out: in floats, or in balls."""
+"""Mass that flows through a sparse chain until it leaks out: in floats, or in balls.
+
+P holds the chances of the moves that stay in the chain, so its rows may sum to less than 1. A row m
+of mass is m P after one step, and its mean numbers of visits are
+
+    v = m + m P + m P^2 + ... = m (I - P)^-1.
+
+In balls, v is refined from solves in floats, and the refinement stops on an estimate, not a bound.
+"""
 
 from collections.abc import Callable
 from functools import cached_property

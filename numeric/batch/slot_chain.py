@@ -3,6 +3,10 @@
 A state is the queue, the stage of the server and the arrival phase, just after a slot mark. Stage
 0 is idle, and each batch size has a stage for each age of its service. No generating function is
 used, which makes this a second opinion on them.
+
+In a slot k customers arrive, so that w = min(queue + k, cap) wait. A service ends with the hazard
+of its age. A free server then starts n = min(w, c) customers with the chance starts[n], which
+leaves w - n in the queue. For the matrix P of these moves, the law solves pi P = pi.
 """
 
 from collections.abc import Sequence
@@ -114,6 +118,7 @@ class SlotChain:
         return float(shares @ self._remaining(y)[self.stages.first] / shares.sum())
 
     def _remaining(self, y: float) -> Numbers:
+        """Return E[y^R] by stage: r = y h + y (1 - h) r_next, where h is the stage's hazard."""
         stages, rest = self.stages, np.ones(self.stages.count)
         for stage in range(stages.count - 1, 0, -1):
             ends, goes_on = y * stages.frees[stage], y * (1 - stages.frees[stage])
@@ -123,6 +128,7 @@ class SlotChain:
 
 
 def _stationary(rank: Indices, moves: Transitions, bits: int) -> Numbers:
+    """Return pi, in proportion to the mean visits between two returns to one state."""
     size = len(rank)
     # The cut may strand states at the cap, so the class with the lowest state is the one to keep.
     labels, closed = closed_classes(size, moves.source, moves.target)

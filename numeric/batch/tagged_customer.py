@@ -2,6 +2,12 @@
 
 A state holds those ahead of the customer, those behind as far as they matter for the threshold,
 the stage of the server and the arrival phase.
+
+With m the law of that state at the first mark after the arrival, and P the moves that leave the
+customer waiting, the delay W obeys
+
+    P[W > n] = m P^n 1,    E[binomial(W, k)] = m (I - P)^-k P^(k-1) 1,
+    E[z^W] = 1 - (1 - z) m (I - z P)^-1 1.
 """
 
 import math
@@ -28,6 +34,7 @@ class Delay:
         return found
 
     def moment(self, power: int) -> Any:
+        """Return E[W^power] = sum_k k! S(power, k) E[binomial(W, k)], with Stirling's numbers S."""
         mass, found = self._initial, 0
         for k in range(1, power + 1):
             mass = self._flow.visits(mass)  # its sum is E[binomial(W, k)]

@@ -2,6 +2,11 @@
 
 Sweeps soon settle how a cluster's flow is spread over its states, but hardly move flow between
 clusters. That is left to a direct solve of the chain of clusters, which preconditions BiCGStab.
+
+With J as in `balance`, and s_i the share of state i in the flow of its cluster, the chain of
+clusters jumps from A to B with the chance
+
+    sum_(i in A) sum_(j in B) s_i J[j, i].
 """
 
 import math

@@ -1,4 +1,11 @@
-"""The balance equations of a chain in floating point, written for the flows out of its states."""
+"""The balance equations of a chain in floating point, written for the flows out of its states.
+
+With q_i the total rate out of state i, the flows are f_i = pi_i q_i. Then pi Q = 0 reads
+
+    f = J f,    J[j, i] = Q[i, j] / q_i for j != i,
+
+and x Q = -rhs reads f = rhs + J f. J is the transposed matrix of the jump chain.
+"""
 
 from typing import TYPE_CHECKING, Any
 

@@ -2,6 +2,10 @@
 
 This is the block recursion of Evdokimova et al. (2018), eqs. (13) to (16), for any chain. Each
 block is factorised once, in its band and without subtraction, so a solve is a single pass.
+
+With J as in `balance`, the flows f_b of block b follow from those of the blocks before it:
+
+    (I - J_bb) f_b = rhs_b + sum_(a < b) J_ba f_a.
 """
 
 import numpy as np

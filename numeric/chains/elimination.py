@@ -2,6 +2,12 @@
 
 It never subtracts, so it stays accurate on chains so close to reducible that floating-point
 solvers fail. It is slow, and serves as the last resort.
+
+Removing state k, whose rates q_kj to the remaining states sum to q_k, leaves the rates
+
+    q_ij + q_ik q_kj / q_k.
+
+In the reverse order, pi_k = sum_i pi_i q_ik / q_k over the states i that outlasted k.
 """
 
 import decimal

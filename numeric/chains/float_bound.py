@@ -1,6 +1,12 @@
-"""The error bound of `_refinement` in floating point, for large chains and up to ten digits.
+"""The error bound of `refinement` in floating point, for large chains and up to ten digits.
 
-The products are worked out in pairs of floats, and their rounding is part of the bound.
+A is minus the generator without the anchor. If y A > 0 and |x Q| <= c (y A) at every other state,
+the weights x are within c y of the true ones. The mean m of values v under x is then off by at most
+
+    c sum_i y_i |v_i - m| / (sum_i x_i - c sum_i y_i).
+
+y is the envelope, y A the cover and c the factor. The products are worked out in pairs of floats,
+and their rounding is part of the bound.
 """
 
 import math

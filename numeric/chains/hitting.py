@@ -1,4 +1,7 @@
-"""A bound on the time that a chain needs to reach a state."""
+"""A bound on the time that a chain needs to reach a state.
+
+With A minus the generator without that state, the mean times h from the others solve A h = 1.
+"""
 
 import numpy as np
 from scipy import sparse

@@ -1,4 +1,12 @@
-"""Iterative solvers for the balance equations, on compiled sweeps."""
+"""Iterative solvers for the balance equations, on compiled sweeps.
+
+They solve f = rhs + J f of `balance`. In J = L + U, L holds the jumps to higher states and U those
+to lower ones. A step of relaxation with the weight omega is
+
+    f <- f + omega (rhs + J f - f),
+
+for all states at once (Jacobi), or for one after another (Gauss-Seidel and SOR).
+"""
 
 import math
 from abc import ABC, abstractmethod

@@ -142,6 +142,7 @@ class Recursion:
     def _terms(
         self, past: Past, exponent: int, laws: tuple[Floats, Floats], start: Scaled | None
     ) -> tuple[Floats, Floats]:
+        """Return x_n = y - (y 1) x_0 for both runs, where y is any solution of the recursion."""
         sides = self._sides(past, exponent, 1)
         first = self._warm_solve(
             sides[0], None if start is None else np.ldexp(start[0], start[1] - exponent)
@@ -186,7 +187,7 @@ class Recursion:
         return self._imbalance(rates, sizes, 2 * self._pattern.outflow(rates) * sizes)
 
     def _sides(self, past: Past, exponent: int, lag: int) -> list[Floats]:
-        """Return for each run the latest term times Q_lag, plus the one before times the next..."""
+        """Return x_(n-1) Q_lag + x_(n-2) Q_(lag+1) + ... for each run, over 2^exponent."""
         sides = [np.zeros(self._pattern.size) for _ in self._tables]
         for k, (*vectors, own) in zip(range(lag, len(self._tables[0])), past, strict=False):
             for table, vector, side in zip(self._tables, vectors, sides, strict=True):
@@ -239,7 +240,7 @@ class Recursion:
 
 
 def shifted(terms: Sequence[Scaled], distance: float, n: int) -> Scaled | None:
-    """Return term n of a series, re-expanded about a point at some distance from its own."""
+    """Return sum_(m >= n) binomial(m, n) distance^(m - n) x_m: term n about a shifted point."""
     if n >= len(terms):
         return None
     vector, exponent = terms[n][0].copy(), terms[n][1]

@@ -3,6 +3,13 @@
 Each class has an anchor. A term is first solved with the anchors at zero. Their weights then follow
 from the balance of each class at the next order. Where the classes mix slowly, that step magnifies
 rounding which both runs may share, so the shadow is pushed by as much as that rounding could do.
+
+With Q_k and x_n as in `series`, let H[i, c] be the chance that Q_0 leads from state i into class c.
+As Q_0 H = 0, the equation of order n + 1 can be solved only if
+
+    (x_n Q_1 + x_(n-1) Q_2 + ...) H = 0,
+
+which is linear in the anchors' weights in x_n, with the same matrix at every order.
 """
 
 from collections.abc import Sequence

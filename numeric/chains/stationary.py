@@ -1,4 +1,8 @@
-"""The stationary law of an irreducible chain: the choice of method, and what to try next."""
+"""The stationary law of an irreducible chain: the choice of method, and what to try next.
+
+It solves pi Q = 0 with pi 1 = 1, and returns means sum_i pi_i v_i of integer values v. Their error
+bounds come from `refinement`, `float_bound` or `elimination`.
+"""
 
 import math
 from collections.abc import Callable, Iterator, Sequence

@@ -2,6 +2,10 @@
 
 Each records the states visited, with the mean holding time in place of a random one: the time
 averages have the same limit and less variance.
+
+Over the visited states X_n, whose total rates are q(X_n), the mean of f is estimated by
+
+    sum_n f(X_n) / q(X_n) / sum_n 1 / q(X_n).
 """
 
 import numpy as np

@@ -2,6 +2,13 @@
 
 SciPy's version bounds the absolute error, in floats. A probability that spans thirty orders of
 magnitude needs the error at each point weighted by its own size, and more digits.
+
+With nodes z_j, values f_j and weights w_j,
+
+    r(x) = sum_j w_j f_j / (x - z_j) / sum_j w_j / (x - z_j).
+
+The weights minimise |L w|, where L_ij = (f(x_i) - f_j) / ((x_i - z_j) size_i) over the other points
+x_i. The point with the largest weighted error becomes the next node.
 """
 
 from collections.abc import Collection

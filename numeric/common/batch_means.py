@@ -1,4 +1,11 @@
-"""Confidence intervals from the batches of one simulation run."""
+"""Confidence intervals from the batches of one simulation run.
+
+Let t_i be the estimate without batch i, of n batches, and t their mean. The half-width is
+
+    q sqrt((n - 1)/n sum_i (t_i - t)^2),
+
+where q is the quantile of Student's law with n - 1 degrees of freedom.
+"""
 
 import numpy as np
 

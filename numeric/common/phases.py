@@ -1,4 +1,12 @@
-"""Phase-type laws and Markovian arrival processes in floats (van Vuuren 2007, chapter 2)."""
+"""Phase-type laws and Markovian arrival processes in floats (van Vuuren 2007, chapter 2).
+
+A law is its start vector alpha and its subgenerator S. A stream is a pair (D0, D1) of rates without
+and with an arrival, whose phases have the law p with p (D0 + D1) = 0 and the rate lambda = p D1 1.
+
+    E[T^k] = k! alpha (-S)^-k 1
+
+The time between two arrivals is the law (p D1 / lambda, D0).
+"""
 
 import math
 from collections.abc import Sequence
@@ -43,7 +51,7 @@ class Phases(NamedTuple):
         return float(second / first**2 - 1)
 
     def residual(self) -> "Phases":
-        """Return the time that remains at a random moment."""
+        """Return the time that remains at a random moment: the law (alpha (-S)^-1 / E[T], S)."""
         shares = np.maximum(np.linalg.solve(-self.moves.T, self.start), 0)
         return Phases(shares / shares.sum(), self.moves)
 

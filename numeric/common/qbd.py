@@ -75,7 +75,7 @@ def first_passage(up: Floats, local: Floats, down: Floats) -> Floats:
 
 
 def rate_matrix(up: Floats, local: Floats, down: Floats) -> Floats:
-    """Return R."""
+    """Return R = up (-local - up G)^-1."""
     returning = local + up @ first_passage(up, local, down)
     return np.asarray(np.maximum(np.linalg.solve(-returning.T, up.T).T, 0))
 
@@ -88,6 +88,9 @@ def finite(
     ``ups[k]`` leads from level k to k + 1, and ``downs[k]`` back. Levels may differ in size, and
     level 0 must be reachable from every state. The diagonals of `locals_` are not read: they
     are rebuilt from sums, so that no drift causes cancellation.
+
+    From the top down, C_k = locals_[k] + R_k downs[k] with R_k = ups[k] (-C_(k+1))^-1. Then
+    p_0 C_0 = 0 and p_(k+1) = p_k R_k.
     """
     ratios, censored = [], locals_[-1]
     for k in reversed(range(len(ups))):
@@ -116,6 +119,8 @@ def infinite(
 
     `ups` and `downs` are as long as `locals_`: their last blocks link to the first level with
     the `repeating` blocks (up, local, down). Give R as `ratio` if it is known.
+
+    From that level on p_(n+1) = p_n R, so it closes a finite process with the block local + R down.
     """
     up, local, down = repeating
     require_stable(*repeating)

@@ -1,4 +1,12 @@
-"""Spectral expansion of a quasi-birth-death process (van Vuuren 2007, 2.3.2)."""
+"""Spectral expansion of a quasi-birth-death process (van Vuuren 2007, 2.3.2).
+
+With the blocks of `qbd`, the laws p_i of the levels past the boundary obey
+
+    p_(i-1) up + p_i local + p_(i+1) down = 0.
+
+This is the pencil (p_i, p_(i+1)) of twice the size. In a stable process with m phases, m of its
+roots lie inside the unit circle, and their invariant subspace gives R = Y^-1 T Y.
+"""
 
 from typing import Any, NamedTuple
 
@@ -24,7 +32,7 @@ class Spectrum(NamedTuple):
         return self.triangle.diagonal()
 
     def ratio(self) -> Floats:
-        """Return R, which `numeric._qbd.infinite` accepts."""
+        """Return R = Y^-1 T Y, which `qbd.infinite` accepts."""
         ratio = np.linalg.solve(self.basis, self.triangle @ self.basis)
         return np.asarray(np.maximum(ratio.real, 0))
 

@@ -1,4 +1,11 @@
-"""Taylor coefficients of a function from its values at h, 2h, ..., Nh."""
+"""Taylor coefficients of a function from its values at h, 2h, ..., Nh.
+
+With x = t / h and the forward differences D^k f(h), Newton's interpolating polynomial is
+
+    sum_k D^k f(h) (x - 1)(x - 2)...(x - k) / k!,    k = 0, ..., N - 1.
+
+An error e in each value moves D^k f by 2^k e at most.
+"""
 
 from collections.abc import Sequence
 from fractions import Fraction

@@ -1,6 +1,14 @@
 """The Markov chain of some stations of a line: all of them, or a window with open ends.
 
 A state is a row: the reading of each gauge, then the state of each station's pool of servers.
+
+With the levels of `layout`, a station with c servers has
+
+    held = min(c, the levels of the links into it),
+    blocked = max(its own link's level - room, 0),
+
+and held - blocked servers at work. The end of a service raises the station's own link. When the job
+leaves the station, every link into it falls by one, which may unblock a job upstream in turn.
 """
 
 from collections.abc import Callable, Iterator, Mapping, Sequence

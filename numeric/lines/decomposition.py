@@ -1,4 +1,12 @@
-"""A line or a tree of stations, approximated by overlapping windows that are solved in turn."""
+"""A line or a tree of stations, approximated by overlapping windows that are solved in turn.
+
+Window i has a generator Q_i(c), whose open ends move at the rates c, the closure. Its law gives the
+rates that its neighbours need (see `windows`). The sweeps seek the fixed point
+
+    pi_i Q_i(c) = 0 for each window i,    c = C(pi_1, pi_2, ...),
+
+and Anderson mixing speeds them up.
+"""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -138,6 +146,11 @@ def _choose_sight(layout: Layout, pools: Sequence[Pool], limit: int) -> Sight:
 
 
 def _pool(layout: Layout, station: int, law: Phases) -> Pool:
+    """Count the servers by phase if that takes few states, and otherwise merge them.
+
+    Merged servers get the variability scv + (1 - scv) s. s is the mean, over the links at the
+    station, of 1 / (1 + slack / (servers scv)).
+    """
     servers = layout.servers[station]
     if servers == 1 or law.size == 1 or math.comb(servers + law.size, servers) <= _COUNTED:
         return counted(_listed(law), servers)

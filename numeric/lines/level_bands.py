@@ -3,6 +3,9 @@
 Near the levels at which a station starves or blocks, a reading is exact. Further away it covers a
 band of levels. Where every level has its own reading, that may be split into `grain` steps, which
 show how far the station at the far end has come with its service.
+
+A reading is called a gauge. Its bands start 1, ..., `reach` levels away from the exact ones, at
+distances that grow about geometrically.
 """
 
 from typing import NamedTuple

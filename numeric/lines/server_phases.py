@@ -1,6 +1,10 @@
 """The phases of the working servers of one station, as a small automaton.
 
 Rates and probabilities are only multiplied and compared with 0, so they may be floats or formulas.
+
+Let the service be phase-type, with the start vector alpha and the subgenerator S. Of n_i servers in
+phase i, one moves to phase j at the rate n_i S_ij, and one ends at the rate -n_i (S 1)_i. A new
+service starts in phase j with the chance alpha_j.
 """
 
 from collections import Counter

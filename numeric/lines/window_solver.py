@@ -1,6 +1,12 @@
 """Compiled steps towards the stationary law of a window, whose states are sorted by level.
 
 Transitions are sorted by target: those from ``first[s]`` up to ``first[s + 1]`` enter state s.
+
+With q_ij the rates and q_j their total out of state j, a sweep sets
+
+    pi_j = sum_i pi_i q_ij / q_j.
+
+Between sweeps, each level n is scaled so that the flow from n - 1 up equals the flow from n down.
 """
 
 import numpy as np
@@ -15,6 +21,7 @@ _ROUNDS, _SWEEPS = 2, 3
 
 @compiled
 def weigh(base: Floats, slots: Indices, closure: Floats, rates: Floats) -> None:
+    """Set each rate to its base rate, times the closure's entry for each open gauge."""
     for k in range(len(base)):
         rate = base[k]
         for side in range(slots.shape[1]):

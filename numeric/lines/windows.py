@@ -6,6 +6,10 @@ what they share, and so the same throughput.
 
 The feeders of an assembly station form a row of windows. Each sees the lowest level among the
 feeders before it and among those after it, so the work is linear in their number.
+
+With pi and q the informer's law and rates, and s a shared state, a jump of the gauge has the rate
+
+    sum_(x in s) pi(x) q(x, that jump) / sum_(x in s) pi(x).
 """
 
 from collections.abc import Sequence

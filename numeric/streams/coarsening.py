@@ -4,6 +4,14 @@ The lead of a phase is the work that the future brings beyond its mean. Leads ad
 and an aggregate that knows their sum has the right long-run variance. For Erlang times the lead
 is the stretched count of phases of van Vuuren (2007, 6.6); unlike that count, it exists for any
 stream. As in 6.6, regular and bursty streams are aggregated apart.
+
+Let a stream have the phase generator Q with the law p, and the rates D_k of arrivals that bring the
+work w_k. With B = sum_k w_k D_k, the leads h and the variance rate v at the discount rate d are
+
+    (d I - Q) h = B 1 - (p B 1) 1,  p h = 0,    v = sum_k w_k^2 p D_k 1 + 2 p B h.
+
+At d = 0, v is the long-run variance of the work per unit of time. The mismatch of an aggregate is
+its largest weighted error in v over several d, relative to the variance of the net input.
 """
 
 import itertools

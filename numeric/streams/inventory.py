@@ -3,6 +3,16 @@
 The inventory position is uniform on (s, s + Q], whatever the phases. The net stock is that
 position less the demand in one lead time, to which each retailer adds independently. Demand is
 counted in units: steps of a lattice, or exponential amounts of one common mean.
+
+With Y the position, D the demand in a lead time and x+ = max(x, 0),
+
+    inventory = E[(Y - D)+],    backorders = E[(D - Y)+],
+    fill rate = (E[(Y - D')+] - E[(Y - D' - X)+]) / E[X],
+
+where D' is the demand in the lead time before an order, and X is that order's size. The generating
+function of D is the product over the retailers of N(X(z)), where N(z) = p exp((D0 + z D1) L) 1
+counts the orders of a stream (D0, D1) in the lead time L. It is inverted by the fast Fourier
+transform.
 """
 
 import math
@@ -34,7 +44,11 @@ class Stock(NamedTuple):
 
 
 def counts(stream: Map, time: float) -> Floats:
-    """Return the law of the arrivals in a span that ends at a random time, and at an arrival."""
+    """Return the law of the arrivals in a span that ends at a random time, and at an arrival.
+
+    They are the coefficients in z of p exp((D0 + z D1) time) e, with e = 1 and e = D1 1 / lambda,
+    found by uniformisation.
+    """
     from scipy import stats
 
     speed = -stream.silent.diagonal().min()
@@ -113,6 +127,7 @@ def _demands(
 
 
 def _size_pgf(size: Phases | float, speed: float, circle: Any) -> Any:
+    """Return E[z^K] for the K units of an order: its transform at s = speed (1/z - 1)."""
     if not isinstance(size, Phases):
         return circle ** int(size)
     from scipy import linalg

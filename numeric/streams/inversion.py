@@ -1,4 +1,12 @@
-"""The probabilities of a count, from few values of a generating function that is costly."""
+"""The probabilities of a count, from few values of a generating function that is costly.
+
+A rational r(z) is fitted to P(z) = sum_n p_n z^n on the unit circle, by the AAA algorithm. Then
+
+    p_n ~ (1/N) sum_j r(w^j) w^(-j n),    w = exp(2 pi i / N),
+
+for N so large that the tail does not wrap round. By Parseval's identity, the Euclidean norm of the
+errors in the p_n is at most the largest |r - P| on the circle.
+"""
 
 import math
 import warnings

@@ -1,4 +1,13 @@
-"""The MAP/PH/c queue, first come, first served, as a QBD (van Vuuren 2007, 6.4)."""
+"""The MAP/PH/c queue, first come, first served, as a QBD (van Vuuren 2007, 6.4).
+
+The arrivals are (D0, D1), and the completions of c busy servers a stream (S0, S1). From c customers
+on, the blocks are, with Kronecker products (x) and sums (+),
+
+    up = D1 (x) I,    local = D0 (+) S0,    down = I (x) S1,
+
+and the levels have the laws p_(c+n) = p_c R^n, with R as in `qbd`. An arrival that finds c + n
+customers waits for n + 1 completions.
+"""
 
 import math
 from collections.abc import Iterator
@@ -105,7 +114,10 @@ class ManyServerQueue:
         return total
 
     def _integral(self, state: Floats) -> Floats:
-        """Integrate X over all later times, by summing over ever twice as many completions."""
+        """Return the integral of X over all later times: sum_n R^n X H (S1 H)^n, with H = (-S0)^-1.
+
+        Each pass doubles the number of terms.
+        """
         holding = np.linalg.inv(-self._service.silent)
         total, jump = state @ holding, self._service.arriving @ holding
         for _, power in zip(range(64), self._squares(), strict=False):

@@ -1,4 +1,11 @@
-"""Truncated power series of matrices, as arrays whose first index is the power."""
+"""Truncated power series of matrices, as arrays whose first index is the power.
+
+A series is U(t) = U_0 + U_1 t + ..., and a matrix is a series of length 1. For a time S,
+
+    J(U) = E[integral of exp(U x) over 0 < x < S],    so that E[exp(U S)] = I + J(U) U.
+
+Unlike (E[exp(U S)] - I) U^-1, J needs no inverse of U, which is singular if it is a generator.
+"""
 
 import math
 from collections.abc import Callable
@@ -24,6 +31,7 @@ def product(left: Series, right: Series) -> Series:
 
 
 def inverse(series: Series) -> Series:
+    """Return V = U^-1, from V_n = -V_0 (U_1 V_(n-1) + ... + U_n V_0)."""
     terms = [np.linalg.inv(series[0])]
     for n in range(1, len(series)):
         terms.append(-terms[0] @ sum(series[k] @ terms[n - k] for k in range(1, n + 1)))
@@ -42,7 +50,11 @@ def divide_singular(rows: Series, series: Series) -> Series:
 
 
 def occupation(law: Phases | float, series: Series) -> Series:
-    """Return the integral of exp(U x) over x up to a time with the given law, on average."""
+    """Return J(U) for a time with the given law.
+
+    For a phase-type law (alpha, T), it is sum_j alpha_j J_j, where -J_j U - sum_k T_jk J_k = I.
+    A Schur form makes that system triangular.
+    """
     one = constant(np.eye(series.shape[1]), len(series))
     if not isinstance(law, Phases):
         return _occupation_until(law, series, one)
@@ -62,6 +74,7 @@ def occupation(law: Phases | float, series: Series) -> Series:
 
 
 def _occupation_until(time: float, series: Series, one: Series) -> Series:
+    """Return J(U) for a constant time, from a Taylor series and J(2 h) = 2 J(h) + J(h) U J(h)."""
     size = time * np.abs(series[0]).sum(axis=1).max()
     if not math.isfinite(size):
         raise NotConvergedError("an iteration overflowed")

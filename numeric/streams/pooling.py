@@ -2,6 +2,12 @@
 
 Each phase of each stream has a label, a row of integers. A joint state is known only by the sum
 of its labels, and moves at the rates that keep the stationary flows between such sums.
+
+With pi the product of the streams' stationary laws and q their joint rates, the sum a moves to b at
+
+    sum_(x in a) sum_(y in b) pi(x) q(x, y) / sum_(x in a) pi(x).
+
+Streams are added one at a time, so that the joint states x are never listed.
 """
 
 from collections.abc import Sequence

@@ -63,7 +63,10 @@ class Class:
         self.error = 1e-13 / spare  # relative, in a moment
 
     def binomial_moments(self, order: int) -> Floats:
-        """Return E[C(X, k)] for k up to the order, and in a second row their errors."""
+        """Return E[C(X, k)] for k up to the order, and in a second row their errors.
+
+        They are the Taylor coefficients of y(z) 1 at z = 1.
+        """
         if self._moments.shape[1] <= order:
             while len(self._terms) < order + 2:
                 self._terms.append(self._next_term())
@@ -82,7 +85,11 @@ class Class:
         return self._moments[:, : order + 1]
 
     def wait_moments(self, order: int) -> Floats:
-        """Return E[W^k] for k up to the order, and their errors, for a class with none above."""
+        """Return E[W^k] for k up to the order, and their errors, for a class with none above.
+
+        With s the variable, the work V obeys E[exp(s V); phase] (Q + (E[exp(s S)] - 1) D - s I) =
+        -s v, where D holds the class's arrivals. An arrival sees that row times D 1 / lambda.
+        """
         length, size = order + 2, len(self.absent)
         variable = np.eye(length)[1].reshape(-1, 1, 1)
         grown = product(occupation(self._service, variable), variable)
@@ -179,6 +186,7 @@ def _generator(stream: Map) -> Floats:
 
 
 def _ladder(jumps: _Jumps, clocked: Series) -> Series:
+    """Return sum_k D_k J_k(U), so that U = Q + _ladder(U) U."""
     return sum((rates @ occupation(law, clocked) for rates, law in jumps), np.zeros_like(clocked))
 
 

@@ -1,4 +1,12 @@
-"""The chances that a multivariate normal law gives to the cells of a grid."""
+"""The chances that a multivariate normal law gives to the cells of a grid.
+
+Write X = L Z, with L the Cholesky factor of the correlation and Z independent standard normal.
+Given the other variables, the last one X_d lies between a and b with the chance
+
+    Phi((b - m) / L_dd) - Phi((a - m) / L_dd),    m = sum_(i < d) L_di Z_i.
+
+A cell's chance is the integral of that, times the density of the others, over their intervals.
+"""
 
 import math
 from collections.abc import Sequence

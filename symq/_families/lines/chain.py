@@ -1,4 +1,7 @@
-"""The exact chain of a line or a tree: the level of each link, and the phases at each station."""
+"""The exact chain of a line or a tree: the level of each link, and the phases at each station.
+
+`numeric.lines.layout` defines the levels, and `numeric.lines.chain` the transitions.
+"""
 
 import math
 from collections import defaultdict
@@ -62,7 +65,11 @@ class LineSpace(Space):
         return tuple(groups)
 
     def count(self, groups: Sequence[Group]) -> int:
-        """Count without listing. A branch has as many states at each level that does not block."""
+        """Count without listing. A branch has as many states at each level that does not block.
+
+        h working servers with s phases have binomial(h + s - 1, h) states, and t like branches with
+        n states each have binomial(n + t - 1, t).
+        """
         layout, copies = self.plan.layout, {block[0]: 0 for group in groups for block in group}
         copies |= {group[0][0]: len(group) for group in groups}
         total: dict[int, int] = {}

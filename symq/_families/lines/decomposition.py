@@ -1,4 +1,9 @@
-"""The decomposition of a line or a tree, as a solver of measures."""
+"""The decomposition of a line or a tree, as a solver of measures.
+
+`numeric.lines.decomposition` gives the throughput and the law of each link's level L_i, and so the
+mean of any sum of f_i(L_i). The stated errors are typical sizes, not bounds: a share of the
+throughput, or of the sum of E[|f_i - E[f_i]|], times a factor that grows with the line.
+"""
 
 from functools import partial
 

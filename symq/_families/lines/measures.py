@@ -1,4 +1,11 @@
-"""The variables and named measures of lines and trees, as formulas in the levels of the links."""
+"""The variables and named measures of lines and trees, as formulas in the levels of the links.
+
+Let station k have c_k servers, the level L_k and b_k places before a successor with c servers. With
+x+ = max(x, 0),
+
+    blocked_k = (L_k - c - b_k)+,    X_k = (L_k - c)+ - blocked_k,
+    throughput = E[c_k - blocked_k] / E[S_k]  at a station k without feeders, which never starves.
+"""
 
 import sympy
 

@@ -133,7 +133,7 @@ def count_stations(stations: object, each: Mapping[str, object], gaps: Mapping[s
 def read_plan(
     service: object, buffers: object, servers: object, successor: tuple[int, ...]
 ) -> tuple[LineParameters, dict[Expr, Expr]]:
-    """Return the plan, and the user's own SymPy symbols."""
+    """Return the parameters, and the user's own SymPy symbols."""
     count, laws = len(successor) + 1, read_each("service", service, read_time)
     reader = Reader(originals_of(laws))
 

@@ -1,4 +1,12 @@
-"""What an aggregate costs in accuracy: the errors of its means, warnings and refusals."""
+"""What an aggregate costs in accuracy: the errors of its means, warnings and refusals.
+
+An aggregate with the relative mismatch e in variance gives a mean m an estimated error of about
+
+    |m| (exp(e d) - 1).
+
+The depth d is 1 + k for a moment of order k, less log P[W > 0] for one of the wait, and 2 - log m
+for a probability. This is a heuristic, not a bound.
+"""
 
 import math
 from collections.abc import Sequence

@@ -1,4 +1,13 @@
-"""The exact chains, as rules on the numbers of customers, and of streams and servers by phase."""
+"""The exact chains, as rules on the numbers of customers, and of streams and servers by phase.
+
+Of n_i like streams in phase i, one moves to j at the rate n_i D0_ij, or with an arrival at n_i
+D1_ij. Servers do likewise by the subgenerator of the service. The wait is no function of the state,
+but with Q = max(N - c, 0) and the arrival rate lambda,
+
+    E[W^k] = E[Q (Q - 1) ... (Q - k + 1)] / lambda^k    for k = 1, or for Poisson arrivals.
+
+With exponential service, an arrival that finds N >= c waits for N - c + 1 phases of rate c mu.
+"""
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -43,7 +52,7 @@ class _Crowd:
 
 
 class StreamChain:
-    """The chain of a design. Service phases belong to the customers that have started."""
+    """The chain of a queue. Service phases belong to the customers that have started."""
 
     def __init__(self, design: StreamParameters) -> None:
         require_values(sorted(design.servers.free_symbols, key=str), "the exact chain")

@@ -1,4 +1,18 @@
-"""Closed forms for Poisson arrivals: with one server, or with exponential service."""
+"""Closed forms for Poisson arrivals: with one server, or with exponential service.
+
+In the M/M/c queue, P[N = n] is in proportion to prod_(j <= n) lambda / (min(j, c) mu), and
+
+    P[W > t] = P[N >= c] exp(-(c mu - lambda) t).
+
+With one server, let class k have the rate lambda_k and the service transform B_k, and write
+b_i(s) = sum_(k <= i) lambda_k (1 - B_k(s)) / s, so that b_i(0) is the load down to class i. Under
+preemptive-resume priority, its wait until the first service and its sojourn have the transforms
+
+    W_i(s) = (1 - b_i(0)) / (1 - b_i(u)),    T_i(s) = W_i(s) B_i(u),    u = s / (1 - b_(i-1)(u)).
+
+For the first class u = s, which is the formula of Pollaczek and Khinchine. The number X_i of its
+customers has E[z^X_i] = T_i(lambda_i (1 - z)).
+"""
 
 import math
 from collections.abc import Callable
@@ -61,6 +75,7 @@ def _is_exponential(law: Stream) -> bool:
 
 
 def _wait(queue: "_Markovian | _SingleServer", reward: Expr) -> Expr:
+    """Return E[f(W)], from the atom at 0 and E[(W - t)^k; W > t] at the ends t of f's pieces."""
     total = at_zero(reward, WAIT) * (1 - queue.beyond(NIL, 0))
     for piece in pieces(reward, WAIT, whole=False):
         for end, sign in ((piece.low, 1), (piece.high, -1))[: 1 + piece.high.is_finite]:
@@ -85,6 +100,7 @@ class _Markovian:
         return self._weights[min(n, self._servers)] * self._ratio ** max(n - self._servers, 0)
 
     def number(self, parts: list[Piece], variable: Expr) -> Expr:
+        """Return E[f(N)], from E[binomial(N - n, k) | N >= n] = (rho/(1 - rho))^k for n >= c."""
         terms, odds = [], self._ratio / (1 - self._ratio)
         for piece in parts:
             stop = _few(piece.high if piece.high.is_finite else max(piece.low, self._servers))
@@ -108,6 +124,7 @@ class _SingleServer:
         self._rates = design.rates if design.priority else [design.rate]
 
     def number(self, parts: list[Piece], variable: Expr) -> Expr:
+        """Return E[f(X)], from E[binomial(X, k)] = lambda^k E[T^k] / k! for the sojourn T."""
         place = self._design.counts.index(variable)
         last = parts[-1] if parts and not parts[-1].high.is_finite else None
         if any((p.low if p is last else p.high) > int(place == 0) for p in parts):

@@ -1,4 +1,11 @@
-"""Means of functions of one variable, from its law in floats, each with an estimated error."""
+"""Means of functions of one variable, from its law in floats, each with an estimated error.
+
+A function f is split into polynomial pieces (see `rewards`). A last piece, from a on, contributes
+
+    sum_k c_k E[(X - a)^k; X >= a],    where f(x) = sum_k c_k (x - a)^k.
+
+A bounded piece of a count is summed term by term, and one of a time is the difference of two tails.
+"""
 
 import math
 from collections.abc import Callable
@@ -80,6 +87,7 @@ class Transforms:
     levels: Callable[[], Levels] | None = None  # the same queue as a QBD, for the tail of the wait
 
     def number(self, reward: Expr, variable: Expr) -> Estimate:
+        """Return E[f(X)] = E[g(X)] + sum_n (f(n) - g(n)) P[X = n], with g the last piece of f."""
         parts = pieces(reward, variable, whole=True)
         last = parts[-1] if parts and parts[-1].high == sympy.oo else None
         reach = max((int(p.low if p is last else p.high) for p in parts), default=0)

@@ -1,4 +1,8 @@
-"""A function of one variable as polynomials on intervals, whose mean needs only partial moments."""
+"""A function of one variable as polynomials on intervals, whose mean needs only partial moments.
+
+If f(x) = sum_k c_k (x - a)^k from a up to b, that piece adds sum_k c_k E[(X - a)^k; a <= X < b] to
+the mean of a count. The ends are where a comparison, a min or a max in f changes sides.
+"""
 
 import itertools
 from collections.abc import Iterator

@@ -210,6 +210,7 @@ def maps_of(streams: Sequence[Stream]) -> list[Map]:
 
 
 def exact_size(streams: Sequence[Marked]) -> int:
+    """Count the joint phases: t like streams of m phases have binomial(m + t - 1, t)."""
     kinds = Counter((s.size, s.silent.tobytes(), s.marks.tobytes()) for s in streams)
     return math.prod(math.comb(key[0] + count - 1, count) for key, count in kinds.items())
 

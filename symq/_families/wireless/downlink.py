@@ -2,6 +2,10 @@
 
 A state holds each user's queue with the phase of its first packet, then the phases of the arrivals,
 then the rows of the channel's parts. A phase that cannot change has no column.
+
+Packets join queue k by the user's stream, unless it is full. The first packet passes through its
+phases at r_k times their rates, where the scheduler sets r_k from the gains and the queue lengths.
+The channel moves by its own generator, whatever the queues do.
 """
 
 import math
@@ -88,6 +92,7 @@ class Downlink(Computed):
         return states[:, : self.seats[0].level] if fading else None
 
     def count(self, groups: Sequence[Group]) -> int:
+        """Count the states: t like users of s states each have binomial(s + t - 1, t)."""
         teams = self._teams(groups)
         teams += [[k] for k in set(range(len(self.users))).difference(*teams)]
         sizes = [(1 + int(u.capacity) * u.service_phases) * u.arrival_phases for u in self.users]

@@ -1,4 +1,12 @@
-"""The variables and named measures of the wireless models."""
+"""The variables and named measures of the wireless models.
+
+For user k of a downlink, with the queue X, the capacity C and the arrival rate a of its phase,
+
+    blocking = E[a; X = C] / E[a],    throughput = E[a; X < C],    mean_sojourn = E[X] / throughput.
+
+On a road, a measure for one vehicle is the total over all vehicles divided by E[V], and by Little's
+law mean_delay is E[N] over the rate at which packets are accepted.
+"""
 
 from collections.abc import Mapping, Sequence
 

@@ -2,6 +2,16 @@
 
 A state counts the vehicles x(n, m) that are in zone m with n packets waiting. With capacity 0, this
 is the chain of the vehicles alone (eq. 5.7).
+
+With the rates alpha (vehicle_arrival), beta_m (zone_exit), lambda (arrival) and mu_m (service), one
+vehicle moves
+
+    into (0, 1)                 at alpha, while there is a place
+    from (n, m) to (n, m + 1)   at x(n, m) beta_m, or off the road from the last zone
+    from (n, m) to (n + 1, m)   at x(n, m) lambda, below the capacity
+    from (n, m) to (n - 1, m)   at x(n, m) mu_m s
+
+Its share s is by default 1 / (x(1, m) + x(2, m) + ...).
 """
 
 import math

@@ -1,6 +1,11 @@
 """Schedulers: the share of its full rate at which each user is served, in many states at once.
 
 After Evdokimova et al. (2018), section 4.4, and Evdokimova's thesis, section 4.4.4.
+
+User k has the gain g_k and a weight w_k: 1, min(X_k, 1) or its queue length X_k. If X_k > 0, then
+
+    Ranking: r_k = g_k / t if k is among the t users with the highest w g (or w alone), else 0
+    Sharing: r_k = w_k g_k / sum_j w_j g_j, which the thesis' variants multiply by g_k
 """
 
 import math

@@ -1,4 +1,14 @@
-"""Group testing as a service law (Claeys 2011, section 2.6.2)."""
+"""Group testing as a service law (Claeys 2011, section 2.6.2).
+
+Let an item be good with the chance g. The number of tests of n >= 2 items has the generating
+function
+
+    incomplete: x
+    individual: I_n(x) = g^n x + (1 - g^n) x^(n+1),  with I_1(x) = x
+    subgroup:   g^n (x - x^3) + x I_a(x) I_b(x),  with a = floor(n/2) and b = n - a
+
+The time follows with x = T(z), the generating function of the slots of one test.
+"""
 
 import sympy
 

@@ -1,4 +1,11 @@
-"""The laws of counts and slots that are given by their parameters or their generating function."""
+"""The laws of counts and slots that are given by their parameters or their generating function.
+
+With m the mean, E[z^X] is
+
+    Poisson:          exp(m (z - 1))
+    Geometric:        1 / (1 + m (1 - z))
+    ShiftedGeometric: z / (m + (1 - m) z)
+"""
 
 import math
 from collections.abc import Mapping

@@ -1,4 +1,8 @@
-"""Arrivals that depend on a phase (Claeys 2011, chapter 6)."""
+"""Arrivals that depend on a phase (Claeys 2011, chapter 6).
+
+With D_k the matrix for k arrivals, a DBMAP has A(z) = sum_k D_k z^k. With the generating function
+A_i(z) in phase i and the transition matrix P, a modulated law has A_ij(z) = A_i(z) P_ij.
+"""
 
 from collections.abc import Mapping
 

@@ -1,4 +1,11 @@
-"""A law that is known only by its moments."""
+"""A law that is known only by its moments.
+
+With the factorial moments A_k = E[X (X - 1) ... (X - k + 1)] up to k = K,
+
+    A(z) = 1 + sum_k A_k (z - 1)^k / k! + ? (z - 1)^(K+1) / (K + 1)!,
+
+where the symbol ? stands for all that is not known.
+"""
 
 import copy
 import re

@@ -1,4 +1,15 @@
-"""Phases for a given mean and variability, as formulas (van Vuuren 2007, 2.1.1 and 4.2.2)."""
+"""Phases for a given mean and variability, as formulas (van Vuuren 2007, 2.1.1 and 4.2.2).
+
+With the mean m and the squared coefficient of variation c:
+
+    mixed Erlang: k - 1 phases with the chance p, else k, each of rate (k - p) / m, where
+        k = ceiling(1/c) and p = (k c - sqrt(k (1 + c) - k^2 c)) / (1 + c)
+    Marie: rates 2/m and 1/(m c), and the chance 1/(2 c) of the second phase
+    balanced means: chances p and 1 - p, rates 2 p / m and 2 (1 - p) / m, where
+        p = (1 + sqrt((c - 1)/(c + 1))) / 2
+    gamma: rates 2 (1 + r) / m and 2 (1 - r) / m, and the chance (1 - r)(1 + 2 r)/(1 + r) of the
+        second phase, where r = sqrt((c - 1/2)/(c + 1))
+"""
 
 import sympy
 

@@ -1,6 +1,9 @@
 """Exact operations on laws and streams, as formulas (van Vuuren 2007, 2.1.2, 2.1.3 and 2.3.3).
 
 A law is its pair (alpha, S), and a stream its pair (D0, D1).
+
+Independent chains that run side by side have the Kronecker sum of their generators,
+A (+) B = A (x) I + I (x) B. Copies of one chain are lumped: a state counts those in each phase.
 """
 
 import itertools
@@ -120,6 +123,7 @@ def _joint(states: Sequence[_State], rates: Sequence[Matrix]) -> Matrix:
 
 
 def _chance(phases: tuple[int, ...], start: Sequence[Expr]) -> Expr:
+    """Return the multinomial chance that copies of a law start in these phases, in any order."""
     terms = (start[k] ** count / math.factorial(count) for k, count in Counter(phases).items())
     return math.factorial(len(phases)) * sympy.Mul(*terms)
 

@@ -322,6 +322,7 @@ class MAP(Stream):
                 )
 
     def _phase_form(self) -> tuple[Vector, Matrix]:
+        """Return (p D1 / lambda, D0), where p (D0 + D1) = 0 and lambda = p D1 1."""
         silent, arriving = self._map_form()
         shares = time_shares(self._generator())
         flows = [matrices.dot(shares, column) for column in zip(*arriving, strict=True)]
@@ -329,6 +330,7 @@ class MAP(Stream):
         return tuple(tidy(flow / rate) for flow in flows), silent
 
     def _dispersion(self) -> Expr:
+        """Return 1 + 2 (p D1 / lambda - p) h, where (D0 + D1) h = lambda 1 - D1 1."""
         generator, arriving = self._generator(), self._map_form()[1]
         shares, rates = time_shares(generator), matrices.row_sums(arriving)
         rate, inner = matrices.dot(shares, rates), tuple(row[1:] for row in generator[1:])
@@ -356,7 +358,10 @@ class MAP(Stream):
         return self._shown(sympy.Matrix(self._map_form()[1]))
 
     def correlation(self, lag: int = 1) -> Expr:
-        """Return the correlation of two times between arrivals that lie `lag` apart."""
+        """Return the correlation of two times between arrivals that lie `lag` apart.
+
+        It follows from E[T_0 T_lag] = alpha M (M D1)^lag M 1, where M = (-D0)^-1.
+        """
         (start, silent), arriving = self._phase_form(), self._map_form()[1]
         column = matrices.solve(silent, (-ONE,) * self._count)
         mean = matrices.dot(start, column)

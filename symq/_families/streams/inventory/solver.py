@@ -1,4 +1,4 @@
-"""Solving the (s, nQ) inventory in floats."""
+"""Solving the (s, nQ) inventory in floats, by the equations of `numeric.streams.inventory`."""
 
 from collections import Counter, defaultdict
 

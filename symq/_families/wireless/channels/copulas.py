@@ -1,6 +1,14 @@
 """The chance of each combination of levels, and a chain that has these chances.
 
 After Evdokimova et al. (2018), section 4.2.
+
+A copula C gives P[each user k is below level j_k] = C(u_1, ..., u_K), where u_k is that chance for
+user k alone. The chance of a cell is the difference of C along every axis. For Clayton's,
+
+    C(u) = max(sum_k u_k^-theta - K + 1, 0)^(-1/theta).
+
+A Gaussian vine is a normal law, cut at the normal quantiles of the u_k. The chain moves between
+neighbouring cells a and b at the rates F / P[a] and F / P[b], for a flow F, so it is reversible.
 """
 
 import math
@@ -104,7 +112,11 @@ def vine_cells(fadings: Sequence[Fading], given: object) -> Cells:
 
 
 def _vine_correlation(count: int, given: object) -> Floats:
-    """Turn the partial correlations of a D-vine, tree by tree, into those of a normal law."""
+    """Turn the partial correlations of a D-vine, tree by tree, into those of a normal law.
+
+    With K the covariance of the parts of X_i and X_j that the variables between them explain,
+    R_ij = K_ij + rho sqrt((1 - K_ii)(1 - K_jj)).
+    """
     pairs = [(i, i + gap) for gap in range(1, count) for i in range(count - gap)]
     entries = given if is_list(given) else [given]
     if len(entries) != len(pairs):

@@ -50,6 +50,8 @@ def plain(expr: Expr) -> Expr:
 
 
 def gamma_shape(m: Real) -> Shape:
+    """Nakagami fading: the SNR over its mean is gamma with the shape m and the rate m."""
+
     def at(x: Real) -> tuple[Real, Real, Real]:
         y = m * x
         step = WIDE.exp(m * WIDE.log(y) - y - WIDE.loggamma(m + 1))
@@ -60,6 +62,11 @@ def gamma_shape(m: Real) -> Shape:
 
 
 def rice_shape(k: Real) -> Shape:
+    """Rician fading: the SNR over its mean is gamma with the rate k + 1 and the shape i + 1.
+
+    i is Poisson with the mean k, so k = 0 is Rayleigh fading.
+    """
+
     def at(x: Real) -> tuple[Real, Real, Real]:
         y = (k + 1) * x
         # The shape is i + 1 with a Poisson chance, and each gamma law is a Poisson tail.

@@ -1,4 +1,7 @@
-"""The independent parts of a channel as one chain, in which the last part changes fastest."""
+"""The independent parts of a channel as one chain, in which the last part changes fastest.
+
+Its generator is the Kronecker sum of theirs, and its stationary law the Kronecker product.
+"""
 
 import math
 from collections.abc import Callable, Sequence
