@@ -3,6 +3,10 @@
 A state is the queue, the stage of the server and the arrival phase, just after a slot mark. Stage
 0 is idle, and each batch size has a stage for each age of its service. No generating function is
 used, which makes this a second opinion on them.
+
+In a slot k customers arrive, so that w = min(queue + k, cap) wait. A service ends with the hazard
+of its age. A free server then starts n = min(w, c) customers with the chance starts[n], which
+leaves w - n in the queue. For the matrix P of these moves, the law solves pi P = pi.
 """
 
 from collections.abc import Sequence
@@ -11,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from numeric.batch.absorption import Flow, Numbers, OrderedFlow, Transitions, gather
+from numeric.batch.absorption import Flow, Numbers, Transitions, gather
 from numeric.common.structure import closed_classes
 from numeric.common.types import Indices, NotConvergedError
 
@@ -114,6 +118,7 @@ class SlotChain:
         return float(shares @ self._remaining(y)[self.stages.first] / shares.sum())
 
     def _remaining(self, y: float) -> Numbers:
+        """Return E[y^R] by stage: r = y h + y (1 - h) r_next, where h is the stage's hazard."""
         stages, rest = self.stages, np.ones(self.stages.count)
         for stage in range(stages.count - 1, 0, -1):
             ends, goes_on = y * stages.frees[stage], y * (1 - stages.frees[stage])
@@ -123,6 +128,7 @@ class SlotChain:
 
 
 def _stationary(rank: Indices, moves: Transitions, bits: int) -> Numbers:
+    """Return pi, in proportion to the mean visits between two returns to one state."""
     size = len(rank)
     # The cut may strand states at the cap, so the class with the lowest state is the one to keep.
     labels, closed = closed_classes(size, moves.source, moves.target)
@@ -131,8 +137,8 @@ def _stationary(rank: Indices, moves: Transitions, bits: int) -> Numbers:
         raise NotConvergedError("the chain has several closed classes")
     moves, count = moves.within(members), int(members.sum())
     # Count visits between returns to a likely state: a rare one would overflow.
-    rough, mass = Flow(count, moves._replace(chance=moves.chance.astype(float)), 0), np.zeros(count)
-    mass[0] = 1
+    rough = Flow(rank[members], moves._replace(chance=moves.chance.astype(float)), 0)
+    mass = np.eye(1, count)[0]
     for _ in range(30):
         mass = (mass + rough.step(mass)) / 2
     mass[0] -= 0.5**30
@@ -141,7 +147,7 @@ def _stationary(rank: Indices, moves: Transitions, bits: int) -> Numbers:
     others = np.arange(count) != home
     first = gather(count, moves.target[leaving], moves.chance[leaving])
     visits = np.ones(count, moves.chance.dtype) * moves.chance[leaving].sum()
-    flow = OrderedFlow(rank[members][others], moves.within(others), bits)
+    flow = Flow(rank[members][others], moves.within(others), bits)
     visits[others] = flow.visits(first[others])
     law = np.zeros(size, visits.dtype)
     law[members] = visits / visits.sum()

@@ -2,6 +2,12 @@
 
 A state holds those ahead of the customer, those behind as far as they matter for the threshold,
 the stage of the server and the arrival phase.
+
+With m the law of that state at the first mark after the arrival, and P the moves that leave the
+customer waiting, the delay W obeys
+
+    P[W > n] = m P^n 1,    E[binomial(W, k)] = m (I - P)^-k P^(k-1) 1,
+    E[z^W] = 1 - (1 - z) m (I - z P)^-1 1.
 """
 
 import math
@@ -9,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from numeric.batch.absorption import GONE, Numbers, OrderedFlow, Transitions, gather
+from numeric.batch.absorption import GONE, Flow, Numbers, Transitions, gather
 from numeric.batch.slot_chain import SlotChain, select
 from numeric.common.types import Indices
 
@@ -17,7 +23,7 @@ from numeric.common.types import Indices
 class Delay:
     """The number of slots that some initial mass stays in a flow."""
 
-    def __init__(self, initial: Numbers, flow: OrderedFlow) -> None:
+    def __init__(self, initial: Numbers, flow: Flow) -> None:
         self._initial, self._flow = initial, flow
 
     def tails(self, count: int) -> list[Any]:
@@ -28,6 +34,7 @@ class Delay:
         return found
 
     def moment(self, power: int) -> Any:
+        """Return E[W^power] = sum_k k! S(power, k) E[binomial(W, k)], with Stirling's numbers S."""
         mass, found = self._initial, 0
         for k in range(1, power + 1):
             mass = self._flow.visits(mass)  # its sum is E[binomial(W, k)]
@@ -95,7 +102,7 @@ class Tagged:
 
     def delay(self, name: str) -> Delay:
         """Return W, or its part W1 beside a busy server, or its part W2 beside an idle one."""
-        whole, busy = OrderedFlow(self._rank, self._moves, self._chain.bits), self._busy
+        whole, busy = Flow(self._rank, self._moves, self._chain.bits), self._busy
         if name == "W":
             return Delay(self._initial, whole)
         queueing = self._within(busy)
@@ -104,5 +111,5 @@ class Tagged:
         visits = gather(self._size, np.flatnonzero(busy), queueing.visits(self._initial[busy]))
         return Delay((self._initial + whole.step(visits))[~busy], self._within(~busy))
 
-    def _within(self, kept: Any) -> OrderedFlow:
-        return OrderedFlow(self._rank[kept], self._moves.within(kept), self._chain.bits)
+    def _within(self, kept: Any) -> Flow:
+        return Flow(self._rank[kept], self._moves.within(kept), self._chain.bits)

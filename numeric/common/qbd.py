@@ -27,10 +27,12 @@ class MatrixGeometric(NamedTuple):
         return np.asarray(np.linalg.solve(np.eye(len(self.ratio)) - self.ratio.T, self.levels[-1]))
 
 
-def drift(up: Floats, local: Floats, down: Floats) -> tuple[float, float]:
-    """Return the mean rates up and down, far from the boundary."""
+def require_stable(up: Floats, local: Floats, down: Floats) -> None:
+    """Require p up 1 < p down 1, where p (up + local + down) = 0: Neuts' drift condition."""
     shares = stationary(up + local + down)
-    return float(shares @ up.sum(axis=1)), float(shares @ down.sum(axis=1))
+    rising, falling = shares @ up.sum(axis=1), shares @ down.sum(axis=1)
+    if not rising < falling:
+        raise NotConvergedError(f"the drift up, {rising:g}, is not below that down, {falling:g}")
 
 
 def first_passage(up: Floats, local: Floats, down: Floats) -> Floats:
@@ -73,7 +75,7 @@ def first_passage(up: Floats, local: Floats, down: Floats) -> Floats:
 
 
 def rate_matrix(up: Floats, local: Floats, down: Floats) -> Floats:
-    """Return R."""
+    """Return R = up (-local - up G)^-1."""
     returning = local + up @ first_passage(up, local, down)
     return np.asarray(np.maximum(np.linalg.solve(-returning.T, up.T).T, 0))
 
@@ -86,6 +88,9 @@ def finite(
     ``ups[k]`` leads from level k to k + 1, and ``downs[k]`` back. Levels may differ in size, and
     level 0 must be reachable from every state. The diagonals of `locals_` are not read: they
     are rebuilt from sums, so that no drift causes cancellation.
+
+    From the top down, C_k = locals_[k] + R_k downs[k] with R_k = ups[k] (-C_(k+1))^-1. Then
+    p_0 C_0 = 0 and p_(k+1) = p_k R_k.
     """
     ratios, censored = [], locals_[-1]
     for k in reversed(range(len(ups))):
@@ -114,11 +119,11 @@ def infinite(
 
     `ups` and `downs` are as long as `locals_`: their last blocks link to the first level with
     the `repeating` blocks (up, local, down). Give R as `ratio` if it is known.
+
+    From that level on p_(n+1) = p_n R, so it closes a finite process with the block local + R down.
     """
     up, local, down = repeating
-    rising, falling = drift(*repeating)
-    if not rising < falling:
-        raise NotConvergedError(f"the drift up, {rising:g}, is not below that down, {falling:g}")
+    require_stable(*repeating)
     ratio = rate_matrix(up, local, down) if ratio is None else ratio
     law = MatrixGeometric(finite(ups, [*locals_, local + ratio @ down], downs), ratio)
     total = sum(level.sum() for level in law.levels[:-1]) + law.beyond().sum()

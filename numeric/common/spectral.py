@@ -1,11 +1,19 @@
-"""Spectral expansion of a quasi-birth-death process (van Vuuren 2007, 2.3.2)."""
+"""Spectral expansion of a quasi-birth-death process (van Vuuren 2007, 2.3.2).
+
+With the blocks of `qbd`, the laws p_i of the levels past the boundary obey
+
+    p_(i-1) up + p_i local + p_(i+1) down = 0.
+
+This is the pencil (p_i, p_(i+1)) of twice the size. In a stable process with m phases, m of its
+roots lie inside the unit circle, and their invariant subspace gives R = Y^-1 T Y.
+"""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from numeric.common.qbd import drift
+from numeric.common.qbd import require_stable
 from numeric.common.types import Floats, NotConvergedError
 
 
@@ -24,7 +32,7 @@ class Spectrum(NamedTuple):
         return self.triangle.diagonal()
 
     def ratio(self) -> Floats:
-        """Return R, which `numeric._qbd.infinite` accepts."""
+        """Return R = Y^-1 T Y, which `qbd.infinite` accepts."""
         ratio = np.linalg.solve(self.basis, self.triangle @ self.basis)
         return np.asarray(np.maximum(ratio.real, 0))
 
@@ -33,9 +41,7 @@ def spectrum(up: Floats, local: Floats, down: Floats) -> Spectrum:
     """Split off the roots in the unit disc by an ordered QZ decomposition."""
     from scipy import linalg
 
-    rising, falling = drift(up, local, down)
-    if not rising < falling:
-        raise NotConvergedError(f"the drift up, {rising:g}, is not below that down, {falling:g}")
+    require_stable(up, local, down)
     size, scale = len(local), np.abs(local).max()
     one, none = np.eye(size), np.zeros((size, size))
     left = np.block([[none, one], [-up.T / scale, -local.T / scale]])

@@ -1,4 +1,7 @@
-"""The exact chain of a line or a tree: the level of each link, and the phases at each station."""
+"""The exact chain of a line or a tree: the level of each link, and the phases at each station.
+
+`numeric.lines.layout` defines the levels, and `numeric.lines.chain` the transitions.
+"""
 
 import math
 from collections import defaultdict
@@ -15,7 +18,7 @@ from numeric.lines.server_phases import PhaseLists, counted
 from symq._algebra.nodes import ONE, Expr, Variable
 from symq._chain.states.space import NEGATIVE_RATE, Group, Moves, RateTable, Space, too_many_states
 from symq._chain.states.symmetry import canonical
-from symq._errors import InputError, concerning
+from symq._errors import InputError
 from symq._families.lines.parameters import LineParameters
 from symq._laws.times import matrices
 from symq._laws.times.laws import TwoMoment
@@ -62,7 +65,11 @@ class LineSpace(Space):
         return tuple(groups)
 
     def count(self, groups: Sequence[Group]) -> int:
-        """Count without listing. A branch has as many states at each level that does not block."""
+        """Count without listing. A branch has as many states at each level that does not block.
+
+        h working servers with s phases have binomial(h + s - 1, h) states, and t like branches with
+        n states each have binomial(n + t - 1, t).
+        """
         layout, copies = self.plan.layout, {block[0]: 0 for group in groups for block in group}
         copies |= {group[0][0]: len(group) for group in groups}
         total: dict[int, int] = {}
@@ -113,11 +120,7 @@ class LineSpace(Space):
 
     @cached_property
     def laws(self) -> list[PhaseLists]:
-        known: dict[Time, PhaseLists] = {}
-        for number, law in enumerate(self.plan.service, 1):
-            with concerning(f"station {number}"):
-                known[law] = known.get(law) or _phases(law)
-        return [known[law] for law in self.plan.service]
+        return self.plan.convert_laws(_phases)
 
     @cached_property
     def _order(self) -> list[int]:

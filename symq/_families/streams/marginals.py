@@ -1,4 +1,11 @@
-"""Means of functions of one variable, from its law in floats, each with an estimated error."""
+"""Means of functions of one variable, from its law in floats, each with an estimated error.
+
+A function f is split into polynomial pieces (see `rewards`). A last piece, from a on, contributes
+
+    sum_k c_k E[(X - a)^k; X >= a],    where f(x) = sum_k c_k (x - a)^k.
+
+A bounded piece of a count is summed term by term, and one of a time is the difference of two tails.
+"""
 
 import math
 from collections.abc import Callable
@@ -7,14 +14,13 @@ from typing import Protocol
 
 import numpy as np
 import sympy
-from sympy.functions.combinatorial.numbers import stirling
 
 from numeric.common.types import Floats
 from numeric.streams.many_servers import ManyServerQueue
 from numeric.streams.preemptive import Class
 from symq._algebra.nodes import NIL, Expr
 from symq._errors import LimitError
-from symq._families.streams.rewards import Piece, at_zero, pieces
+from symq._families.streams.rewards import Piece, at_zero, binomial_weights, pieces
 from symq._model.float_solution import as_float
 
 Estimate = tuple[float, float]
@@ -81,6 +87,7 @@ class Transforms:
     levels: Callable[[], Levels] | None = None  # the same queue as a QBD, for the tail of the wait
 
     def number(self, reward: Expr, variable: Expr) -> Estimate:
+        """Return E[f(X)] = E[g(X)] + sum_n (f(n) - g(n)) P[X = n], with g the last piece of f."""
         parts = pieces(reward, variable, whole=True)
         last = parts[-1] if parts and parts[-1].high == sympy.oo else None
         reach = max((int(p.low if p is last else p.high) for p in parts), default=0)
@@ -90,14 +97,8 @@ class Transforms:
                 head[int(piece.low) : int(piece.high)] = _values(piece)
         if last is not None:
             head -= _values(Piece(NIL, last.low, last.polynomial))
-            powers = last.about(NIL)
-            weights = _floats(
-                [
-                    math.factorial(j) * sum(stirling(k, j) * c for k, c in enumerate(powers))
-                    for j in range(len(powers))
-                ]
-            )
-            moments, errors = self.law.binomial_moments(len(powers) - 1)[:, 1:]
+            weights = _floats(binomial_weights(last.about(NIL)))
+            moments, errors = self.law.binomial_moments(len(weights) - 1)[:, 1:]
             total = math.fsum([weights[0], *(weights[1:] * moments)])
             error = float(np.abs(weights[1:]) @ errors)
             if error > 1e-8 * abs(total):

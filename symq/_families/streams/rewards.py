@@ -1,10 +1,15 @@
-"""A function of one variable as polynomials on intervals, whose mean needs only partial moments."""
+"""A function of one variable as polynomials on intervals, whose mean needs only partial moments.
+
+If f(x) = sum_k c_k (x - a)^k from a up to b, that piece adds sum_k c_k E[(X - a)^k; a <= X < b] to
+the mean of a count. The ends are where a comparison, a min or a max in f changes sides.
+"""
 
 import itertools
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import sympy
+from sympy.functions.combinatorial.numbers import stirling
 
 from symq._algebra.nodes import NIL, Expr, Positive, Zero, substitute
 from symq._errors import InputError, LimitError, quote
@@ -25,6 +30,14 @@ class Piece(NamedTuple):
         variable = self.polynomial.gen
         shifted = self.polynomial.as_expr().xreplace({variable: variable + centre})
         return list(sympy.Poly(shifted, variable).all_coeffs()[::-1])
+
+
+def binomial_weights(powers: list[Expr]) -> list[Expr]:
+    """Return w with sum_k powers[k] x^k = sum_j w[j] binomial(x, j), by Stirling's numbers."""
+    return [
+        sympy.factorial(j) * sum(stirling(k, j) * c for k, c in enumerate(powers))
+        for j in range(len(powers))
+    ]
 
 
 def pieces(reward: Expr, variable: Expr, whole: bool) -> list[Piece]:

@@ -2,6 +2,16 @@
 
 A state counts the vehicles x(n, m) that are in zone m with n packets waiting. With capacity 0, this
 is the chain of the vehicles alone (eq. 5.7).
+
+With the rates alpha (vehicle_arrival), beta_m (zone_exit), lambda (arrival) and mu_m (service), one
+vehicle moves
+
+    into (0, 1)                 at alpha, while there is a place
+    from (n, m) to (n, m + 1)   at x(n, m) beta_m, or off the road from the last zone
+    from (n, m) to (n + 1, m)   at x(n, m) lambda, below the capacity
+    from (n, m) to (n - 1, m)   at x(n, m) mu_m s
+
+Its share s is by default 1 / (x(1, m) + x(2, m) + ...).
 """
 
 import math
@@ -9,6 +19,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 from itertools import product
+from operator import mul
 from types import MappingProxyType
 
 import numpy as np
@@ -103,9 +114,9 @@ class Road(Computed):
             rows = states[source]
             count, shift = rows[:, column], partial(_shift, rows, column)
             onward = column + width if m < len(self.service) else None
-            yield Event(source, shift(onward), partial(_times, self.zone_exit[m - 1]), [count])
+            yield Event(source, shift(onward), partial(mul, self.zone_exit[m - 1]), [count])
             if n < self.depth:
-                yield Event(source, shift(column + 1), partial(_times, self.arrival), [count])
+                yield Event(source, shift(column + 1), partial(mul, self.arrival), [count])
             if not n:
                 continue
             if self.sharing is None:
@@ -133,10 +144,6 @@ def _shift(rows: Integers, column: int, to: int | None) -> dict[int, int | Integ
     """Move one vehicle to another column, or off the road."""
     steps = {column: -1} if to is None else {column: -1, to: 1}
     return {k: rows[:, k] + step for k, step in steps.items()}
-
-
-def _times(rate: Expr, count: int) -> Expr:
-    return count * rate
 
 
 def _split(rate: Expr, count: int, busy: int) -> Expr:

@@ -1,4 +1,11 @@
-"""A law that is known only by its moments."""
+"""A law that is known only by its moments.
+
+With the factorial moments A_k = E[X (X - 1) ... (X - k + 1)] up to k = K,
+
+    A(z) = 1 + sum_k A_k (z - 1)^k / k! + ? (z - 1)^(K+1) / (K + 1)!,
+
+where the symbol ? stands for all that is not known.
+"""
 
 import copy
 import re
@@ -44,6 +51,9 @@ class Unspecified(CountLaw):
     def _pgf(self) -> Expr:
         return binomial_moments((*self._arguments, BEYOND))
 
+    def _moment(self, k: int) -> Expr:
+        return require_known(super()._moment(k))
+
     def _applied(self, argument: Expr) -> Expr:
         return ONE if argument == 1 else sympy.Function(self._name)(argument)
 
@@ -57,8 +67,8 @@ class Unspecified(CountLaw):
         law = copy.copy(self._substitute({SIZE: size}))
         if self._name.endswith("_n"):
             law._name = f"{self._name[:-1]}{index}"
-            kept = law._arguments[: self._mean_given]
-            law._arguments = (*kept, *law._names(len(self._arguments))[len(kept) :])
+            old, new = (x._names(len(self._arguments))[self._mean_given :] for x in (self, law))
+            law = law._substitute(dict(zip(old, new, strict=True)))
         return law
 
     def _stand_in(self, example: CountLaw) -> dict[Expr, Expr]:
