@@ -1,10 +1,19 @@
-"""Truncated series in one variable t that know how far they are right.
+"""Exact truncated series in one variable t.
+
+For a = a_0 + a_1 t + ..., the coefficients of a function f of a follow from a differential
+equation, with sums over k = 1..n:
+
+    f = a^p       a f' = p a' f      n f_n = sum ((p + 1) k - n) (a_k / a_0) f_(n-k)
+    f = exp(a)    f' = a' f          n f_n = sum k a_k f_(n-k)
+    f = log(a)    f' = a' / a        n f_n = the coefficient of t^n in t a' / a
+
+A `Jet` has a fixed length. A `Laurent` is a power of t times a jet, and knows how far it is right.
 
 Several small parameters become one: each is its expansion point plus t times its offset, and the
-coefficient of t**n is the part of total degree n.
+coefficient of t^n is the part of total degree n.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import reduce
@@ -13,8 +22,9 @@ import sympy
 
 from symq._algebra.expansion_point import Point
 from symq._algebra.field import Element, Field
-from symq._algebra.nodes import Expr, Mean, build, power
+from symq._algebra.nodes import ONE, Expr, Mean, build, power
 from symq._algebra.numbers import to_fraction
+from symq._algebra.rings import Item, Z, compile_formula, whole_power
 from symq._errors import InputError, quote
 
 # Orders of cancellation after which a divisor is taken to be identically zero.
@@ -23,6 +33,122 @@ MAX_CANCELLATION = 64
 
 class TooShortError(Exception):
     """A divisor, or the argument of a root, is zero as far as it is known."""
+
+
+class Jet:
+    """a_0 + a_1 t + ... to a fixed length, with the operators that series of balls have."""
+
+    __slots__ = ("field", "terms")
+
+    def __init__(self, field: Field, terms: Sequence[Element]) -> None:
+        self.field, self.terms = field, list(terms)
+
+    @staticmethod
+    def constants(field: Field, length: int) -> Callable[[Expr], "Jet"]:
+        return lambda expr: Jet(field, [field.convert(expr), *[field.zero] * (length - 1)])
+
+    @staticmethod
+    def variable(field: Field, centre: int, length: int) -> "Jet":
+        return Jet(field, [field.number(centre), field.one, *[field.zero] * length][:length])
+
+    @staticmethod
+    def of(field: Field, pgf: Expr, centre: int, length: int) -> "Jet":
+        """Return the series of a formula in z, in powers of t = z - centre."""
+        function = compile_formula(pgf, Jet.constants(field, length))
+        series: Jet = function(Jet.variable(field, centre, length))
+        return series
+
+    def _lift(self, other: Item) -> "Jet":
+        if isinstance(other, int):
+            return Jet.constants(self.field, len(self.terms))(sympy.Integer(other))
+        return other if isinstance(other, Jet) else NotImplemented
+
+    def __add__(self, other: Item) -> Item:
+        if (jet := self._lift(other)) is NotImplemented:
+            return jet
+        pairs = zip(self.terms, jet.terms, strict=False)
+        return Jet(self.field, [a + b if a and b else a or b for a, b in pairs])
+
+    def __mul__(self, other: Item) -> Item:
+        if (jet := self._lift(other)) is NotImplemented:
+            return jet
+        sparse, dense = sorted((self.terms, jet.terms), key=lambda t: sum(map(bool, t)))
+        used = [(k, term) for k, term in enumerate(sparse) if term]
+        terms = [
+            self.field.dot((term, dense[n - k]) for k, term in used if k <= n)
+            for n in range(min(len(sparse), len(dense)))
+        ]
+        return Jet(self.field, terms)
+
+    __radd__, __rmul__ = __add__, __mul__
+
+    def __neg__(self) -> "Jet":
+        return Jet(self.field, [-term for term in self.terms])
+
+    def __sub__(self, other: Item) -> Item:
+        return self + -other
+
+    def __rsub__(self, other: Item) -> Item:
+        return -self + other
+
+    def __truediv__(self, other: Item) -> Item:
+        return self * self._lift(other) ** -1
+
+    def __rtruediv__(self, other: Item) -> Item:
+        return self**-1 * other
+
+    def __pow__(self, exponent: Item) -> Item:
+        field, lead = self.field, self.terms[0]
+        if isinstance(exponent, int) and exponent >= 0:
+            return whole_power(self, exponent)
+        if field.vanishes(lead):
+            raise InputError("a generating function cannot be expanded; give its symbols values.")
+        p = self._lift(exponent).terms[0]
+        if isinstance(exponent, int):
+            return self.raised(p, field.one / lead**-exponent)
+        return self.raised(p, field.convert(field.to_sympy(lead) ** field.to_sympy(p)))
+
+    def raised(self, p: Element, first: Element) -> "Jet":
+        """Return a^p, given first = a_0^p, which is not zero."""
+        number, lead = self.field.number, self.terms[0]
+        slopes = [(p + self.field.one) * number(k) for k in range(len(self.terms))]
+        unit = Jet(self.field, [term and term / lead for term in self.terms])
+        return unit._recur(first, lambda n, k: slopes[k] - number(n))
+
+    def exp(self, first: Element = None) -> "Jet":
+        """Return exp(a). `first` is exp(a_0), if the caller has it."""
+        return self._recur(first or self._at_centre(sympy.exp), lambda _, k: self.field.number(k))
+
+    def log(self, first: Element = None) -> "Jet":
+        """Return log(a). `first` is log(a_0), if the caller has it."""
+        field, first = self.field, self._at_centre(sympy.log) if first is None else first
+        slope = Jet(field, [field.number(k) * term for k, term in enumerate(self.terms)]) / self
+        return Jet(field, [t / field.number(k) if k else first for k, t in enumerate(slope.terms)])
+
+    def _at_centre(self, function: Callable[[Expr], Expr]) -> Element:
+        return self.field.convert(function(self.field.to_sympy(self.terms[0])))
+
+    def _recur(self, first: Element, weight: Callable[[int, int], Element]) -> "Jet":
+        """Return f with f_0 = first and n f_n = sum weight(n, k) a_k f_(n-k), over k = 1..n."""
+        field, terms = self.field, [first]
+        used = [(k, term) for k, term in enumerate(self.terms) if k and term]
+        for n in range(1, len(self.terms)):
+            pairs = ((weight(n, k) * term, terms[n - k]) for k, term in used if k <= n)
+            terms.append(field.dot(pairs, over=field.number(n)))
+        return Jet(field, terms)
+
+    def lower(self) -> "Jet":
+        """Return a / t, where a_0 = 0."""
+        assert self.field.vanishes(self.terms[0])
+        return Jet(self.field, self.terms[1:])
+
+
+def field_for(formulas: Sequence[Expr], without: Sequence[Expr] = ()) -> Field:
+    """Return a field for Taylor coefficients in z, with room to adjoin the values at the centre."""
+    parts = {p for f in formulas for p in f.atoms(sympy.exp, sympy.log, sympy.Pow)}
+    count = sum(not (part.is_Pow and part.exp.is_Integer) for part in parts)
+    room = (sympy.exp(ONE + k) for k in range(1, 3 * count + 1))
+    return Field([*formulas, *room], without=[Z, *without])
 
 
 @dataclass(frozen=True)
@@ -63,19 +189,17 @@ class Expander:
         if isinstance(expr, Mean):
             return means[expr]
         if not expr.has(Mean, *self._point.symbols):
-            return self._constant(self._field.convert(expr))
+            return self.series([self._field.convert(expr), *self._padding()])
         if expr.is_Add or expr.is_Mul:
             parts = [self.expand(argument, means) for argument in expr.args]
             return reduce(self.add if expr.is_Add else self.multiply, parts)
         if expr.is_Pow and expr.exp.is_Rational:
             return self._power(self.expand(expr.base, means), to_fraction(expr.exp))
-        if isinstance(expr, sympy.exp):
-            return self._exp(self.expand(expr.args[0], means))
-        if isinstance(expr, sympy.log):
-            return self._log(self.expand(expr.args[0], means))
+        if isinstance(expr, sympy.exp | sympy.log):
+            return self._apply(expr.func, self.expand(expr.args[0], means))
         if expr.is_Pow:
-            logarithm = self._log(self.expand(expr.base, means))
-            return self._exp(self.multiply(self.expand(expr.exp, means), logarithm))
+            logarithm = self._apply(sympy.log, self.expand(expr.base, means))
+            return self._apply(sympy.exp, self.multiply(self.expand(expr.exp, means), logarithm))
         raise self._no_series(quote(expr))
 
     def add(self, left: Laurent, right: Laurent) -> Laurent:
@@ -84,26 +208,14 @@ class Expander:
         gap = right.start - left.start
         if gap.denominator != 1 and left.terms and right.terms:
             raise self._no_series("a sum of whole and fractional powers")
-        if not left.terms:
-            return left
-        terms = list(left.terms[: int(min(left.stop, right.stop) - left.start)])
-        for n, term in zip(range(int(gap), len(terms)), right.terms, strict=False):
-            if term:
-                terms[n] = terms[n] + term
-        return self.series(terms, left.start)
+        shifted = [self._field.zero] * min(int(gap), len(left.terms)) + list(right.terms)
+        return self.series((self._jet(left) + Jet(self._field, shifted)).terms, left.start)
 
     def multiply(self, left: Laurent, right: Laurent) -> Laurent:
-        count = min(len(left.terms), len(right.terms))
-        sparse, dense = sorted((left.terms, right.terms), key=lambda t: sum(map(bool, t)))
-        used = [(k, term) for k, term in enumerate(sparse) if term]
-        terms = [
-            self._field.dot((term, dense[n - k]) for k, term in used if k <= n)
-            for n in range(count)
-        ]
-        return Laurent(left.start + right.start, terms)
+        return Laurent(left.start + right.start, (self._jet(left) * self._jet(right)).terms)
 
     def _power(self, base: Laurent, exponent: Fraction) -> Laurent:
-        """Use the recurrence that follows from base * f' = exponent * base' * f."""
+        """Return (t^s a)^p = t^(s p) a^p, and note what that assumes of a_0 and of t."""
         field, whole = self._field, exponent.denominator == 1
         if not base.terms:
             if exponent < 0:
@@ -117,47 +229,24 @@ class Expander:
         else:
             first = field.adjoin(power(field.to_sympy(lead), sympy.Rational(exponent)))
             self.one_sided |= base.start != 0
-        used = [(k, term / lead) for k, term in enumerate(base.terms) if k and term]
-        terms = [first]
-        for n in range(1, len(base.terms)):
-            terms.append(
-                field.dot(
-                    (field.number((exponent * k - (n - k)) / n) * term, terms[n - k])
-                    for k, term in used
-                    if k <= n
-                )
-            )
+        terms = self._jet(base).raised(field.number(exponent), first).terms
         return Laurent(base.start * exponent, terms)
 
-    def _exp(self, argument: Laurent) -> Laurent:
-        field, given = self._field, self._from_zero(argument, "exp")
-        terms = [field.adjoin(build(sympy.exp, [field.to_sympy(given[0])]))]
-        for n in range(1, len(given)):
-            pairs = (
-                (field.number(Fraction(k, n)) * given[k], terms[n - k]) for k in range(1, n + 1)
-            )
-            terms.append(field.dot(pairs))
-        return Laurent(Fraction(0), terms)
-
-    def _log(self, argument: Laurent) -> Laurent:
-        field, given = self._field, self._from_zero(argument, "log")
-        if argument.start:
-            raise self._no_series("the logarithm of a vanishing quantity")
-        terms = [field.adjoin(build(sympy.log, [field.to_sympy(given[0])]))]
-        for n in range(1, len(given)):
-            pairs = ((field.number(Fraction(k, n)) * terms[k], given[n - k]) for k in range(1, n))
-            terms.append((given[n] - field.dot(pairs)) / given[0])
-        return self.series(terms)
-
-    def _from_zero(self, argument: Laurent, name: str) -> list[Element]:
+    def _apply(self, function: Item, argument: Laurent) -> Laurent:
+        """Return the exponential or the logarithm of a series."""
+        field, name = self._field, function.__name__
         if not argument.terms and argument.start <= 0:
             raise TooShortError
         if argument.start < 0 or argument.start.denominator != 1:
             raise self._no_series(f"{name} of a pole or a root")
-        return [self._field.zero] * int(argument.start) + list(argument.terms)
+        if argument.start and function is sympy.log:
+            raise self._no_series("the logarithm of a vanishing quantity")
+        jet = Jet(field, [field.zero] * int(argument.start) + list(argument.terms))
+        first = field.adjoin(build(function, [field.to_sympy(jet.terms[0])]))
+        return self.series(getattr(jet, name)(first).terms)
 
-    def _constant(self, element: Element) -> Laurent:
-        return self.series([element, *self._padding()])
+    def _jet(self, series: Laurent) -> Jet:
+        return Jet(self._field, series.terms)
 
     def _padding(self) -> list[Element]:
         return [self._field.zero] * (self._length - 1)

@@ -57,15 +57,19 @@ class RingMatrix:
 
     __rmul__ = __mul__
 
-    def __pow__(self, exponent: int) -> "RingMatrix":
+    def __pow__(self, exponent: int) -> Item:
         if exponent < 0:
             adjugate, determinant = split_inverse(self)
-            inverse: RingMatrix = adjugate * (1 / determinant)
-            return inverse**-exponent
-        if exponent < 2:
-            return self if exponent else self * 0 + 1
-        half = (self * self) ** (exponent // 2)
-        return half * self if exponent % 2 else half
+            return whole_power(adjugate * (1 / determinant), -exponent)
+        return whole_power(self, exponent)
+
+
+def whole_power(base: Item, exponent: int) -> Item:
+    """Raise to a power of 0 or more, by squaring."""
+    if exponent < 2:
+        return base if exponent else base * 0 + 1
+    half = whole_power(base * base, exponent // 2)
+    return half * base if exponent % 2 else half
 
 
 def add(items: Iterable[Item]) -> Item:

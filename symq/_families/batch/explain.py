@@ -10,9 +10,9 @@ import sympy
 from sympy import Function, Symbol
 
 from symq._algebra.expansion_point import HEAVY, LOAD
-from symq._algebra.jets import Jet
 from symq._algebra.nodes import NIL, Expr
 from symq._algebra.numbers import log2, to_rational, value
+from symq._algebra.power_series import Jet
 from symq._algebra.rings import Z
 from symq._algebra.truncation import Term, Truncation
 from symq._export.latex import formula_latex, series_latex

@@ -7,8 +7,8 @@ import sympy
 from sympy.functions.combinatorial.numbers import stirling
 
 from symq._algebra.field import Field
-from symq._algebra.jets import Jet
 from symq._algebra.nodes import NIL, ONE, Expr, Mean, substitute
+from symq._algebra.power_series import Jet
 from symq._algebra.separable import JointError, by_variable
 from symq._errors import InputError, LimitError
 from symq._families.streams.parameters import WAIT, StreamParameters

@@ -12,9 +12,8 @@ import sympy
 from symq._algebra.conditions import Condition
 from symq._algebra.expansion_point import HEAVY, LOAD
 from symq._algebra.field import Element, Field, is_zero
-from symq._algebra.jets import Jet, field_for
 from symq._algebra.nodes import NIL, ONE, Expr, substitute
-from symq._algebra.power_series import Expander, Laurent, TooShortError
+from symq._algebra.power_series import Expander, Jet, Laurent, TooShortError, field_for
 from symq._algebra.rings import RingMatrix, Z, compile_formula, split_inverse
 from symq._algebra.truncation import Truncation, truncate
 from symq._errors import InputError, concerning, listing

@@ -12,9 +12,8 @@ from itertools import accumulate
 
 from symq._algebra.expansion_point import Point
 from symq._algebra.field import Element, Field
-from symq._algebra.jets import Jet
 from symq._algebra.nodes import Expr
-from symq._algebra.power_series import TooShortError, expand_formula
+from symq._algebra.power_series import Jet, TooShortError, expand_formula
 from symq._algebra.rings import Z
 from symq._families.batch.queue.queue import BatchQueue
 from symq._families.batch.queue.statistics import NotExactError

@@ -3,9 +3,8 @@
 from fractions import Fraction
 
 from symq._algebra.expansion_point import Point
-from symq._algebra.jets import field_for
 from symq._algebra.nodes import Expr, Mean, Variable
-from symq._algebra.power_series import Expander, Laurent, TooShortError
+from symq._algebra.power_series import Expander, Laurent, TooShortError, field_for
 from symq._algebra.truncation import Truncation, truncate
 from symq._errors import InputError, LimitError
 from symq._families.batch.queue import limits

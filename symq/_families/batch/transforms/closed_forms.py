@@ -5,8 +5,8 @@ from collections.abc import Callable
 import sympy
 
 from symq._algebra.field import Field
-from symq._algebra.jets import Jet, field_for
 from symq._algebra.nodes import NIL, Expr, substitute
+from symq._algebra.power_series import Jet, field_for
 from symq._algebra.rings import Item, as_row, power_weights
 from symq._errors import LimitError
 from symq._families.batch.queue import limits

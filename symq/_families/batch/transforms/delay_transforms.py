@@ -10,8 +10,8 @@ from functools import cached_property
 import sympy
 
 from symq._algebra.field import Field, is_zero
-from symq._algebra.jets import Jet, field_for
 from symq._algebra.nodes import NIL, ONE, Expr
+from symq._algebra.power_series import Jet, field_for
 from symq._algebra.rings import Item, Z, divide, total
 from symq._errors import InputError, LimitError, listing
 from symq._families.batch.queue import limits
