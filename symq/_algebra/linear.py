@@ -1,40 +1,89 @@
-"""Homogeneous linear equations, solved exactly."""
+"""Linear equations A x = b, solved exactly by sparse Gaussian elimination.
 
-from collections.abc import Sequence
+Each row of A, less multiples of the reduced rows before it, starts with a pivot in a column of its
+own or vanishes. That gives A = L U, where L is lower triangular with the pivots on its diagonal,
+and each row of U starts with 1. Then L y = b is solved forwards, and U x = y backwards.
+"""
+
+from collections.abc import Callable, Iterable, Sequence
 
 import flint
 
 from symq._algebra.field import Element, Field
 
+_SMALL = 24  # above this, FLINT's modular solver beats elimination in Python
+Row = dict[int, Element]  # by column; zeros may be left out
+# Each entry of b comes as a sum of products, so that its fractions are cancelled only once.
+RightSide = Iterable[Iterable[tuple[Element, Element]]]
+LinearSolver = Callable[[RightSide], list[Element]]
+
+
+class Factors:
+    """L and U. A is regular if it has a pivot for each row, and their product is then +-det A.
+
+    Where no leading minor can vanish, `pivoting=False` spares the costly tests for zero.
+    """
+
+    def __init__(self, field: Field, rows: Iterable[Row], pivoting: bool = True) -> None:
+        self._field = field
+        # Each is keyed by the column of the pivot. The entries beside the pivots are negated.
+        self.pivots: Row = {}
+        self._lower: dict[int, Row] = {}
+        self._upper: dict[int, Row] = {}
+        for given in rows:
+            row, lower = dict(given), {}
+            while row:
+                if not (lead := row.pop(j := min(row))):
+                    continue
+                if j in self.pivots:
+                    lower[j] = -lead
+                    for k, entry in self._upper[j].items():
+                        row[k] = row[k] + lead * entry if k in row else lead * entry
+                elif not (pivoting and field.vanishes(lead)):
+                    self.pivots[j], self._lower[j] = lead, lower
+                    self._upper[j] = {k: -entry / lead for k, entry in row.items() if entry}
+                    break
+
+    def solve(self, right: RightSide) -> list[Element]:
+        """Return x, for a regular A."""
+        y = [self._field.zero] * len(self.pivots)
+        for products, (j, pivot) in zip(right, self.pivots.items(), strict=True):
+            earlier = ((entry, y[i]) for i, entry in self._lower[j].items())
+            y[j] = self._field.dot([*products, *earlier], over=pivot)
+        return self.backwards(y)
+
+    def backwards(self, x: list[Element]) -> list[Element]:
+        """Turn y into x, in place. In a column without a pivot, x is free and stays as given."""
+        for j in sorted(self.pivots, reverse=True):
+            if later := [(entry, x[k]) for k, entry in self._upper[j].items()]:
+                x[j] = self._field.dot([(self._field.one, x[j]), *later])
+        return x
+
+
+def linear_solver(field: Field, rows: Sequence[Row]) -> LinearSolver:
+    """Prepare to solve for many b. No leading minor of A may vanish, as in a regular M-matrix."""
+    size = len(rows)
+    if size == 1:
+        return lambda right: [field.dot(products, over=rows[0][0]) for products in right]
+    if field.symbolic or size <= _SMALL:
+        return Factors(field, rows, pivoting=False).solve
+    matrix = flint.fmpq_mat(size, size)
+    for j, row in enumerate(rows):
+        for i, entry in row.items():
+            matrix[j, i] = entry
+    return lambda b: list(matrix.solve(flint.fmpq_mat(size, 1, [*map(field.dot, b)])).entries())
+
 
 def null_vector(
     field: Field, rows: Sequence[Sequence[Element]], width: int
 ) -> list[Element] | None:
-    """Return the solution whose last non-zero entry comes earliest, or None if only zero solves."""
+    """Return the x with A x = 0 whose last non-zero entry, 1, comes earliest. None if x = 0."""
     if not field.symbolic and rows:
         matrix, rank = flint.fmpq_mat([list(row) for row in rows]).rref()
         free = next((k for k in range(rank) if not matrix[k, k]), rank)
         found = [*(-matrix[k, free] for k in range(free * (free < width))), field.one]
         return None if free == width else found + [field.zero] * (width - free - 1)
-    waiting = [list(row) for row in rows]
-    done: list[list[Element]] = []
-    for column in range(width):
-        pivot = next((row for row in waiting if not field.vanishes(row[column])), None)
-        if pivot is None:
-            return _back_substitute(field, done, width)
-        waiting = [row for row in waiting if row is not pivot]
-        done.append([entry / pivot[column] for entry in pivot])
-        for row in waiting:
-            if factor := row[column]:
-                row[column:] = [
-                    a - factor * b for a, b in zip(row[column:], done[-1][column:], strict=True)
-                ]
-    return None
-
-
-def _back_substitute(field: Field, rows: list[list[Element]], width: int) -> list[Element]:
-    solution = [field.zero] * width
-    solution[len(rows)] = field.one
-    for k in reversed(range(len(rows))):
-        solution[k] = -field.dot(zip(rows[k][k + 1 :], solution[k + 1 :], strict=True))
-    return solution
+    factors = Factors(field, (dict(enumerate(row)) for row in rows))
+    free = next(k for k in range(width + 1) if k not in factors.pivots)
+    unit = [field.one if k == free else field.zero for k in range(width)]
+    return None if free == width else factors.backwards(unit)

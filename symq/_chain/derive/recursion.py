@@ -19,7 +19,7 @@ import numpy as np
 
 from numeric.common.structure import blocks_in_flow_order
 from symq._algebra.field import Element, Field
-from symq._chain.derive.blocks import BlockSolver, block_solver
+from symq._algebra.linear import LinearSolver, linear_solver
 from symq._chain.states.graph import Graph
 from symq._errors import LimitError
 from symq._progress import steps
@@ -67,7 +67,7 @@ def stationary_series(
     if anchors > 1:
         units = ([*nothing[:c], field.one, *nothing[c + 1 :]] for c in range(1, anchors))
         slow = zip(*(imbalance(following([], unit)) for unit in units), strict=True)
-        weigh = block_solver(field, [{c: -x for c, x in enumerate(row) if x} for row in slow])
+        weigh = linear_solver(field, [{c: -x for c, x in enumerate(row) if x} for row in slow])
     pi: _Terms = []
     with steps("deriving", depth + 1) as tick:
         for n in range(depth + 1):
@@ -121,12 +121,12 @@ def _columns(field: Field, graph: Graph, rates: Sequence[Powers]) -> list[_Colum
 
 def _prepare(
     field: Field, block: list[int], columns: list[_Column]
-) -> tuple[list[_Column], BlockSolver]:
+) -> tuple[list[_Column], LinearSolver]:
     """Split the equations of a block into what flows in, and a solver for the rest."""
     place = {state: k for k, state in enumerate(block)}
     inflows = [[(k, i, q) for k, i, q in columns[j] if k or i not in place] for j in block]
     rows = [{place[i]: -q for k, i, q in columns[j] if not k and i in place} for j in block]
-    return inflows, block_solver(field, rows)
+    return inflows, linear_solver(field, rows)
 
 
 def _normalise(field: Field, x: list[Element], first: list[Element]) -> None:

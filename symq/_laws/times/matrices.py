@@ -3,13 +3,13 @@
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-import flint
 import numpy as np
 import sympy
 
 from numeric.common.types import Floats
 from symq._algebra.conditions import Condition
-from symq._algebra.field import Element, Field
+from symq._algebra.field import Field
+from symq._algebra.linear import linear_solver
 from symq._algebra.nodes import NIL, Expr
 from symq._algebra.numbers import to_float, to_fraction, value
 from symq._errors import InputError, LimitError, quote
@@ -98,28 +98,11 @@ def reachable(size: int, links: Iterable[tuple[int, int]], roots: Iterable[int])
 
 
 def solve(matrix: Matrix, right: Sequence[Expr]) -> Vector:
-    """Solve matrix x = right, where no pivot of the matrix or its transpose can vanish."""
-    field = Field({*right, *(entry for row in matrix for entry in row)})
-    sides = list(map(field.convert, right))
-    if not field.symbolic and matrix:
-        left = flint.fmpq_mat([list(map(field.convert, row)) for row in matrix])
-        return tuple(
-            map(field.to_sympy, left.solve(flint.fmpq_mat(len(sides), 1, sides)).entries())
-        )
+    """Solve matrix x = right, where no principal minor of the matrix can vanish."""
+    field = Field({*right, *(entry for _, _, entry in cells_of(matrix))})
+    sides = [[(field.one, field.convert(entry))] for entry in right]
     rows = [{j: field.convert(x) for j, x in enumerate(row) if x is not NIL} for row in matrix]
-    for k in reversed(range(len(rows))):
-        for i in range(k):
-            if k in rows[i]:
-                factor = rows[i].pop(k) / rows[k][k]
-                sides[i] -= factor * sides[k]
-                for j, entry in rows[k].items():
-                    if j != k:
-                        rows[i][j] = rows[i].get(j, field.zero) - factor * entry
-    found: list[Element] = []
-    for k, row in enumerate(rows):
-        known = field.dot((entry, found[j]) for j, entry in row.items() if j != k)
-        found.append((sides[k] - known) / row[k])
-    return tuple(map(field.to_sympy, found))
+    return tuple(map(field.to_sympy, linear_solver(field, rows)(sides)))
 
 
 def dot(left: Sequence[Expr], right: Sequence[Expr]) -> Expr:

@@ -6,12 +6,14 @@ which leaves c linear equations whose leading matrix serves every order. Where t
 starts, a state is left only by an arrival, and its equation is first divided by t.
 """
 
+import math
 from collections.abc import Sequence
 from functools import cached_property
 from itertools import accumulate
 
 from symq._algebra.expansion_point import Point
 from symq._algebra.field import Element, Field
+from symq._algebra.linear import Factors
 from symq._algebra.nodes import Expr
 from symq._algebra.power_series import Jet, TooShortError, expand_formula
 from symq._algebra.rings import Z
@@ -97,8 +99,8 @@ class LightTraffic:
         during = self.during(queue.services[-1])
         quotients, remainders = zip(*(self._reduce(row, during) for row in rows), strict=True)
         self._remainders: Sequence[Poly] = remainders
-        vector, self.determinant = _null_vector(field, remainders, self.known)
-        shares = [ring.of(((k, 0, 0), term) for k, term in enumerate(series)) for series in vector]
+        terms, self.determinant = _null_vector(field, remainders, self.known)
+        shares = [ring.of(((k, 0, 0), x[n]) for k, x in enumerate(terms)) for n in range(len(rows))]
         self.free = [x.shift(t=self._lift) if b else x for x, b in zip(shares, starts, strict=True)]
         self.full = ring.total(map(Poly.__mul__, shares, quotients)).shift(t=self._lift)
         self.served = list(map(Poly.times, self.free, starts))
@@ -144,41 +146,24 @@ class LightTraffic:
 
 
 def _null_vector(field: Field, rows: Sequence[Poly], length: int) -> tuple[_Table, Element]:
-    """Solve sum x_n rows[n] = 0 in series with sum 1. Also return the leading determinant."""
+    """Solve sum x_n rows[n] = 0 with sum x_n = 1, in series. Return x, and det M_0 up to its sign.
+
+    By powers of z that is M x = (0, ..., 0, 1). With M = M_0 + t M_1 + ..., the terms after the
+    first follow from M_0 x_k = -(M_1 x_(k-1) + ... + M_k x_0).
+    """
     size = len(rows)
-    # The coefficients of z sum to zero, so the normalisation takes the place of the first.
-    normalisation = [field.one, *[field.zero] * (length - 1)]
-    matrix = [[normalisation] * size, *([row.in_t(j) for row in rows] for j in range(1, size))]
-    inverse, determinant = _invert(field, [[entry[0] for entry in equation] for equation in matrix])
-    found = [[row[0]] for row in inverse]
-    for k in range(1, length):
-        known = [
-            -field.dot(
-                (x[k - h], entry[h])
-                for x, entry in zip(found, row, strict=True)
-                for h in range(1, k + 1)
-            )
-            for row in matrix
-        ]
-        for x, row in zip(found, inverse, strict=True):
-            x.append(field.dot(zip(row, known, strict=True)))
-    return found, determinant
-
-
-def _invert(field: Field, matrix: _Table) -> tuple[_Table, Element]:
-    """Return the inverse, and the determinant up to its sign."""
-    size, determinant = len(matrix), field.one
-    rows = [
-        [*row, *(field.number(int(i == j)) for j in range(size))] for i, row in enumerate(matrix)
+    # The coefficients of z sum to zero, so the normalisation takes the place of that of z^0.
+    matrix = [[row.in_t(j) for row in rows] for j in range(1, size)]
+    leading = [{n: entry[0] for n, entry in enumerate(equation)} for equation in matrix]
+    factors = Factors(field, [*leading, dict.fromkeys(range(size), field.one)])
+    if len(factors.pivots) < size:
+        raise NotExactError("the arrivals are periodic in the limit of light traffic")
+    later = [
+        [(h, n, -x) for n, entry in enumerate(equation) for h, x in enumerate(entry) if h and x]
+        for equation in matrix
     ]
-    for j in range(size):
-        pivot = next((i for i in reversed(range(j, size)) if not field.vanishes(rows[i][j])), None)
-        if pivot is None:
-            raise NotExactError("the arrivals are periodic in the limit of light traffic")
-        rows[j], rows[pivot] = rows[pivot], rows[j]
-        determinant = determinant * rows[j][j]
-        rows[j] = [entry / rows[j][j] for entry in rows[j]]
-        for i, row in enumerate(rows):
-            if i != j and row[j]:
-                rows[i] = [a - row[j] * b if b else a for a, b in zip(row, rows[j], strict=True)]
-    return [row[size:] for row in rows], determinant
+    found: _Table = []
+    for k in range(length):
+        known = ([(x, found[k - h][n]) for h, n, x in row if h <= k] for row in later)
+        found.append(factors.solve([*known, [] if k else [(field.one, field.one)]]))
+    return found, math.prod(factors.pivots.values(), start=field.one)
