@@ -7,20 +7,18 @@ lowest class holds all of that work, and the others stay finite.
 
 import math
 from collections.abc import Iterator
-from fractions import Fraction
 
 import sympy
 
 from symq._algebra.conditions import Condition
-from symq._algebra.expansion_point import HEAVY, LOAD
+from symq._algebra.expansion_point import LOAD
 from symq._algebra.nodes import ONE, Expr, Mean, Positive, Variable, Zero, substitute
-from symq._algebra.power_series import Expander, Laurent, TooShortError
 from symq._algebra.separable import JointError, by_variable
-from symq._algebra.truncation import Truncation, truncate
-from symq._errors import InputError, concerning, listing
+from symq._algebra.truncation import Truncation
+from symq._errors import InputError
 from symq._families.streams.parameters import WAIT, StreamParameters
 from symq._families.streams.rewards import pieces
-from symq._laws.times.matrices import tidy
+from symq._model.load import Lead, expand_leads, scale_to_load
 
 
 def scaling(design: StreamParameters) -> dict[Expr, Expr]:
@@ -31,22 +29,7 @@ def scaling(design: StreamParameters) -> dict[Expr, Expr]:
             "heavy traffic scales the arrival rates, and they hold no symbol of their own; put one "
             'there, such as "lambda", or use solve().'
         )
-    if LOAD in design.symbols and (symbols != [LOAD] or tidy(design.load - LOAD) != 0):
-        raise InputError("heavy traffic calls the load rho, and the model's rho is not; rename it.")
-    t, load = sympy.Dummy("t"), sympy.Dummy("load")
-    for power in (1, -1):  # a symbol may be a rate or a mean
-        scaled = design.load.xreplace({s: s * t**power for s in symbols})
-        slope = sympy.cancel(scaled.diff(t))
-        if slope != 0 and not slope.has(t):
-            factor = sympy.cancel(t + (load - scaled) / slope) ** power
-            place = {s: sympy.factor(s * factor).xreplace({load: LOAD}) for s in symbols}
-            with concerning("the arrivals cannot reach load 1"):
-                design.substitute({s: x.xreplace({LOAD: ONE}) for s, x in place.items()})
-            return place
-    raise InputError(
-        f"heavy traffic needs arrival rates that are linear in {listing(symbols)}; give the others "
-        "values, and keep one that scales the rates."
-    )
+    return scale_to_load(design.load, symbols, design.symbols, design.substitute)
 
 
 def work_scale(design: StreamParameters) -> Expr:
@@ -80,26 +63,10 @@ def leading_terms(design: StreamParameters, measure: Expr, order: int) -> Trunca
     scales = {design.counts[-1]: work / _at_one(design.services[-1]._moment(1))}
     scales[WAIT] = work / design.servers
     leads = {mean: list(_leads(mean.args[0], scales)) for mean in measure.atoms(Mean)}
-    known = (c for parts in leads.values() for _, terms in parts for c in terms)
-    field = HEAVY.field([measure, *known, *(m.args[0] for m in leads)])
-    expander = Expander(field, HEAVY, max(order, 0) + 2)
-    means: dict[Expr, Laurent] = {}
-    for mean, parts in leads.items():
-        first, *rest = (
-            expander.series([field.convert(c) for c in terms], Fraction(start))
-            for start, terms in parts
-        )
-        means[mean] = first
-        for part in rest:
-            means[mean] = expander.add(means[mean], part)
-    try:
-        series = expander.expand(measure, means)
-    except TooShortError:
-        return None
-    return truncate(series, field, HEAVY, min(order, math.ceil(series.stop) - 1))
+    return expand_leads(measure, leads, order)
 
 
-def _leads(reward: Expr, scales: dict[Expr, Expr]) -> Iterator[tuple[int, list[Expr]]]:
+def _leads(reward: Expr, scales: dict[Expr, Expr]) -> Iterator[Lead]:
     """Yield for each part of a reward its power of 1 - rho, with the coefficient if known."""
     try:
         constant, terms = by_variable(reward)
@@ -116,7 +83,7 @@ def _leads(reward: Expr, scales: dict[Expr, Expr]) -> Iterator[tuple[int, list[E
             yield -k, [_at_one(lead) * math.factorial(k) * scales[variable] ** k]
 
 
-def _joint(reward: Expr, scales: dict[Expr, Expr]) -> tuple[int, list[Expr]]:
+def _joint(reward: Expr, scales: dict[Expr, Expr]) -> Lead:
     growing, others = reward.atoms(Variable) & set(scales), reward.atoms(Variable) - set(scales)
     if (
         len(growing) > 1

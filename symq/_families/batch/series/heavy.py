@@ -5,18 +5,17 @@ exponential law with mean 1 / (zero - 1), and the kernel's Taylor series at 1 gi
 """
 
 import math
-from fractions import Fraction
 
 import sympy
 
 from symq._algebra.conditions import Condition
-from symq._algebra.expansion_point import HEAVY, LOAD
+from symq._algebra.expansion_point import LOAD
 from symq._algebra.field import Element, Field, is_zero
 from symq._algebra.nodes import NIL, ONE, Expr, substitute
-from symq._algebra.power_series import Expander, Jet, Laurent, TooShortError, field_for
+from symq._algebra.power_series import Jet, field_for
 from symq._algebra.rings import RingMatrix, Z, compile_formula, split_inverse
-from symq._algebra.truncation import Truncation, truncate
-from symq._errors import InputError, concerning, listing
+from symq._algebra.truncation import Truncation
+from symq._errors import InputError, listing
 from symq._families.batch.queue.parameters import BatchParameters
 from symq._families.batch.queue.queue import mean_of, zeros_at_one
 from symq._families.batch.queue.statistics import (
@@ -28,6 +27,7 @@ from symq._families.batch.queue.statistics import (
 )
 from symq._families.batch.transforms.kernel import require_matrix_argument
 from symq._laws.counts.unspecified import require_known
+from symq._model.load import Lead, expand_leads, scale_to_load
 
 _GROWING = (*CONTENTS, "W", "W1")
 
@@ -35,25 +35,14 @@ _GROWING = (*CONTENTS, "W", "W1")
 def scaling(design: BatchParameters) -> dict[Expr, Expr]:
     """Return the arrival symbol in terms of the load."""
     symbols = design.arrival_symbols()
-    named = [symbol for symbol in symbols if symbol.name in ("lambda", "rho")]
-    if len(symbols if len(symbols) == 1 else named) != 1:
+    named = symbols if len(symbols) == 1 else [s for s in symbols if s.name in ("lambda", "rho")]
+    if len(named) != 1:
         raise InputError(
             "heavy traffic scales one symbol of the mean arrivals, which hold "
             f'{listing(symbols)}; put one named "lambda" there, or use solve().'
         )
-    (symbol,) = symbols if len(symbols) == 1 else named
-    if symbol != LOAD and LOAD in design.symbols:
-        raise InputError("heavy traffic calls the load rho; rename the model's own rho.")
-    slope = sympy.cancel(design.load.diff(symbol))
-    if slope.has(symbol):
-        raise InputError(f"heavy traffic needs mean arrivals that are linear in {symbol}.")
-    place = sympy.cancel(symbol + (sympy.Dummy("load") - design.load) / slope)
-    place = place.xreplace(dict.fromkeys(place.atoms(sympy.Dummy), LOAD))
-    if symbol == LOAD and place != LOAD:
-        raise InputError("heavy traffic calls the load rho, and the model's rho is not; rename it.")
-    with concerning("the arrivals cannot reach load 1"):
-        design.arrivals._substitute({symbol: place.xreplace({LOAD: ONE})})
-    return {symbol: place}
+    place = scale_to_load(design.load, named, design.symbols, design.arrivals._substitute, [1])
+    return {symbol: sympy.cancel(formula) for symbol, formula in place.items()}
 
 
 def kernel_terms(design: BatchParameters) -> tuple[Field, list[Element]]:
@@ -89,19 +78,9 @@ def leading_terms(
     conditions = [] if scale.is_number or _holds_without_growth(reduced) else [Condition(scale)]
     if is_zero(scale):
         return None
-    leads = {mean: leading(design, s, scale) for mean, s in reduced.statistics.items()}
-    field = field_for([reduced.formula, *(c for _, cs in leads.values() for c in cs)], [LOAD])
-    expander = Expander(field, HEAVY, max(order, 0) + 2)
-    means: dict[Expr, Laurent] = {
-        mean: expander.series([field.convert(c) for c in terms], Fraction(start))
-        for mean, (start, terms) in leads.items()
-    }
-    try:
-        series = expander.expand(reduced.formula, means)
-    except TooShortError:
-        return None
-    known = min(order, math.ceil(series.stop) - 1)
-    return truncate(series, field, HEAVY, known), conditions
+    leads = {mean: [leading(design, s, scale)] for mean, s in reduced.statistics.items()}
+    series = expand_leads(reduced.formula, leads, order)
+    return None if series is None else (series, conditions)
 
 
 def _holds_without_growth(reduced: Reduced) -> bool:
@@ -109,7 +88,7 @@ def _holds_without_growth(reduced: Reduced) -> bool:
     return moments and bool(reduced.formula.is_polynomial(*reduced.statistics))
 
 
-def leading(design: BatchParameters, statistic: Statistic, scale: Expr) -> tuple[int, list[Expr]]:
+def leading(design: BatchParameters, statistic: Statistic, scale: Expr) -> Lead:
     """Return the power of 1 - rho at which a statistic starts, and its coefficient if known."""
     name, power, c = statistic.name, statistic.power, design.capacity
     service = mean_of(design.full_service)
