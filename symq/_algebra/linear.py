@@ -11,7 +11,7 @@ import flint
 
 from symq._algebra.field import Element, Field
 
-_SMALL = 24  # above this, FLINT's modular solver beats elimination in Python
+_SMALL = 24  # above this, FLINT's modular solver beats reusing factors in Python
 Row = dict[int, Element]  # by column; zeros may be left out
 # Each entry of b comes as a sum of products, so that its fractions are cancelled only once.
 RightSide = Iterable[Iterable[tuple[Element, Element]]]
@@ -60,12 +60,12 @@ class Factors:
         return x
 
 
-def linear_solver(field: Field, rows: Sequence[Row]) -> LinearSolver:
-    """Prepare to solve for many b. No leading minor of A may vanish, as in a regular M-matrix."""
+def linear_solver(field: Field, rows: Sequence[Row], once: bool = False) -> LinearSolver:
+    """Prepare to solve for many b, or `once`. No leading minor may vanish, as in an M-matrix."""
     size = len(rows)
     if size == 1:
         return lambda right: [field.dot(products, over=rows[0][0]) for products in right]
-    if field.symbolic or size <= _SMALL:
+    if field.symbolic or (size <= _SMALL and not once):
         return Factors(field, rows, pivoting=False).solve
     matrix = flint.fmpq_mat(size, size)
     for j, row in enumerate(rows):

@@ -102,7 +102,7 @@ def solve(matrix: Matrix, right: Sequence[Expr]) -> Vector:
     field = Field({*right, *(entry for _, _, entry in cells_of(matrix))})
     sides = [[(field.one, field.convert(entry))] for entry in right]
     rows = [{j: field.convert(x) for j, x in enumerate(row) if x is not NIL} for row in matrix]
-    return tuple(map(field.to_sympy, linear_solver(field, rows)(sides)))
+    return tuple(map(field.to_sympy, linear_solver(field, rows, once=True)(sides)))
 
 
 def dot(left: Sequence[Expr], right: Sequence[Expr]) -> Expr:
