@@ -5,6 +5,7 @@ condition is a formula worth 0 or 1, built from `Positive` and `Zero`.
 """
 
 from collections.abc import Iterable, Mapping
+from itertools import combinations
 from typing import Any, TypeAlias
 
 import sympy
@@ -71,6 +72,13 @@ def is_condition(expr: Expr) -> bool:
     if expr.is_Pow:
         return bool(expr.exp.is_Integer and expr.exp > 0) and is_condition(expr.base)
     return expr in (0, 1) or isinstance(expr, Positive | Zero)
+
+
+def switches(expr: Expr) -> list[Expr]:
+    """Return the formulas whose signs decide the comparisons, minima and maxima in another."""
+    ends = expr.atoms(sympy.Min, sympy.Max)
+    gaps = [a - b for end in ends for a, b in combinations(end.args, 2)]
+    return [test.args[0] for test in expr.atoms(Positive, Zero)] + gaps
 
 
 def parameters_in(expressions: Iterable[Expr]) -> list[Expr]:

@@ -174,3 +174,8 @@ def power_weights(power: int) -> list[int]:
         sum((-1) ** (k - j) * math.comb(k, j) * j**power for j in range(k + 1))
         for k in range(power + 1)
     ]
+
+
+def moment_of(pgf: Item, power: int) -> Item:
+    """Return E[X^power] from a series of balls at z = 1, whose terms are E[binomial(X, k)]."""
+    return add(map(operator.mul, power_weights(power), taylor(pgf, power + 1)))

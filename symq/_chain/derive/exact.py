@@ -82,8 +82,8 @@ def _means(field: Field, graph: Graph, weights: list[list[Expr]], raised: bool) 
 
 
 def _work(graph: Graph, symbols: Sequence[Expr]) -> float:
-    size, moving = len(graph.states), graph.source != graph.target
-    pattern = Pattern(size, graph.source[moving], graph.target[moving], graph.kind[moving])
+    size = len(graph.states)
+    pattern = Pattern(size, *graph.jumps())
     scale = sympy.Dummy()
     scaled = {symbol: scale * symbol for symbol in symbols}
     # Where a change of the unit of time scales every symbol, one of them comes free.

@@ -32,8 +32,8 @@ def linear_means(
         return None
     size = len(graph.states)
     table = np.array(_integers([c for line in lines for c in line or ()])[0], object).reshape(-1, 2)
-    moving = graph.source != graph.target
-    source, target, rates = graph.source[moving], graph.target[moving], table[graph.kind[moving]]
+    source, target, kind = graph.jumps()
+    rates = table[kind]
     pencil = np.zeros((size, size, 2), object)
     np.add.at(pencil, (target, source), rates)
     np.subtract.at(pencil, (source, source), rates)

@@ -162,8 +162,7 @@ def _bound(system: System, point: Point, anchor: Anchor, measure: Expr) -> float
     if not degree:
         return math.inf
     field = point.field(graph.rates)
-    moving = graph.source != graph.target
-    source, target, kind = graph.source[moving], graph.target[moving], graph.kind[moving]
+    source, target, kind = graph.jumps()
     parts = np.zeros((degree + 1, len(graph.rates)))
     for column, powers in enumerate(expand_rates(field, point, graph.rates, degree)):
         for k, coefficient in powers.items():

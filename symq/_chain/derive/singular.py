@@ -31,8 +31,7 @@ def rescale(
     graph = whole.restricted(
         recurrent_states(whole, np.ones(len(whole.rates), bool), transient=True)
     )
-    moving = graph.source != graph.target
-    source, target, kind = graph.source[moving], graph.target[moving], graph.kind[moving]
+    source, target, kind = graph.jumps()
     lowest = np.full(len(graph.states), MAX_CANCELLATION + 1)
     np.minimum.at(
         lowest, source, np.array([_order(rate, point) for rate in graph.rates], int)[kind]

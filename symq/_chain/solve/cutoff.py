@@ -3,12 +3,11 @@
 import math
 from collections.abc import Iterable, Sequence
 from fractions import Fraction
-from itertools import combinations
 
 import numpy as np
 import sympy
 
-from symq._algebra.nodes import Expr, Positive, Variable, Zero
+from symq._algebra.nodes import Expr, Variable, switches
 from symq._algebra.numbers import Values, value
 from symq._chain.states.grid import Grid
 from symq._chain.states.rules import Rules
@@ -21,14 +20,9 @@ _MAX_PROBES = 100_000
 
 def thresholds(space: Rules, formulas: Iterable[Expr]) -> list[int]:
     """Estimate how far above its lowest value each variable can change a comparison."""
-    gaps = []
-    for formula in formulas:
-        gaps += [test.args[0] for test in formula.atoms(Positive, Zero)]
-        for extreme in formula.atoms(sympy.Min, sympy.Max):
-            gaps += [a - b for a, b in combinations(extreme.args, 2)]
     lowest = {x: x + low for x, low in zip(space.variables, space.low, strict=True) if low != 0}
     heights = [0] * len(space.variables)
-    for gap in gaps:
+    for gap in switches(sympy.Tuple(*formulas)):
         variables = gap.atoms(Variable)
         constant, rest = gap.xreplace(lowest).as_independent(Variable, as_Add=True)
         if not variables or not constant.is_number:

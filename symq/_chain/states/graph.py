@@ -43,6 +43,11 @@ class Graph:
             self._rewards[formula] = Grid(self.space.variables, self.states).tabulate(average)
         return self._rewards[formula]
 
+    def jumps(self) -> tuple[Indices, Indices, Indices]:
+        """Return the source, target and kind of the transitions that change the state."""
+        moving = self.source != self.target
+        return self.source[moving], self.target[moving], self.kind[moving]
+
     def closed_classes(self, active: Mask) -> tuple[Indices, Indices]:
         """Label the classes of the active kinds of transition, with a state from each closed one.
 

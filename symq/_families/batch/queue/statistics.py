@@ -2,11 +2,11 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import combinations, pairwise
+from itertools import pairwise
 
 import sympy
 
-from symq._algebra.nodes import NIL, Expr, Mean, Positive, Variable, Zero
+from symq._algebra.nodes import NIL, Expr, Mean, Positive, Variable, Zero, switches
 from symq._algebra.rings import Item, add
 from symq._errors import InputError, LimitError, listing, quote
 from symq._families.batch.queue import limits
@@ -160,11 +160,8 @@ def _reduce_one(
 
 def _cuts(reward: Expr, x: Expr) -> set[int]:
     """Return the whole numbers at which a new piece may start."""
-    gaps = [test.args[0] for test in reward.atoms(Positive, Zero)]
-    ends = reward.atoms(sympy.Min, sympy.Max)
-    gaps += [a - b for end in ends for a, b in combinations(end.args, 2)]
     cuts = set()
-    for gap in (gap for gap in gaps if gap.has(x)):
+    for gap in (gap for gap in switches(reward) if gap.has(x)):
         line = gap.as_poly(x)
         if line is None or line.degree() != 1 or gap.free_symbols != {x}:
             raise InputError(f"compare {x} itself with a number, as in P[{x} > 5].")

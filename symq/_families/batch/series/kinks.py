@@ -5,13 +5,12 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from fractions import Fraction
-from itertools import combinations
 
 import sympy
 
 from symq._algebra.conditions import Condition
 from symq._algebra.expansion_point import Point
-from symq._algebra.nodes import Expr, Mean, Positive, Variable, Zero, parameters_in
+from symq._algebra.nodes import Expr, Mean, Variable, parameters_in, switches
 from symq._algebra.numbers import Values, to_rational, value
 from symq._errors import StructureError, SymqError
 from symq._families.batch.queue.parameters import BatchParameters
@@ -54,10 +53,8 @@ class Kinks:
 
     def _gaps(self) -> list[Expr]:
         """Return the formulas whose signs choose the branches."""
-        whole, gaps = sympy.Tuple(*self.design.numbers(), self.measure), []
-        for end in whole.atoms(sympy.Min, sympy.Max):
-            gaps += [a - b for a, b in combinations(end.args, 2)]
-        gaps += [test.args[0] for test in whole.atoms(Positive, Zero, sympy.Abs)]
+        whole = sympy.Tuple(*self.design.numbers(), self.measure)
+        gaps = [*switches(whole), *(size.args[0] for size in whole.atoms(sympy.Abs))]
         for root in (p for p in whole.atoms(sympy.Pow) if not p.exp.is_Integer):
             factors = (f.as_base_exp() for f in sympy.Mul.make_args(sympy.factor(root.base)))
             gaps += [base for base, times in factors if times.is_even]

@@ -21,6 +21,7 @@ from symq._algebra.rings import (
     divide,
     each,
     entries,
+    moment_of,
     power_weights,
     taylor,
     total,
@@ -41,10 +42,7 @@ class Delays:
     def moment(self, name: str, power: int) -> Item:
         """Return a moment above the first."""
         if name == "W1" or (name == "W" and not self._postpones):
-            pgf = fold(self._contents, variable(1, power + 3), at_one=True).pgf
-            return add(
-                w * t for w, t in zip(power_weights(power), taylor(pgf, power + 1), strict=True)
-            )
+            return moment_of(fold(self._contents, variable(1, power + 3), at_one=True).pgf, power)
         if not self._postpones:
             return acb(0)
         own = self._postponing(self._waiting * (1 - self._step), power)

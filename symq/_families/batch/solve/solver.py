@@ -8,7 +8,7 @@ from functools import cached_property
 from symq._algebra.balls import acb, ball, ends, working
 from symq._algebra.nodes import NIL, Expr
 from symq._algebra.numbers import Interval, Intervals, UndecidedError, Values, log2, value
-from symq._algebra.rings import Item, add, power_weights, taylor, variable
+from symq._algebra.rings import Item, moment_of, variable
 from symq._errors import ConvergenceError, LimitError, StructureError
 from symq._families.batch.queue.parameters import BatchParameters
 from symq._families.batch.queue.queue import BatchQueue
@@ -58,8 +58,7 @@ class BallSolution:
             return contents.bounded_mean(name, Statistic(name, power).weight)
         if name in CONTENTS:
             z = variable(1, power + 2 + contents.laws.queue.ones)
-            terms = taylor(contents.pgf(name, z, at_one=True), power + 1)
-            return add(w * term for w, term in zip(power_weights(power), terms, strict=True))
+            return moment_of(contents.pgf(name, z, at_one=True), power)
         if power > 1:
             return self.delays.moment(name, power)
         return contents.mean_delay(name, self.moment("Q", 1))
