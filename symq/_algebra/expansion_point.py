@@ -1,4 +1,7 @@
-"""Where a series is expanded, and how far given values lie from there."""
+"""Where a series is expanded, and how far given values lie from there.
+
+A series is in powers of the offsets of its small parameters x: x - at, at - x, or 1 / x.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

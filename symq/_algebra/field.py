@@ -1,4 +1,8 @@
-"""The field in which a derivation runs: rationals, or rational functions of the parameters."""
+"""The field in which a derivation runs: Q, or the rational functions Q(x_1, ..., x_m).
+
+The x_i are the parameters, and the irrational parts of the formulas, such as sqrt(2) or exp(a).
+The arithmetic treats them as independent. Only `Field.vanishes` sees relations among them.
+"""
 
 import math
 import random
@@ -71,6 +75,7 @@ def _sum(fractions: list[tuple[Any, Any]]) -> Quotient:
 
 
 def _add_up(fractions: list[tuple[Any, Any]]) -> tuple[Any, Any]:
+    """Return (P, Q) with P / Q = sum p_i / q_i, where Q is the least common multiple of the q_i."""
     # The denominators of a recursion mostly divide the longest, and a division costs less than a
     # greatest common divisor.
     (top, bottom), *others = sorted(fractions, key=lambda pair: -len(pair[1]))
@@ -140,7 +145,7 @@ class Field:
         return self.adjoin(expr)
 
     def polynomial(self, coefficients: Sequence[int], symbols: Sequence[Expr]) -> Element:
-        """Return a polynomial in rising powers of one symbol, made homogeneous by any second."""
+        """Return sum c_n x^n or, given a second symbol y, sum c_n x^n y^(N - n) for n = 0..N."""
         if not symbols:
             return self.number(coefficients[0])
         terms, spare = {}, [0] * (self._ring.nvars() - len(self._generators))

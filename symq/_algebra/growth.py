@@ -1,4 +1,7 @@
-"""The radius of convergence that the growth of some coefficients suggests."""
+"""The radius of convergence R that some coefficients c_n suggest, by the root test:
+
+log |c_n| ~ constant - n log R.
+"""
 
 from collections.abc import Iterable
 from fractions import Fraction

@@ -1,4 +1,12 @@
-"""Rational functions that match a series at one point, or two series at two points."""
+"""Rational functions that match a series at one point, or two series at two points.
+
+P / Q, with polynomials of degrees `top` and `bottom`, matches a series f in the offset t if
+
+    P - Q f = O(t^(order + 1)).
+
+That is one linear equation in their coefficients for each power of t, and top + bottom + 1 are
+needed in all. At x = infinity, t = 1 / x, and P and Q are first divided by x^bottom.
+"""
 
 import math
 from collections.abc import Sequence
@@ -73,6 +81,7 @@ def matched_order(formula: Expr, series: Truncation) -> int:
 def _conditions(
     field: Field, series: Truncation, top: int, bottom: int, order: int
 ) -> list[list[Element]]:
+    """Return, for each power of t in P - Q f, the weights of the coefficients of P and then Q."""
     (axis,) = series.point.axes
     f = {int(term.degree): field.convert(term.coefficient) for term in series.terms}
     if axis.infinite:

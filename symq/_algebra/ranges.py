@@ -1,4 +1,9 @@
-"""A range of one parameter, possibly infinite, mapped onto (0, 1) by a Moebius function u."""
+"""A range (low, high) of one parameter x, mapped onto (0, 1) by the Moebius function u with
+
+    u / (1 - u) = (x - low) / (middle - low) * (high - middle) / (high - x).
+
+So u = 1/2 at `middle`. On an infinite range the second factor is 1.
+"""
 
 import math
 from collections.abc import Iterable

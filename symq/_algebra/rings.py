@@ -96,7 +96,11 @@ def total(row: Item) -> Item:
 
 
 def split_inverse(matrix: Item) -> tuple[Item, Item]:
-    """Return the adjugate and the determinant, by Faddeev and LeVerrier, which needs no pivot."""
+    """Return the adjugate and the determinant, by Faddeev and LeVerrier, which needs no pivot.
+
+    From B_1 = I, let c_k = -tr(M B_k) / k and B_(k+1) = M B_k + c_k I. At the size n of M,
+    adj M = (-1)^(n-1) B_n and det M = (-1)^n c_n.
+    """
     if not isinstance(matrix, RingMatrix):
         return 1, matrix
     size, adjugate = len(matrix.rows), matrix**0

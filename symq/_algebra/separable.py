@@ -1,4 +1,7 @@
-"""A function of the state as a sum of functions of one variable each."""
+"""A function of the state as a sum: f(X_1, ..., X_m) = c + f_1(X_1) + ... + f_m(X_m).
+
+Its mean then needs only the law of each variable alone.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterator

@@ -1,4 +1,8 @@
-"""Guessing the general term of a sequence from its first values.
+"""Guessing the general term a(K) of a sequence from its first values. Three forms are tried:
+
+    p(K) a(K + 1) + q(K) a(K) = 0       with polynomials p and q
+    a(K) = sum n_j(K) x^(u_j + v_j K)   with numeric sequences n_j, and x^u a monomial in symbols
+    a(K) = sum r_j(K) g_j(K)            with rational r_j, and kernels g_j such as 2^K or K!
 
 Every guess has fewer unknowns than there are values. None is proved.
 """
@@ -99,6 +103,7 @@ def _shift_between(polynomial: Expr, other: Expr, index: Expr) -> int:
 
 
 def _telescope(polynomial: Expr, index: Expr, shift: int) -> Expr:
+    """Return t with t(K + 1) / t(K) = polynomial(K + shift) / polynomial(K)."""
     shifted = (polynomial.subs(index, index + j) for j in range(min(shift, 0), max(shift, 0)))
     return sympy.Mul(*map(sympy.factor, shifted)) ** (1 if shift > 0 else -1)
 
@@ -174,6 +179,7 @@ def _relation(
 def _solve(
     rows: Sequence[tuple[int, list[Expr]]], index: Expr, degrees: list[int]
 ) -> list[Expr] | None:
+    """Return p_c of the given degrees, not all 0, with sum p_c(k) row[c] = 0 for each (k, row)."""
     slots = [(column, n) for column, degree in enumerate(degrees) for n in range(degree + 1)]
     # The rank modulo a prime, at arbitrary values, rejects most shapes before any algebra.
     residues = [[_residue(row[c]) * pow(k, n, _PRIME) for c, n in slots] for k, row in rows]
@@ -203,6 +209,10 @@ _MAX_TERMS = 40
 
 
 def split_tracks(points: Sequence[tuple[int, Expr]], index: Expr) -> list[Track] | None:
+    """Write a(K) = sum n_j(K) x^(u_j + v_j K) / D, with D the sums in the last denominator.
+
+    A track is x^(v_j K), x^(u_j) / D and the values of n_j. Return None if there is no such form.
+    """
     entries = [entry for _, entry in points]
     symbols = parameters_in(entries)
     if not symbols or len(points) < 4:

@@ -63,6 +63,7 @@ class Truncation:
 
 
 def truncate(series: Laurent, field: Field, point: Point, order: int) -> Truncation:
+    """Return the terms through t^order, each split into monomials in the offsets if it can be."""
     terms = []
     for n, part in enumerate(series.terms):
         degree = series.start + n

@@ -1,4 +1,9 @@
-"""The closed classes of a chain at an expansion point. A regular series needs exactly one."""
+"""The closed classes of a chain at an expansion point. A regular series needs exactly one.
+
+With the generator Q = Q_0 + t Q_1 + ..., the equation pi_0 Q_0 = 0 has one independent solution
+for each closed class of Q_0. An anchor is a state of such a class. Without the rows and columns
+of the anchors, Q_0 is non-singular.
+"""
 
 from dataclasses import dataclass
 
@@ -35,6 +40,7 @@ class Anchor:
 
 
 def find_anchor(system: System, point: Point) -> Anchor:
+    """Return a state of the one closed class of Q_0, or raise `SingularError` if it has several."""
     orders, space = Orders(point, 0), system.space
     count = space.count(system.groups)
     stable = "" if count is not None else STABLE

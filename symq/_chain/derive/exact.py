@@ -1,4 +1,11 @@
-"""A measure of a finite chain as an exact rational function of its parameters."""
+"""A measure of a finite chain as an exact rational function of its parameters.
+
+On the closed class of the generator Q, the law and the mean of a function f of the state are
+
+    pi Q = 0,    sum pi_i = 1,    E[f] = sum pi_i f(i).
+
+Rates that are linear in one parameter go by the determinants of `pencil`, others by elimination.
+"""
 
 import math
 from collections import defaultdict
@@ -68,6 +75,7 @@ def _by_factor(graph: Graph, reward: Expr) -> dict[Expr, list[Expr]]:
 
 
 def _means(field: Field, graph: Graph, weights: list[list[Expr]], raised: bool) -> list[Element]:
+    """Return sum pi_i w_i for each list w of weights."""
     symbols = parameters_in(graph.rates)
     if len(symbols) <= 2 and (found := linear_means(field, graph, symbols, weights)) is not None:
         return found
@@ -82,6 +90,7 @@ def _means(field: Field, graph: Graph, weights: list[list[Expr]], raised: bool) 
 
 
 def _work(graph: Graph, symbols: Sequence[Expr]) -> float:
+    """Estimate the cost of elimination: states * bandwidth^2 * (terms in a polynomial)^2."""
     size = len(graph.states)
     pattern = Pattern(size, *graph.jumps())
     scale = sympy.Dummy()
@@ -95,6 +104,7 @@ def _work(graph: Graph, symbols: Sequence[Expr]) -> float:
 
 
 def combine_means(field: Field, expr: Expr, means: Mapping[Expr, Element]) -> Element:
+    """Return the value of a formula in the means, and note its divisors in the field."""
     if expr in means:
         return means[expr]
     if not expr.has(Mean):

@@ -1,4 +1,13 @@
-"""The series of a measure of a chain, from the series of its stationary law."""
+"""The series of a measure of a chain, from the series pi = pi_0 + t pi_1 + ... of its law.
+
+A function of the state i is split as f(i) = sum g_j(t) w_j(i), with numbers w_j(i) and symbolic
+factors g_j. Then
+
+    E[f] = sum_j g_j(t) sum_n t^n sum_i pi_n(i) w_j(i).
+
+A measure is a formula in such means. Dividing by one that starts at t^k uses up orders, so the law
+may have to go deeper than the order that was asked for.
+"""
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -70,7 +79,7 @@ class Expansion:
         return combine(self.point, self.depth, self.field, sums, measure)
 
     def _sums(self, reward: Expr) -> dict[Expr, list[Element]]:
-        """Write a mean as a sum of symbolic factors, each times a series in the law's own field."""
+        """Return for each factor g_j the coefficients sum_i pi_n(i) w_j(i), in the law's field."""
         table, index = self.graph.reward(reward)
         members = defaultdict(list)
         for state, entry in enumerate(index.tolist()):
@@ -164,6 +173,8 @@ def series_conditions(
 
 
 def expand_rates(field: Field, point: Point, rates: Sequence[Expr], depth: int) -> list[Powers]:
+    """Return each rate q_0 + t q_1 + ... as its non-zero q_k, for k up to the depth."""
+
     @cache
     def powers(rate: Expr) -> Powers:
         number, rest = rate.as_coeff_Mul()

@@ -1,4 +1,12 @@
-"""The series of a measure in floating point, for chains too large for exact arithmetic."""
+"""The series of a measure in floating point, for chains too large for exact arithmetic.
+
+It solves the equations of `recursion`,
+
+    pi_n Q_0 = -(pi_(n-1) Q_1 + ... + pi_0 Q_n),
+
+in floats, with a power of 2 taken out of each pi_n. The drift of a coefficient between repeated
+runs gives its error, which is an estimate and no bound.
+"""
 
 import math
 from collections import defaultdict
@@ -104,6 +112,7 @@ class _Chain:
     def expand(
         self, measure: Expr, method: str | None, omega: float | None, warm: WarmStart
     ) -> tuple[list[dict[Expr, dict[Expr, list[object]]]], list[tuple[Fraction, Fraction]], str]:
+        """Return each run's series of the means, the scale of each pi_n, and the route in words."""
         from numeric.chains.series import Recursion, shifted
         from numeric.chains.singular_series import Separated
 
@@ -235,6 +244,10 @@ def _as_float(number: Fraction) -> float:
 
 
 def _with_errors(best: Truncation, *others: Truncation) -> Truncation:
+    """Round each c_n to its error: _SAFETY max(d_n, sqrt(d_(n-1) d_(n+1))) + 2^-49 |c_n|.
+
+    Here d_n is the largest drift of c_n between the best run and another.
+    """
     own, *runs = ({t.degree: t.size() for t in run.terms} for run in (best, *others))
     degrees, zero = sorted({n for run in (own, *runs) for n in run}), Fraction(0)
     drift = {n: max(abs(run.get(n, zero) - own.get(n, zero)) for run in runs) for n in degrees}

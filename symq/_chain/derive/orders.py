@@ -1,4 +1,8 @@
-"""How fast each rate vanishes at an expansion point."""
+"""How fast each rate vanishes at an expansion point.
+
+A rate q_k t^k + q_(k+1) t^(k+1) + ..., with q_k not zero, has order k. Those of order 0 make up
+Q_0, the generator at the point.
+"""
 
 from collections.abc import Sequence
 

@@ -66,6 +66,7 @@ def _integers(numbers: Sequence[Expr]) -> tuple[list[int], int]:
 
 
 def _determinants(pencil: Any, rows: list[list[int]], bound: int) -> list[list[int]]:
+    """Return the coefficients of det A(t) and of each det A_f(t), by Chinese remainders."""
     size = len(pencil)
     constant, slope = (flint.fmpz_mat(pencil[:, :, k].tolist()) for k in (0, 1))
     found, modulus = [[0] * size for _ in range(len(rows) + 1)], 1
@@ -86,7 +87,11 @@ def _determinants(pencil: Any, rows: list[list[int]], bound: int) -> list[list[i
 
 
 def _modulo(prime: int, constant: Any, slope: Any, rows: list[list[int]]) -> list[Any] | None:
-    """Expand about an arbitrary point, where each matrix is regular unless the prime is unlucky."""
+    """Return the same modulo a prime, or None if the prime is unlucky.
+
+    With B = A(a) at an arbitrary a, and S the slope of A, det A(t) = det B det(I + (t - a) B^-1 S).
+    The last factor is the characteristic polynomial of -B^-1 S, reversed.
+    """
     size, centre, lift = constant.nrows(), prime // 3 + pow(3, 1000, prime), pow(5, 1000, prime)
     slope = flint.nmod_mat(slope, prime)
     base = flint.nmod_mat(constant, prime) + slope * centre

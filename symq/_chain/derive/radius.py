@@ -1,4 +1,13 @@
-"""The radius of convergence of a series: an estimate, and a bound that holds."""
+"""The radius of convergence R of a series sum c_n t^n: an estimate, and a bound that holds.
+
+The small parameters move along a ray, which reaches the given values at t = 1. The estimate fits
+|c_n| ~ R^-n, or takes the nearest singularity of an exact formula. The lower bound r solves
+
+    2 gamma (kappa_1 r + kappa_2 r^2 + ...) = 1,
+
+where kappa_k is the largest total of the absolute order-k rates out of a state, and gamma is the
+longest mean time to reach the anchor at t = 0.
+"""
 
 import math
 from collections.abc import Sequence
@@ -141,9 +150,8 @@ def _from_expansion(start: Expansion, measure: Expr, order: int) -> float:
 def _bound(system: System, point: Point, anchor: Anchor, measure: Expr) -> float:
     """Return r such that the series converges for |t| < r.
 
-    Let kappa_k be the largest total of the order-k rates out of a state, and gamma the longest
-    mean time to reach the anchor at t = 0. One step of the recursion multiplies the spread of a
-    function of the state by at most 2 gamma (kappa_1 |t| + kappa_2 |t|^2 + ...).
+    One step of the recursion multiplies the spread of a function of the state by at most
+    2 gamma (kappa_1 |t| + kappa_2 |t|^2 + ...).
     """
     (t,) = point.symbols
     if system.space.count(()) is None:

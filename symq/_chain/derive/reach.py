@@ -1,7 +1,10 @@
 """The part of a chain that matters up to some order.
 
-The distance of a state is the least total order of the rates on a path to it from the anchor. Its
-probability vanishes to that order, so a series of order n needs only the states within n.
+The distance d(j) of a state is the least total order of the rates q on a path from the anchor:
+
+    d(anchor) = 0,    d(j) = min over i of d(i) + order of q(i, j).
+
+As pi(j) = O(t^d(j)), a series of order n needs only the states with d(j) <= n.
 """
 
 from collections import defaultdict

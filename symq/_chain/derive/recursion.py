@@ -97,6 +97,7 @@ def _blocks(
 
 
 def _columns(field: Field, graph: Graph, rates: Sequence[Powers]) -> list[_Column]:
+    """Return Q_0, Q_1, ... by column, with Q_k[i, i] = -sum of Q_k[i, j] over the other j."""
     kinds: dict[tuple[int, int], list[int]] = defaultdict(list)
     for i, j, kind in np.column_stack([graph.source, graph.target, graph.kind]).tolist():
         if i != j:

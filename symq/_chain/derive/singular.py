@@ -1,8 +1,10 @@
 """Removing a singular perturbation by giving each state its own unit of time.
 
-Divide the rates out of state i by t**v_i, the highest power that they share. A state that was
+Divide the rates out of state i by t^v_i, the highest power that they share. A state that was
 absorbing at t = 0 then moves at once, and a rate with a pole becomes finite. If x is the law of
-that chain, the original law is proportional to x_i / t**v_i.
+that chain, the original law is proportional to x_i / t^v_i. So with w_i = t^(max v - v_i),
+
+    E[f] = sum x_i w_i f(i) / sum x_i w_i.
 """
 
 from dataclasses import replace

@@ -1,4 +1,8 @@
-"""How far out an infinite chain must be followed before a cut can be trusted."""
+"""How far out an infinite chain must be followed before a cut can be trusted.
+
+A cut must hold every threshold in the rules, and lie where an infinite variable x_k drifts down.
+With rates q, the drift in state x is the sum of q(x, y) (y_k - x_k) over the states y.
+"""
 
 import math
 from collections.abc import Iterable, Sequence

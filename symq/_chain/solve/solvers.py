@@ -1,4 +1,12 @@
-"""Numeric values of measures: of a finite chain with a bound, of an infinite one by truncation."""
+"""Numeric values of measures: of a finite chain with a bound, of an infinite one by truncation.
+
+An infinite chain is cut at widths that double. With m_k the measure on cut k, and e_k the
+probability of the states that lose a transition to that cut, the error of m_k is taken to be
+
+    |m_k - m_(k-1)| + |m_k| e_k,
+
+which is an estimate and no bound.
+"""
 
 from collections.abc import Callable
 from fractions import Fraction

@@ -1,4 +1,12 @@
-"""The stationary law of a finite chain at given values, with an enclosure of any measure."""
+"""The stationary law of a finite chain at given values, with an enclosure of any measure.
+
+On the closed class of the generator Q,
+
+    pi Q = 0,    sum pi_i = 1,    E[f] = sum pi_i f(i).
+
+`Stationary` gives each mean with a bound on its error. Interval arithmetic carries those through
+the measure, and the law is refined until the interval is narrow enough.
+"""
 
 import math
 from collections.abc import Callable, Iterator

@@ -1,4 +1,9 @@
-"""Finding the variables that are alike, and confirming a symmetry that a user declares."""
+"""Finding the variables that are alike, and confirming a symmetry that a user declares.
+
+An exchange s of variables is a symmetry if it maps states to states, and the rates obey
+q(s x, s y) = q(x, y). Rules that it merely permutes show that at once. Otherwise a declared
+symmetry is checked on every transition.
+"""
 
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence

@@ -1,4 +1,9 @@
-"""Lumping: one state stands for all that differ from it by an exchange of like blocks."""
+"""Lumping: one state stands for all that differ from it by an exchange of like blocks.
+
+If the rates obey q(s x, s y) = q(x, y) for every exchange s, the orbits of the states form a
+Markov chain, and a unique stationary law has pi(s x) = pi(x). So E[f] is also the mean of the
+average of f(s x) over all s, which depends on the orbit alone.
+"""
 
 from collections.abc import Iterator, Sequence
 

@@ -1,4 +1,11 @@
-"""A batch-service queue of known size, as generating functions."""
+"""A batch-service queue of known size, as generating functions.
+
+With p the stationary law of the phases, p A(1) = p, the arrival rate and the load are
+
+    lambda = p A'(1) 1,    rho = lambda T_c'(1) / c.
+
+A steady state needs rho < 1. The other letters are those of `symq._families.batch`.
+"""
 
 import math
 from collections.abc import Iterable

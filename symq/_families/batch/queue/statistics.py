@@ -1,4 +1,12 @@
-"""Measures, reduced to the two things that every method gives: moments and tails."""
+"""Measures, reduced to the two things that every method gives: moments and tails.
+
+Let f be piecewise polynomial on X = 0, 1, 2, ..., with p as its last piece, and let r = f - p.
+Summing by parts,
+
+    E[f(X)] = E[p(X)] + r(0) + sum (r(x + 1) - r(x)) P[X > x],
+
+where the sum over x >= 0 is finite. Covariances follow from U = Q + S and W = W1 + W2.
+"""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -114,7 +122,7 @@ def _reduce(reward: Expr, queue: BatchQueue | None, place: Callable[[Statistic],
 
 
 def _polarise(product: Expr) -> Expr:
-    """Write the product of two variables in squares, using that one is the sum of two."""
+    """Write a product of two variables in squares, by 2 a b = (a + b)^2 - a^2 - b^2."""
     for names in _SUMS:
         whole, a, b = map(Variable, names)
         mixed = (whole**2 - a**2 - b**2) / 2
@@ -137,7 +145,7 @@ def require_defined(name: str, queue: BatchQueue | None) -> None:
 def _reduce_one(
     reward: Expr, x: Expr, queue: BatchQueue | None, place: Callable[[Statistic], Expr]
 ) -> Expr:
-    """Sum by parts: E[f] is the mean of f's last piece, plus tails times the steps of the rest."""
+    """Return E[f(X)] in moments and tails, by the sum by parts above."""
     tops = {} if queue is None else {"Q_idle": queue.threshold - 1}
     tops |= {} if queue is None else dict.fromkeys(("S", "batch"), queue.capacity)
     cuts = sorted({0} | {k for k in _cuts(reward, x) if 0 < k <= tops.get(x.name, k)})

@@ -1,7 +1,12 @@
 """The leading term in heavy traffic, in closed form (Claeys 2011, section 3.3).
 
-As the load rho nears 1, the dominant zero closes in on z = 1. The queue then tends to an
-exponential law with mean 1 / (zero - 1), and the kernel's Taylor series at 1 gives that distance.
+Let det(z^c - T_c(A(z))) = f_1 (z - 1) + f_2 (z - 1)^2 + ... As the load rho nears 1, f_1 vanishes
+and the dominant zero closes in on z = 1, at the distance -f_1 / f_2. The queue then tends to an
+exponential law whose mean is one over that distance:
+
+    E[Q^k] ~ k! (scale / (1 - rho))^k,    scale = the limit of -(1 - rho) f_2 / f_1.
+
+So do U and U_completion. The delays W and W1 behave as Q E[T_c] / c.
 """
 
 import math

@@ -1,4 +1,9 @@
-"""Series coefficients as numbers, from solves at high precision just beside the expansion point."""
+"""Series coefficients as numbers, from solves at high precision just beside the expansion point.
+
+Let the measure be f(t) = t^s (c_0 + c_1 t + ...) at the offset t. For a tiny step h, the power s
+is close to log2(f(2 h) / f(h)), and the c_n are close to the coefficients of the polynomial that
+interpolates f(t) / t^s at t = h, 2 h, 3 h, ...
+"""
 
 import math
 from collections.abc import Callable
@@ -71,6 +76,7 @@ def expand_sampled(
 
 
 def leading_power(enclose: Enclose, step: Fraction) -> Fraction | None:
+    """Return s, or None if log2(f(2 h) / f(h)) is not near a simple fraction."""
     near, far = (enclose(k * step, 30) for k in (1, 2))
     if not any((*near, *far)):
         return Fraction(2**30)  # identically zero
@@ -84,6 +90,7 @@ def leading_power(enclose: Enclose, step: Fraction) -> Fraction | None:
 def _coefficients(
     enclose: Enclose, step: Fraction, start: Fraction, count: int, bits: int
 ) -> list[tuple[Fraction, Fraction]]:
+    """Return the first c_n, each with an estimate of its error."""
     samples, noise = [], Fraction(0)
     with steps("sampling", count + _EXTRA_POINTS) as tick:
         for k in range(1, count + _EXTRA_POINTS + 1):

@@ -1,9 +1,14 @@
-"""The contents in light traffic, to any order.
+"""The contents in light traffic, to any order in the small parameter t.
 
 The arrivals are A(z) = 1 + delta(z), where delta is of order t. So to each order everything is a
-polynomial in z, and the zeros are never needed: the balance is reduced modulo z^c - T_c(A(z)),
-which leaves c linear equations whose leading matrix serves every order. Where the server never
-starts, a state is left only by an arrival, and its equation is first divided by t.
+polynomial in z, and the zeros are never needed. The balance of `symq._families.batch` reads
+
+    sum d(n) R_n(z) = G(z) [z^c - T_c(A(z))],
+    R_n(z) = (1 - b_n) z^n delta(z) + b_n (T_n(A(z)) - z^n).
+
+Divide each R_n by z^c - T_c(A(z)). The remainders leave c linear equations for the d(n), whose
+leading matrix serves every order, and the quotients give G. Where the server never starts, a state
+is left only by an arrival, and its R_n is first divided by the leading power of t in delta.
 """
 
 import math
@@ -90,6 +95,7 @@ class LightTraffic:
         return self.ring.total(quotients), poly
 
     def _solve(self) -> None:
+        """Find d(n), G(z), s(n) and I(z), which are `free`, `full`, `served` and `idle`."""
         queue, field, ring = self.queue, self.field, self.ring
         starts, rows = [field.convert(start) for start in queue.starts], []
         for n, start in enumerate(starts):

@@ -1,6 +1,13 @@
-"""The delays in light traffic: the argument of `queueing` and `delays`, on polynomials.
+"""The delays in light traffic, with every quantity a polynomial in x and a series in t.
 
-Every result is per slot, and still has to be divided by the arrivals per slot.
+The equations are those of `transforms.queueing_delay` for W1 and of `solve.delays` for W2 and W.
+As there, beta is the timer, K(x) = (1 - beta) A(x), and [f] is the sum of the coefficients of f(x)
+below x^l. With lambda the arrival rate and I the queue beside an idle server,
+
+    lambda P[W2 > w] = [x I'(x) (1 - K) K^w].
+
+If beta = 0, then 1 / (1 - K) has a pole in t, of the order p at which the arrivals vanish.
+Otherwise p = 0. Every result is per slot, and still has to be divided by `customers`.
 """
 
 import math
@@ -50,10 +57,15 @@ class LightDelays:
         return self._total(parts), pole
 
     def _queueing_moment(self, pgf: Poly, power: int) -> Poly:
+        """Return sum w_k [e^k] W1(1 + e), where n^power = sum w_k binomial(n, k)."""
         return self._total(pgf.of_e(k).times(w) for k, w in enumerate(power_weights(power)))
 
     def _postponing(self, visits: Poly, power: int, poles: int) -> Poly:
-        """Return the part of E[W2^power] from some visits, times so many poles."""
+        """Return t^(p poles) sum w_k [visits (K / (1 - K))^(k - 1)], over k = 1..power.
+
+        Here n^power = sum w_k binomial(n, k), and `visits` holds the mean slots that some customers
+        spend postponed, by the number then waiting. The sum is their share of E[W2^power].
+        """
         parts = []
         for k, weight in enumerate(power_weights(power)[1:]):
             parts.append(visits.weigh().times(weight).shift(t=self._pole * (poles - k)))
@@ -78,7 +90,7 @@ class LightDelays:
         return (self._law.one - self._step).shift(t=-self._pole).inverse(self._length)
 
     def _fold(self, centre: int, depth: int) -> tuple[Poly, Poly]:
-        """Return the generating function of W1, and that of J_t(x), at y = centre + e."""
+        """Return E[y^W1] and sum J_w(x) y^w, in `depth` powers of e, where y = centre + e."""
         law, c = self._law, self._law.queue.capacity
         ring = Ring(law.field, law.ring.length, depth)
         before = law.queue_and_rest(centre, depth)
@@ -100,6 +112,7 @@ class LightDelays:
         return pgf, (counted(gain) - counted(before) * law.delta).below(self._length)
 
     def _tails(self, name: str, count: int) -> list[Poly]:
+        """Return P[X > w] for w below the count, where X is W, W1 or W2."""
         found, length = [], self._length
         if name == "W2":
             if length < 2:

@@ -1,4 +1,9 @@
-"""A measure as a series in light traffic."""
+"""A measure as a series in light traffic.
+
+The law is known up to a factor, so each statistic is a quotient of two series in t. For a content
+with the generating function sum p_n z^n, it is E[f] = sum f(n) p_n / sum p_n. For a delay, it is a
+sum over the customers of a slot, divided by their mean number.
+"""
 
 from fractions import Fraction
 

@@ -1,4 +1,9 @@
-"""Exact polynomials in z whose coefficients are truncated series in t and in e."""
+"""Exact polynomials in z whose coefficients are truncated series in t and in e:
+
+    sum a[k, n, i] t^k z^n e^i,    k < length, i < depth.
+
+Here t is the small parameter, z marks customers, and e is the offset of the mark y of the slots.
+"""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -91,7 +96,7 @@ class Poly:
         return [self.terms.get((k, z, 0), self.ring.field.zero) for k in range(self.ring.length)]
 
     def inverse(self, degree: int) -> "Poly":
-        """Invert modulo z^degree, by Newton's method. The constant term is not zero."""
+        """Return g = 1 / f modulo z^degree, by Newton's g -> g + g (1 - f g). f(0) is not zero."""
         one = self.ring.power()
         found = one.times(self.ring.field.one / self.terms[0, 0, 0])
         while (error := (one - self * found).below(degree)).terms:

@@ -1,4 +1,15 @@
-"""The dominant-pole approximations and the bounds of Claeys (2011), (2.24) and chapter 5."""
+"""The dominant-pole approximations and the bounds of Claeys (2011), (2.24) and chapter 5.
+
+If the singularity of X(z) nearest to 0 is a simple pole p > 1, then for large k
+
+    P[X > k] ~ r / ((p - 1) p^(k + 1)),    r = the limit of (p - z) X(z) at p.
+
+For Q, the pole is the least real zero z* > 1 of z^c - T_c(A(z)). For W1 it is A(z*), or its Perron
+root with several phases. With theta the slots until the timer fires, and W2_hat those until the
+batch could reach the threshold, the whole delay is approximated by
+
+    P[W > w] ~ P[W1 > w] + P[W2_hat > w] (P[W1 + theta > w] - P[W1 > w]).
+"""
 
 import math
 import sys
@@ -83,6 +94,7 @@ class Poles:
         return self._term(lambda z: self._contents.pgf("Q", z), self._dominant()[0], at)
 
     def buffer_size(self, loss: Item) -> Item:
+        """Return the least k with P[Q > k] <= loss, by the dominant pole."""
         size = (self.queue_tail(0) / ball(loss)).real.log() / self._dominant()[0].log()
         return max(math.ceil(float(size)), 0)
 
@@ -93,6 +105,7 @@ class Poles:
         return self._term(self._queueing, self._dominant()[1], at)
 
     def timer_tail(self, at: int) -> Item:
+        """Return P[W1 + theta > at], from the poles of W1(y) beta / (1 - (1 - beta) y)."""
         timer, pole = ball(self._queue.theta()).real, self._dominant()[1]
         if timer.is_zero():
             return 1
@@ -106,6 +119,11 @@ class Poles:
         return tail
 
     def postponing_tail(self, at: int) -> Item:
+        """Return J_1 sum (l - 1 - m) binomial(at, m) a_1^m a_0^(at - m), over m <= l - 2.
+
+        Here a_k is the chance of k arrivals in a slot, and J_1 that of being alone in one's batch
+        at the end of one's own slot.
+        """
         threshold = self._queue.threshold
         if threshold < 2:
             return 0

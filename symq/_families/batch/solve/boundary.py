@@ -1,5 +1,12 @@
 """The probabilities d(n), from the zeros: (2.14) and (2.15) of Claeys (2011), in balls.
 
+G(z) has no pole in the closed unit disc. So at each zero of z^c - T_c(A(z)) there,
+
+    sum d(n) [b_n (T_n(A(z)) - z^n) + (1 - b_n) z^n (A(z) - 1)] = 0.
+
+With several phases, the left side is first multiplied by the adjugate of z^c - T_c(A(z)). At z = 1
+the equation is trivial, and the normalisation of `Laws` takes its place.
+
 The true d(n) meet every equation used here, so a system that is proven regular encloses them.
 """
 

@@ -1,9 +1,16 @@
 """The laws of the delays, in balls.
 
-While a customer is postponed, the number waiting moves by K(x) = (1 - beta) A(x), and the powers
-of x below l are the states in which it still waits. Let J_t(x) be the chance that W1 = t, with x
-marking those of the customer's batch that had come by the end of its own slot. Later arrivals are
-independent of W1, so the postponing starts from J_t(x) A(x)^t.
+While a customer is postponed, the number waiting moves by K(x) = (1 - beta) A(x), where beta is the
+timer. The powers of x below l are the states in which it still waits: write [f] for the sum of
+those coefficients of f(x). Let J_t(x) be the chance that W1 = t, with x marking those of the
+customer's batch that had come by the end of its own slot. Later arrivals are independent of W1, so
+the postponing starts from J_t(x) A(x)^t. With lambda the arrival rate,
+
+    P[W2 > w]     = [x I'(x) (1 - K) K^w] / lambda,
+    P[W2_hat > w] = [J A^w], where J is the sum of all J_t,
+    P[W > w]      = P[W1 > w] + (1 - beta) [sum of J_t A^t K^(w - t) over t <= w].
+
+W1 and the J_t come from `transforms.queueing_delay`.
 """
 
 import math
@@ -40,7 +47,7 @@ class Delays:
         self._folds: tuple[Circle, list[Fold]] | None = None
 
     def moment(self, name: str, power: int) -> Item:
-        """Return a moment above the first."""
+        """Return a moment above the first. E[W^n] is the sum of binomial(n, k) E[W1^k W2^(n-k)]."""
         if name == "W1" or (name == "W" and not self._postpones):
             return moment_of(fold(self._contents, variable(1, power + 3), at_one=True).pgf, power)
         if not self._postpones:
@@ -84,6 +91,7 @@ class Delays:
         return self._joint(before, after)
 
     def _with_timer(self, tails: list[Item]) -> list[Item]:
+        """Turn q_w = P[W1 > w] into p_w = P[W1 + theta > w] = (1 - beta) p_(w-1) + beta q_w."""
         stay = self._laws.constant(1 - self._laws.queue.theta())
         found = [acb(1)]
         for tail in tails:
@@ -124,6 +132,7 @@ class Delays:
         return add(taylor(total(row), self._length))
 
     def _run(self, row: Item, step: Item, count: int) -> list[Item]:
+        """Return [row step^w] for w below the count."""
         found = []
         for _ in range(count):
             found.append(self._mass(row))
@@ -131,7 +140,10 @@ class Delays:
         return found
 
     def _postponing(self, first: Item, power: int) -> Item:
-        """Return the part of E[W2^power] from the customers in `first` at their first idle slot."""
+        """Return sum w_k [first K^(k - 1) / (1 - K)^k], where n^power = sum w_k binomial(n, k).
+
+        That is the share of E[W2^power] from the customers in `first` at their first idle slot.
+        """
         parts = []
         for weight in power_weights(power)[1:]:
             first = divide(first, 1 - self._step)

@@ -1,5 +1,12 @@
 """Probabilities from a generating function, by its values on a circle inside the unit disc.
 
+For F(z) = sum f_k z^k and w = exp(2 pi i / K), the mean over j = 0..K-1 of F(r w^j) / (r w^j)^k is
+
+    f_k + f_(k+K) r^K + f_(k+2K) r^(2K) + ...
+
+The radius r makes r^K about 2^-bits, and a bound on those aliases widens each ball. The tails
+P[X > k] are the coefficients of (1 - F(z)) / (1 - z).
+
 Dividing the series at 0 instead would lose digits with every term, as the zeros cancel.
 """
 

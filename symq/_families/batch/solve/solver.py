@@ -1,4 +1,8 @@
-"""Measures of a numeric model, in balls, at a precision that rises until they are sharp."""
+"""Measures of a numeric model, in balls, at a precision that rises until they are sharp.
+
+The zeros of z^c - T_c(A(z)) give the d(n), and those give each generating function X(z). Moments
+come from its series X(1 + e) = sum E[binomial(X, k)] e^k, and tails from its values on a circle.
+"""
 
 from collections.abc import Callable
 from contextlib import suppress

@@ -1,4 +1,7 @@
-"""First guesses at the zeros in the unit disc. Nothing here is trusted: `zeros` proves them."""
+"""First guesses at the zeros of f(z) = det(z^c - T_c(A(z))) in the unit disc.
+
+Nothing here is trusted: `zeros` proves them.
+"""
 
 import cmath
 import math
@@ -89,7 +92,10 @@ def _trace(kernel: Kernel, count: int) -> list[complex]:
 def _aberth(
     kernel: Kernel, known: list[complex], count: int, at_origin: int, attempt: int
 ) -> list[complex]:
-    """Find the other zeros all at once, by Newton steps that repel each other."""
+    """Find the other zeros all at once, by Aberth's z_k -> z_k - 1 / (f'/f - sum 1 / (z_k - z_j)).
+
+    The sum is over all other zeros and guesses, so that the guesses repel each other.
+    """
     draw, new = np.random.default_rng(attempt), count - len(known)
     angles = 2 * np.pi * (np.arange(new) + draw.uniform(0.2, 0.8, new)) / max(new, 1)
     ones = [1] * (kernel.capacity * kernel.phases - at_origin - count)
@@ -113,7 +119,7 @@ def _aberth(
 
 
 def polish(kernel: Kernel, guess: Item, multiplicity: int, bits: int) -> Item:
-    """Refine a zero by Newton's method, on the derivative at which it is simple."""
+    """Refine a zero of multiplicity m, by Newton's method on the derivative f^(m-1)."""
     z = acb(guess)
     for _ in range(bits.bit_length() + 8):
         *_, size, slope = kernel.taylor(z, multiplicity + 1)

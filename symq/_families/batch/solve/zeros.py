@@ -1,7 +1,11 @@
-"""The zeros of the kernel in the closed unit disc, each in a ball that is proven to hold it.
+"""The zeros of f(z) = det(z^c - T_c(A(z))) in the closed unit disc, each in a proven ball.
 
-Rouché's theorem on a circle just beyond 1 gives their number. Rouché's theorem on each ball gives
-its share. The balls are disjoint, so when the shares add up no zero is missing.
+Rouché's theorem on a circle just beyond 1 gives their number: c for each arrival phase. It also
+shows that a disc of radius r about a holds m of them if, with f_k the Taylor coefficients,
+
+    |f_m(z)| r^m > sum of |f_k(a)| r^k over k < m,    for all z in the disc.
+
+The balls are disjoint, so when their shares add up no zero is missing.
 """
 
 import math

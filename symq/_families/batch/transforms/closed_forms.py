@@ -1,4 +1,9 @@
-"""Measures in closed form, from exact series of the generating functions at z = 1 and z = 0."""
+"""Measures in closed form, from exact series of the generating functions at z = 1 and z = 0.
+
+    X(1 + e) = sum E[binomial(X, k)] e^k,    (1 - X(z)) / (1 - z) = sum P[X > k] z^k.
+
+The d(n) stay as symbols, but for one that the normalisation removes.
+"""
 
 from collections.abc import Callable
 

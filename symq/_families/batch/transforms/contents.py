@@ -1,4 +1,14 @@
-"""The generating functions of the contents (Claeys 2011, section 2.3), in any arithmetic."""
+"""The generating functions of the contents (Claeys 2011, section 2.3), in any arithmetic.
+
+In the notation of `symq._families.batch`, with A for A(z) and sums over n < c:
+
+    G(z) = [I(z) (A - 1) + sum s(n) (T_n(A) - z^n)] / (z^c - T_c(A))
+    Q(z) = [sum s(n) (1 - z^n) + G(z) (1 - z^c)] / (1 - A)
+    U(z) = I(z) + [sum s(n) z^n (1 - T_n(A)) + G(z) z^c (1 - T_c(A))] / (1 - A)
+    U_completion(z) = [sum s(n) T_n(A) + G(z) T_c(A)] / (sum s(n) + G(1))
+
+With several phases, a division is by a matrix on the right, and a content sums over the phases.
+"""
 
 from collections.abc import Callable, Sequence
 
@@ -49,7 +59,10 @@ class Laws:
         return RingMatrix([function(z) for function in row] for row in self._arrivals)
 
     def normalisation(self) -> tuple[list[Item], Item]:
-        """Return the weight of each d(n) in (2.15), and what they must sum to."""
+        """Return the weights and the right side of (2.15), with lambda the arrival rate:
+
+        sum d(n) [(1 - b_n) c + b_n (c E[T_n] - n E[T_c])] = c - lambda E[T_c].
+        """
         c, full = self.queue.capacity, self.means[-1]
         weights = [
             (1 - start) * c + start * (c * self.means[n] - n * full)
@@ -137,6 +150,6 @@ class Contents:
         return add([total(self.zero) + function(top), *parts])
 
     def mean_delay(self, name: str, queue_length: Item) -> Item:
-        """Apply Little's law to the queue, or to its parts beside a busy and an idle server."""
+        """Apply Little's law: lambda E[W] = E[Q], lambda E[W2] = I'(1), and W1 = W - W2."""
         idle = total(add(row * n for n, row in self.idle.terms.items()))
         return {"W": queue_length, "W1": queue_length - idle, "W2": idle}[name] / self.laws.rate

@@ -1,7 +1,13 @@
-"""The generating functions of the delays: the argument of `queueing` and `delays`, as formulas.
+"""The generating functions of the delays, as formulas.
 
-B(y, x) is E[y^R x^Q] at a zero x of x^c - T_c(y), where it needs only the d(n). Its remainder
-modulo that polynomial has the coefficients b_n(y): the mean of B(y, x) / x^n over the c zeros.
+They follow from the equations of `queueing_delay` and `solve.delays`, and use their notation.
+B(y, x) is E[y^R x^Q] at a zero x of x^c - T_c(y), where it needs only the d(n). The coefficient of
+x^n in its remainder modulo that polynomial is the mean of B(y, x) / x^n over the c zeros. So
+
+    W1(y) = (T_c(y) - 1) / (lambda T_c(y)) * the mean of B(y, x) (A(x) - 1) x / (x - 1)^2,
+    W2(y) = 1 + (y - 1) [x I'(x) (1 - K(x)) / (1 - y K(x))] / lambda,
+
+where [f] is the sum of the coefficients of f(x) below x^l. The formulas call their variable z.
 """
 
 import math

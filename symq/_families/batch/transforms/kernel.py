@@ -1,4 +1,11 @@
-"""The function det(z^c - T_c(A(z))) in balls, and what it does on the real line beyond 1."""
+"""The function det(z^c - T_c(A(z))) in balls, and what it does on the real line beyond 1.
+
+For real x > 1, let a(x) be A(x) or, with several phases, its Perron root. At a load below 1,
+
+    T_c(a(x)) / x^c < 1    for 1 < x < z*,
+
+where z* is the dominant zero, if there is one. Any such x is a radius for Rouché's theorem.
+"""
 
 from collections.abc import Callable, Sequence
 from fractions import Fraction

@@ -1,4 +1,12 @@
-"""The generating functions, as formulas in z and the d(n)."""
+"""The generating functions, as formulas in z and the d(n).
+
+`contents` and `delay_transforms` give those of the unbounded variables. The others are polynomials.
+With sums over n <= c, and s(c) = G(1) as the rate of full batches:
+
+    S(z) = I(1) + sum s(n) E[T_n] z^n
+    batch(z) = sum s(n) z^n / sum s(n)
+    Q_idle(z) = I(z) / I(1)
+"""
 
 from functools import cache
 

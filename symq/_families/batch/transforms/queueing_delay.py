@@ -1,8 +1,15 @@
 """The queueing delay W1 (Claeys 2011, section 4.2), by folding the queue modulo the capacity.
 
 A customer with X others ahead waits for the rest R of the service under way, and then for
-floor(X / c) full batches. So with t = T_c(y), all that matters of E[y^R z^Q] is its remainder
-modulo z^c - t. That needs only d(n), as G(z) drops out where z^c = t.
+floor(X / c) full batches. So with t = T_c(y), all that matters of B(y, z) = E[y^R z^Q] is its
+remainder modulo z^c - t. That needs only d(n), as G(z) drops out where z^c = t:
+
+    B(y, z) (y - A(z)) = y I(z) + sum s(n) T_n(y) - sum d(n) z^n.
+
+Let g_0 + ... + g_(c-1) z^(c-1) be the remainder of B(y, z) (A(z) - 1), which is what the arrivals
+of a slot change. With lambda the arrival rate,
+
+    E[y^W1] = sum g_j (j - c / (1 - t)) / lambda.
 """
 
 from dataclasses import dataclass
@@ -24,6 +31,7 @@ class Fold:
 
 
 def fold(contents: Contents, y: Item, at_one: bool = False) -> Fold:
+    """Find the remainders from B(y, z) at the c roots of z^c = t, by a Fourier transform."""
     laws, c = contents.laws, contents.capacity
     turn, idle = laws.full(y), contents.idle.terms
     known = [idle.get(n, contents.zero) * y - row for n, row in enumerate(contents.free)]
