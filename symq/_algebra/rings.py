@@ -57,15 +57,19 @@ class RingMatrix:
 
     __rmul__ = __mul__
 
-    def __pow__(self, exponent: int) -> "RingMatrix":
+    def __pow__(self, exponent: int) -> Item:
         if exponent < 0:
             adjugate, determinant = split_inverse(self)
-            inverse: RingMatrix = adjugate * (1 / determinant)
-            return inverse**-exponent
-        if exponent < 2:
-            return self if exponent else self * 0 + 1
-        half = (self * self) ** (exponent // 2)
-        return half * self if exponent % 2 else half
+            return whole_power(adjugate * (1 / determinant), -exponent)
+        return whole_power(self, exponent)
+
+
+def whole_power(base: Item, exponent: int) -> Item:
+    """Raise to a power of 0 or more, by squaring."""
+    if exponent < 2:
+        return base if exponent else base * 0 + 1
+    half = whole_power(base * base, exponent // 2)
+    return half * base if exponent % 2 else half
 
 
 def add(items: Iterable[Item]) -> Item:
@@ -92,7 +96,11 @@ def total(row: Item) -> Item:
 
 
 def split_inverse(matrix: Item) -> tuple[Item, Item]:
-    """Return the adjugate and the determinant, by Faddeev and LeVerrier, which needs no pivot."""
+    """Return the adjugate and the determinant, by Faddeev and LeVerrier, which needs no pivot.
+
+    From B_1 = I, let c_k = -tr(M B_k) / k and B_(k+1) = M B_k + c_k I. At the size n of M,
+    adj M = (-1)^(n-1) B_n and det M = (-1)^n c_n.
+    """
     if not isinstance(matrix, RingMatrix):
         return 1, matrix
     size, adjugate = len(matrix.rows), matrix**0
@@ -170,3 +178,8 @@ def power_weights(power: int) -> list[int]:
         sum((-1) ** (k - j) * math.comb(k, j) * j**power for j in range(k + 1))
         for k in range(power + 1)
     ]
+
+
+def moment_of(pgf: Item, power: int) -> Item:
+    """Return E[X^power] from a series of balls at z = 1, whose terms are E[binomial(X, k)]."""
+    return add(map(operator.mul, power_weights(power), taylor(pgf, power + 1)))

@@ -1,8 +1,10 @@
 """Removing a singular perturbation by giving each state its own unit of time.
 
-Divide the rates out of state i by t**v_i, the highest power that they share. A state that was
+Divide the rates out of state i by t^v_i, the highest power that they share. A state that was
 absorbing at t = 0 then moves at once, and a rate with a pole becomes finite. If x is the law of
-that chain, the original law is proportional to x_i / t**v_i.
+that chain, the original law is proportional to x_i / t^v_i. So with w_i = t^(max v - v_i),
+
+    E[f] = sum x_i w_i f(i) / sum x_i w_i.
 """
 
 from dataclasses import replace
@@ -31,8 +33,7 @@ def rescale(
     graph = whole.restricted(
         recurrent_states(whole, np.ones(len(whole.rates), bool), transient=True)
     )
-    moving = graph.source != graph.target
-    source, target, kind = graph.source[moving], graph.target[moving], graph.kind[moving]
+    source, target, kind = graph.jumps()
     lowest = np.full(len(graph.states), MAX_CANCELLATION + 1)
     np.minimum.at(
         lowest, source, np.array([_order(rate, point) for rate in graph.rates], int)[kind]

@@ -1,12 +1,20 @@
-"""Measures, reduced to the two things that every method gives: moments and tails."""
+"""Measures, reduced to the two things that every method gives: moments and tails.
+
+Let f be piecewise polynomial on X = 0, 1, 2, ..., with p as its last piece, and let r = f - p.
+Summing by parts,
+
+    E[f(X)] = E[p(X)] + r(0) + sum (r(x + 1) - r(x)) P[X > x],
+
+where the sum over x >= 0 is finite. Covariances follow from U = Q + S and W = W1 + W2.
+"""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import combinations, pairwise
+from itertools import pairwise
 
 import sympy
 
-from symq._algebra.nodes import NIL, Expr, Mean, Positive, Variable, Zero
+from symq._algebra.nodes import NIL, Expr, Mean, Positive, Variable, Zero, switches
 from symq._algebra.rings import Item, add
 from symq._errors import InputError, LimitError, listing, quote
 from symq._families.batch.queue import limits
@@ -114,7 +122,7 @@ def _reduce(reward: Expr, queue: BatchQueue | None, place: Callable[[Statistic],
 
 
 def _polarise(product: Expr) -> Expr:
-    """Write the product of two variables in squares, using that one is the sum of two."""
+    """Write a product of two variables in squares, by 2 a b = (a + b)^2 - a^2 - b^2."""
     for names in _SUMS:
         whole, a, b = map(Variable, names)
         mixed = (whole**2 - a**2 - b**2) / 2
@@ -137,7 +145,7 @@ def require_defined(name: str, queue: BatchQueue | None) -> None:
 def _reduce_one(
     reward: Expr, x: Expr, queue: BatchQueue | None, place: Callable[[Statistic], Expr]
 ) -> Expr:
-    """Sum by parts: E[f] is the mean of f's last piece, plus tails times the steps of the rest."""
+    """Return E[f(X)] in moments and tails, by the sum by parts above."""
     tops = {} if queue is None else {"Q_idle": queue.threshold - 1}
     tops |= {} if queue is None else dict.fromkeys(("S", "batch"), queue.capacity)
     cuts = sorted({0} | {k for k in _cuts(reward, x) if 0 < k <= tops.get(x.name, k)})
@@ -160,11 +168,8 @@ def _reduce_one(
 
 def _cuts(reward: Expr, x: Expr) -> set[int]:
     """Return the whole numbers at which a new piece may start."""
-    gaps = [test.args[0] for test in reward.atoms(Positive, Zero)]
-    ends = reward.atoms(sympy.Min, sympy.Max)
-    gaps += [a - b for end in ends for a, b in combinations(end.args, 2)]
     cuts = set()
-    for gap in (gap for gap in gaps if gap.has(x)):
+    for gap in (gap for gap in switches(reward) if gap.has(x)):
         line = gap.as_poly(x)
         if line is None or line.degree() != 1 or gap.free_symbols != {x}:
             raise InputError(f"compare {x} itself with a number, as in P[{x} > 5].")

@@ -1,11 +1,15 @@
-"""A measure as a series in light traffic."""
+"""A measure as a series in light traffic.
+
+The law is known up to a factor, so each statistic is a quotient of two series in t. For a content
+with the generating function sum p_n z^n, it is E[f] = sum f(n) p_n / sum p_n. For a delay, it is a
+sum over the customers of a slot, divided by their mean number.
+"""
 
 from fractions import Fraction
 
 from symq._algebra.expansion_point import Point
-from symq._algebra.jets import field_for
 from symq._algebra.nodes import Expr, Mean, Variable
-from symq._algebra.power_series import Expander, Laurent, TooShortError
+from symq._algebra.power_series import Expander, Laurent, TooShortError, field_for
 from symq._algebra.truncation import Truncation, truncate
 from symq._errors import InputError, LimitError
 from symq._families.batch.queue import limits

@@ -1,12 +1,17 @@
-"""Measures in closed form, from exact series of the generating functions at z = 1 and z = 0."""
+"""Measures in closed form, from exact series of the generating functions at z = 1 and z = 0.
+
+    X(1 + e) = sum E[binomial(X, k)] e^k,    (1 - X(z)) / (1 - z) = sum P[X > k] z^k.
+
+The d(n) stay as symbols, but for one that the normalisation removes.
+"""
 
 from collections.abc import Callable
 
 import sympy
 
 from symq._algebra.field import Field
-from symq._algebra.jets import Jet, field_for
 from symq._algebra.nodes import NIL, Expr, substitute
+from symq._algebra.power_series import Jet, field_for
 from symq._algebra.rings import Item, as_row, power_weights
 from symq._errors import LimitError
 from symq._families.batch.queue import limits
