@@ -14,7 +14,7 @@ import flint
 import sympy
 
 from symq import _limits
-from symq._algebra.nodes import Expr, Mean, Variable, parameters_in
+from symq._algebra.nodes import NIL, Expr, Mean, Variable, parameters_in
 from symq._algebra.numbers import to_fmpq, to_fraction, value
 from symq._errors import InputError, LimitError
 
@@ -275,3 +275,12 @@ def is_zero(expr: Expr) -> bool:
         return bool(expr == 0)
     field = Field([expr])
     return field.vanishes(field.convert(expr))
+
+
+def factored(expr: Expr) -> Expr:
+    """Return a formula in a form in which zero shows."""
+    if expr.is_Rational:
+        return expr
+    field = Field([expr])
+    element = field.convert(expr)
+    return NIL if field.vanishes(element) else field.to_sympy(element)

@@ -197,3 +197,7 @@ def value(expr: Expr, values: Values, bits: int = 128) -> Fraction:
     if undecided:
         raise InputError("division by zero.")
     return Fraction(0) if low <= 0 <= high else (low + high) / 2
+
+
+def to_rationals(values: Values) -> dict[Expr, Expr]:
+    return {symbol: to_rational(number) for symbol, number in values.items()}

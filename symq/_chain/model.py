@@ -16,7 +16,7 @@ from numeric.chains.stationary import METHODS
 from symq import _limits
 from symq._algebra.expansion_point import Point
 from symq._algebra.nodes import NIL, Expr, Mean, parameters_in, substitute
-from symq._algebra.numbers import Interval, Values, to_rational
+from symq._algebra.numbers import Interval, Values, to_rationals
 from symq._algebra.truncation import Truncation
 from symq._chain import explain
 from symq._chain.derive import route
@@ -35,12 +35,7 @@ from symq._chain.states.symmetry import AsymmetricError
 from symq._chain.states.system import Limits, System
 from symq._checks.formula_by_solves import ExactVerifier, Probe
 from symq._errors import InputError, LimitError, SymqError, concerning, listing, quote, unknown
-from symq._input.parameters import (
-    read_number,
-    require_values,
-    switch,
-    whole_number,
-)
+from symq._input.parameters import read_digits, read_number, require_values, switch, whole_number
 from symq._model.base import Model, tests_in, tidy
 from symq._results.explanation import Step
 from symq._results.formula import Formula
@@ -87,13 +82,16 @@ class ChainModel(Model):
         self, measure: str, order: int, *, method: str | None = None, omega: object = None
     ) -> Series:
         """Expand a measure in the symbols of the arrival rates, at 0. See `series` for options."""
-        return self._series(measure, self._light_point(), order, "light-traffic", method, omega)
+        point = self._light_point()
+        return self._series(measure, point, order, "light-traffic", method=method, omega=omega)
 
     def heavy_traffic(
         self, measure: str, order: int, *, method: str | None = None, omega: object = None
     ) -> Series:
         """Expand a measure in the symbols of the departure rates, at 0: the system in overload."""
-        return self._series(measure, self._heavy_point(), order, "overload", method, omega)
+        return self._series(
+            measure, self._heavy_point(), order, "overload", method=method, omega=omega
+        )
 
     def series(
         self,
@@ -120,7 +118,8 @@ class ChainModel(Model):
         omega
             The weight of Jacobi or SOR.
         """
-        return self._series(measure, self._point(parameter, at), order, "Taylor", method, omega)
+        point = self._point(parameter, at)
+        return self._series(measure, point, order, "Taylor", method=method, omega=omega)
 
     def exact(self, measure: str) -> Formula:
         """Return a measure as a rational function of the parameters, in lowest terms.
@@ -156,9 +155,8 @@ class ChainModel(Model):
         transient
             Whether to accept states that the chain leaves for good, and give them probability 0.
         """
-        if digits is not None:
-            digits = whole_number("digits", digits, 1, _limits.DIGITS)
-        method, weight = read_method(method, omega, METHODS)
+        digits = read_digits(digits)
+        method, weight = read_method(METHODS, method, omega)
         system, transient = self._numeric_system("solve"), switch("transient", transient)
         solver = make_solver(system, {}, bits_for(digits), method, transient, weight)
         again = partial(self._solve_again, transient) if solver.states <= _SOLVED_TWICE else None
@@ -233,7 +231,7 @@ class ChainModel(Model):
                 return StationaryLaw(self._graph, values, working_bits(bits), choose).enclose(
                     measure, enough
                 )
-        numbers = {symbol: to_rational(number) for symbol, number in values.items()}
+        numbers = to_rationals(values)
         solver = make_solver(system.substitute(numbers), {}, bits, None, True)
         return solver.enclose(substitute(measure, numbers), enough)
 
@@ -251,19 +249,11 @@ class ChainModel(Model):
     def _shown_now(self) -> tuple[str, ...]:
         return tuple(m for m in self._shown if not parameters_in([self._vocabulary.read(m)]))
 
-    def _series(
-        self,
-        measure: str,
-        point: Point,
-        order: int,
-        regime: str,
-        method: object = None,
-        omega: object = None,
-    ) -> Series:
+    def _series(self, measure: str, point: Point, order: int, regime: str, **how: Any) -> Series:
         sizes = parameters_in(self._space.high) if isinstance(self._space, Rules) else []
         expr = self._vocabulary.read(measure) if sizes else self._measure(measure)
         order = whole_number("order", order, 0, _limits.ORDER)
-        request = Request(point, expr, order, regime, *read_method(method, omega, route.METHODS))
+        request = Request(point, expr, order, regime, *read_method(route.METHODS, **how))
 
         def member(values: dict[Expr, Expr]) -> tuple[Truncation, ChainEvidence]:
             concrete = replace(request, measure=substitute(expr, values))
@@ -285,9 +275,7 @@ class ChainModel(Model):
             origin,
             _bounded=not self._infinite()
             and expr.is_polynomial(*expr.atoms(Mean), *point.symbols) is True,
-            _elsewhere=lambda there, order: self._series(
-                measure, there, order, "Taylor", method, omega
-            ),
+            _elsewhere=lambda there, order: self._series(measure, there, order, "Taylor", **how),
         )
 
     def _infinite(self) -> bool:
@@ -320,7 +308,7 @@ def read_limits(max_states: object) -> Limits:
 
 
 def read_method(
-    method: object, omega: object, known: Sequence[str]
+    known: Sequence[str], method: object = None, omega: object = None
 ) -> tuple[str | None, float | None]:
     name = None if method is None else "-".join(str(method).lower().replace("_", " ").split())
     if name is not None and name not in known:

@@ -10,7 +10,7 @@ import sympy
 
 from symq._algebra.conditions import Condition
 from symq._algebra.nodes import Expr, substitute
-from symq._algebra.numbers import Interval, Values, log2, to_fraction, to_rational, value
+from symq._algebra.numbers import Interval, Values, log2, to_fraction, to_rationals, value
 from symq._algebra.trial_values import trial_values
 from symq._errors import (
     ConditionError,
@@ -71,7 +71,7 @@ class ExactVerifier:
             formulas=list,  # a branch that matters is in the formula, and so are its conditions
             assumed=(),
         )
-        numbers = {symbol: to_rational(number) for symbol, number in given.items()}
+        numbers = to_rationals(given)
         return compare_values(self.subject, substitute(formula, numbers), probe)
 
 

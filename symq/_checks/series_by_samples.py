@@ -19,10 +19,7 @@ from symq._algebra.truncation import Term, Truncation
 from symq._errors import InputError, SymqError, listing
 from symq._progress import steps
 from symq._results.report import Finding, Report
-from symq._results.verdicts import (
-    COEFFICIENTS,
-    judge,
-)
+from symq._results.verdicts import COEFFICIENTS, judge
 
 _RESOLUTION = COEFFICIENTS.relative / 100
 _BESIDE = Fraction(1, 2**400)

@@ -27,12 +27,7 @@ from symq._input.claims import Claim
 from symq._results.formula import Formula
 from symq._results.report import Finding, Report
 from symq._results.series import Series
-from symq._results.verdicts import (
-    COEFFICIENTS,
-    identical,
-    judge,
-    untested,
-)
+from symq._results.verdicts import COEFFICIENTS, identical, judge, untested
 
 _LOCATING_ORDERS = (2, 4, 8)
 

@@ -20,11 +20,7 @@ from symq._export.breaking import (
     sum_pieces,
 )
 from symq._export.measures import measure_parts
-from symq._export.typeset import (
-    as_product,
-    exponent_box,
-    typeset,
-)
+from symq._export.typeset import as_product, exponent_box, typeset
 
 _MAX_LEFT = 80.0
 _EQUALS = Box(" = ", 13.4)

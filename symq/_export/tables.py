@@ -8,14 +8,9 @@ from symq._algebra.truncation import Term, Truncation
 from symq._errors import InputError
 from symq._export import boxes
 from symq._export.boxes import EMPTY, SPACE, Box, join
-from symq._export.breaking import (
-    broken,
-    formula_pieces,
-)
+from symq._export.breaking import broken, formula_pieces
 from symq._export.latex import offset_power, subject_parts
-from symq._export.typeset import (
-    typeset,
-)
+from symq._export.typeset import typeset
 
 
 def table_latex(columns: Sequence[tuple[str, Truncation]]) -> str:

@@ -112,6 +112,10 @@ def read_number(given: object) -> Fraction:
     return value(expr, {})
 
 
+def read_digits(given: object) -> int | None:
+    return None if given is None else whole_number("digits", given, 1, _limits.DIGITS)
+
+
 def read_confidence(given: object) -> float:
     with concerning("confidence"):
         level = Reader().finite(given)

@@ -9,8 +9,8 @@ import numpy as np
 import sympy
 
 from symq._algebra.conditions import Condition
-from symq._algebra.field import Field, is_zero
-from symq._algebra.nodes import NIL, ONE, Expr, parameters_in, substitute
+from symq._algebra.field import factored, is_zero
+from symq._algebra.nodes import ONE, Expr, parameters_in, substitute
 from symq._algebra.rings import Z
 from symq._errors import InputError, concerning, quote
 from symq._export.text import formula_text
@@ -39,10 +39,7 @@ class Process(Recorded, ABC):
     @property
     def variance(self) -> Expr:
         """The variance E[X^2] - E[X]^2, as a SymPy expression."""
-        spread = self._moment(2) - self._moment(1) ** 2
-        field = Field([spread])
-        element = field.convert(spread)
-        variance = NIL if field.vanishes(element) else field.to_sympy(element)
+        variance = factored(self._moment(2) - self._moment(1) ** 2)
         if variance.is_number and variance.is_negative:
             raise InputError(f"{quote(self)} is no law: its variance is negative; correct it.")
         return self._shown(variance)
@@ -121,9 +118,10 @@ def require_unit_sum(probabilities: Iterable[Expr], subject: str) -> None:
         )
 
 
-def non_negative(entries: Iterable[Expr]) -> list[Condition]:
-    return [Condition(entry, strict=False) for entry in entries]
-
-
 def a_chance(entry: Expr) -> list[Condition]:
     return [Condition(entry, strict=False), Condition(ONE, entry, strict=False)]
+
+
+def non_negative(entries: Iterable[Expr]) -> list[Condition]:
+    doubtful = dict.fromkeys(x for x in entries if not (x.is_Rational and x.p >= 0))
+    return [Condition(entry, strict=False) for entry in doubtful]

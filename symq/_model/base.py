@@ -9,7 +9,7 @@ from typing import Any, Self, TypeVar
 from symq import _limits
 from symq._algebra.expansion_point import Point
 from symq._algebra.nodes import NIL, Expr, Positive, Zero, parameters_in, substitute
-from symq._algebra.numbers import Interval, Values, to_float, to_rational
+from symq._algebra.numbers import Interval, Values, to_float, to_rationals
 from symq._checks import user_formula
 from symq._checks.formula_by_solves import Probe, span_of
 from symq._errors import InputError, LimitError, concerning, listing, quote
@@ -168,6 +168,9 @@ class Model(Recorded, ABC):
         One without is first tried as exact. If it is not, and it is a polynomial in light or heavy
         traffic, it is compared as a truncated series, and a pass comes with a warning.
 
+        On a model with a load, ``rho`` stands for it, and a formula that ends in ``O(1)`` or
+        ``O((1 - rho)^k)`` is compared with `heavy_traffic`.
+
         Parameters
         ----------
         parameter, order, at
@@ -175,9 +178,11 @@ class Model(Recorded, ABC):
         exact
             Whether to accept only an exact formula.
         """
-        expr = self._measure(measure)
-        with concerning("formula"):
-            claim = read_claim(formula, self._vocabulary.parameter)
+        return self._check(measure, formula, parameter=parameter, order=order, at=at, exact=exact)
+
+    def _check(self, measure: str, formula: object, **options: Any) -> Report:
+        expr, claim = self._measure(measure), self._claim(formula)
+        parameter, order, at = (options[name] for name in ("parameter", "order", "at"))
         if parameter is not None:
             claim = Claim(claim.formula, True, self._point(parameter, at), claim.remainder)
         elif not (isinstance(at, int) and at == 0):
@@ -190,7 +195,11 @@ class Model(Recorded, ABC):
             lambda point, order: self._series(measure, point, order, "Taylor"),
             self._probe(expr, claim.formula),
         )
-        return user_formula.check_claim(subject, claim, order, switch("exact", exact))
+        return user_formula.check_claim(subject, claim, order, switch("exact", options["exact"]))
+
+    def _claim(self, formula: object) -> Claim:
+        with concerning("formula"):
+            return read_claim(formula, self._vocabulary.parameter)
 
     def simulate(
         self, *, seed: int | None = None, events: int = 1_000_000, confidence: float = 0.95
@@ -238,7 +247,7 @@ class Model(Recorded, ABC):
 
     def _value_at(self, measure: str, values: Values) -> float:
         """Return a measure for a plot, at values of the symbols that a result has."""
-        exact = {symbol: to_rational(number) for symbol, number in values.items()}
+        exact = to_rationals(values)
         expr = substitute(self._vocabulary.read(measure), exact)
         model = self.subs(self._placed(exact))
         require_values(model._rate_symbols(), "a solve")

@@ -17,10 +17,7 @@ from symq._model.curve_fit import TESTS, Fitter
 from symq._progress import steps
 from symq._results.curve import Curve
 from symq._results.report import Report
-from symq._results.verdicts import (
-    Tolerance,
-    judge,
-)
+from symq._results.verdicts import Tolerance, judge
 
 _Enclose = Callable[[Values, int], Interval]
 

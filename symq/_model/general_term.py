@@ -18,9 +18,7 @@ from symq._progress import steps
 from symq._results.formula import Conjecture, Formula
 from symq._results.report import Report
 from symq._results.symbolic import Symbolic
-from symq._results.verdicts import (
-    identical,
-)
+from symq._results.verdicts import identical
 
 _CONFIRMATIONS = 3
 _EXCEPTIONS = 2  # first values that the general term may miss

@@ -12,8 +12,8 @@ from symq._algebra.nodes import Expr, substitute
 from symq._algebra.numbers import Values
 from symq._checks.formula_by_solves import Probe
 from symq._checks.user_formula import check_series
-from symq._errors import InputError, concerning
-from symq._input.claims import Claim, read_claim, split_heavy
+from symq._errors import InputError
+from symq._input.claims import split_heavy
 from symq._model.base import Model
 from symq._results.report import Report
 from symq._results.series import Series
@@ -31,38 +31,21 @@ class UnlimitedQueue(Model):
     def _steady(self) -> tuple[Condition, ...]:
         """Return the conditions for the laws and for a steady state."""
 
-    def check(
-        self,
-        measure: str,
-        formula: object,
-        *,
-        parameter: object = None,
-        order: int | None = None,
-        at: object = 0,
-        exact: bool = False,
-    ) -> Report:
-        """Say whether a formula is right, as for any model. In it, ``rho`` stands for the load.
-
-        One that ends in ``O(1)`` or ``O((1 - rho)^k)`` is compared with `heavy_traffic`.
-        """
+    def _check(self, measure: str, formula: object, **options: Any) -> Report:
         model, names = copy.copy(self), self._vocabulary.parameters
         if heavy := split_heavy(formula):
-            if exact or parameter is not None or order is not None or at != 0:
+            if options != {"parameter": None, "order": None, "at": 0, "exact": False}:
                 raise InputError("the remainder says how to check the formula; drop the options.")
             series, place = self.heavy_traffic(measure, heavy[1]), self._scaling()
             model._vocabulary = replace(self._vocabulary, parameters={**names, "rho": LOAD})
             return check_series(substitute(model._claim(heavy[0]).formula, place), series)
         if (load := self._vocabulary.named.get("load")) is not None:
             model._vocabulary = replace(self._vocabulary, parameters={"rho": load, **names})
-        return model._check(measure, formula, parameter=parameter, order=order, at=at, exact=exact)
+        return model._check_loaded(measure, formula, **options)
 
-    def _check(self, measure: str, formula: object, **options: Any) -> Report:
+    def _check_loaded(self, measure: str, formula: object, **options: Any) -> Report:
         """Check what is not in heavy traffic, on a copy of the model."""
-        return super().check(measure, formula, **options)
-
-    def _claim(self, formula: object) -> Claim:
-        with concerning("formula"):
-            return read_claim(formula, self._vocabulary.parameter)
+        return super()._check(measure, formula, **options)
 
     def _probe(self, measure: Expr, formula: Expr) -> Probe:
         conditions = cache(self._steady)

@@ -24,7 +24,7 @@ from symq._errors import (
 )
 from symq._export.files import as_path, write_whole
 from symq._export.text import formula_text
-from symq._input.parameters import Reader, by_symbol, is_list, require_values, switch, whole_number
+from symq._input.parameters import Reader, by_symbol, is_list, read_digits, require_values, switch
 from symq._model.base import Model, tidy
 from symq._sweep.fingerprint import fingerprint, holds_code
 from symq._sweep.journal import Journal
@@ -76,7 +76,7 @@ def sweep(
     )
     options: dict[str, Any] = {} if method is None else {"method": method}
     if digits is not None:
-        options["digits"] = whole_number("digits", digits, 1, _limits.DIGITS)
+        options["digits"] = read_digits(digits)
     if switch("transient", transient):
         if "transient" not in inspect.signature(model.solve).parameters:
             raise InputError(f"a solve of {type(model).__name__} takes no transient; leave it out.")

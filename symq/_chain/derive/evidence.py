@@ -19,10 +19,7 @@ from symq._chain.states.graph import Graph
 from symq._chain.states.system import System
 from symq._checks.series_by_samples import Comparison, SeriesEvidence, compare
 from symq._errors import LimitError
-from symq._results.verdicts import (
-    COEFFICIENTS,
-    untested,
-)
+from symq._results.verdicts import COEFFICIENTS, untested
 
 _MAX_WORK = 15_000_000  # states, times solves, times refinements, to verify rounded coefficients
 _WHOLE_CHAIN = 1000  # states, up to which verification solves all of them

@@ -73,7 +73,7 @@ def float_series(
     depth = order
     while depth <= order + MAX_CANCELLATION:
         try:
-            chain = _Chain(system, point, anchor, depth)
+            chain = _FloatChain(system, point, anchor, depth)
             runs, growth, route = chain.expand(measure, method, omega, warm or WarmStart())
         except NotConvergedError as failure:
             raise ConvergenceError(
@@ -95,7 +95,7 @@ def float_series(
     raise ConvergenceError("the measure divides by something that stays zero in floating point.")
 
 
-class _Chain:
+class _FloatChain:
     def __init__(self, system: System, point: Point, anchor: Anchor, depth: int) -> None:
         self._point, self._depth = point, depth
         reach = depth + bool(anchor.others)

@@ -24,7 +24,7 @@ from numeric.common.types import NotConvergedError
 from symq._algebra.expansion_point import Point
 from symq._algebra.growth import growth_radius
 from symq._algebra.nodes import NIL, Expr, Mean, substitute
-from symq._algebra.numbers import Values, log2, to_rational, value
+from symq._algebra.numbers import Values, log2, to_rational, to_rationals, value
 from symq._algebra.poles import as_quotient, roots_of
 from symq._chain.derive.anchor import Anchor
 from symq._chain.derive.expansion import Expansion, expand_measure, expand_rates
@@ -91,7 +91,7 @@ class FormulaRadius:
 
 def _along(point: Point, values: Values) -> dict[Expr, Expr]:
     """Return each symbol in terms of t alone, where t = 1 gives these values."""
-    numbers = {symbol: to_rational(number) for symbol, number in values.items()}
+    numbers = to_rationals(values)
     for axis, offset in zip(point.axes, point.offsets(values), strict=True):
         numbers[axis.symbol] = substitute(axis.place(_T * to_rational(offset)), numbers)
     return numbers

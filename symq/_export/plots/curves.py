@@ -14,15 +14,7 @@ from symq._algebra.conditions import Condition
 from symq._algebra.nodes import Expr, substitute
 from symq._algebra.numbers import Values, to_float, to_rational, value
 from symq._algebra.truncation import Truncation
-from symq._errors import (
-    InputError,
-    SymqError,
-    concerning,
-    holding_warnings,
-    listing,
-    quote,
-    warn,
-)
+from symq._errors import InputError, SymqError, concerning, holding_warnings, listing, quote, warn
 from symq._export.plots.axes import axes, label
 from symq._export.text import formula_text
 from symq._input.parameters import is_list, read_number, whole_number

@@ -31,7 +31,7 @@ from symq._families.batch.solve.solver import RootSolver, enclose_at
 from symq._families.batch.transforms.pgf import read_variable
 from symq._families.batch.verify import formulas
 from symq._families.batch.verify.series import BatchEvidence
-from symq._input.parameters import Reader, require_values, switch, whole_number
+from symq._input.parameters import Reader, read_digits, require_values, switch, whole_number
 from symq._laws.counts.reading import read_law
 from symq._laws.counts.unspecified import Unspecified
 from symq._model.base import tidy
@@ -160,8 +160,7 @@ class BatchService(UnlimitedQueue):
         method
             ``"roots"``, the only one.
         """
-        if digits is not None:
-            digits = whole_number("digits", digits, 1, _limits.DIGITS)
+        digits = read_digits(digits)
         if method not in (None, RootSolver.method):
             raise unknown("method", str(method), [RootSolver.method])
         solver = RootSolver(self._design.numeric("solve"), bits_for(digits))
@@ -246,7 +245,7 @@ class BatchService(UnlimitedQueue):
             return explain.formula_steps(result._verifier)
         return []
 
-    def _check(self, measure: str, formula: object, **options: Any) -> Report:
+    def _check_loaded(self, measure: str, formula: object, **options: Any) -> Report:
         design, claim = self._design, self._claim(formula)
         bare = options["parameter"] is None and options["order"] is None and options["at"] == 0
         if bare and not claim.truncated:
@@ -256,7 +255,7 @@ class BatchService(UnlimitedQueue):
                 return check_closed(claim.formula, derived)
             # Confirming a long series is slow, and nobody asked for one.
             self._longest = limits.GUESSED_ORDER
-        return super()._check(measure, formula, **options)
+        return super()._check_loaded(measure, formula, **options)
 
     def _wrap(self, measure: str, found: route.Expanded) -> Series:
         series, origin = found

@@ -7,7 +7,6 @@ from typing import Any
 
 import sympy
 
-from symq import _limits
 from symq._algebra.balls import fraction
 from symq._algebra.digits import ComplexDigits, Digits
 from symq._algebra.nodes import Expr
@@ -17,7 +16,7 @@ from symq._export.plots.plane import plot_points
 from symq._export.text import table_text
 from symq._families.batch.queue.parameters import BatchParameters, BySize, Timer, read_service
 from symq._families.batch.solve.zeros import zeros_of
-from symq._input.parameters import Reader, require_values, whole_number
+from symq._input.parameters import Reader, read_digits, require_values
 from symq._laws.counts.laws import Deterministic
 from symq._laws.counts.reading import read_law
 from symq._results.saving.savable import Savable
@@ -69,7 +68,7 @@ class Roots(Savable):
 
 
 def find_roots(design: BatchParameters, digits: object) -> Roots:
-    count = 15 if digits is None else whole_number("digits", digits, 1, _limits.DIGITS)
+    count = read_digits(digits) or 15
     require_values(sorted(design.capacity.free_symbols, key=str), "roots")
     # The threshold, the timer and the small batches play no part.
     full = design.service.at(design.capacity, full=True)

@@ -21,10 +21,7 @@ from symq._chain.states.rules import Rules
 from symq._chain.states.space import RateTable
 from symq._errors import InputError
 from symq._results.report import Report
-from symq._results.verdicts import (
-    INTEGRATION,
-    judge,
-)
+from symq._results.verdicts import INTEGRATION, judge
 
 _SIZE = 10**13  # of the largest queue, in the chain whose drift is integrated
 

@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 from numeric.chains.stationary import METHODS as SOLVERS
-from symq import _limits
 from symq._algebra.conditions import Condition, brief
 from symq._algebra.expansion_point import Point
 from symq._algebra.nodes import Expr, parameters_in
@@ -21,7 +21,7 @@ from symq._families.lines.measures import vocabulary
 from symq._families.lines.parameters import LineParameters
 from symq._families.lines.simulation import LineRun
 from symq._input.measures import Vocabulary
-from symq._input.parameters import require_values, switch, whole_number
+from symq._input.parameters import read_digits, require_values, switch
 from symq._model.float_solution import FloatSolution
 from symq._results.formula import Formula
 from symq._results.series import Series
@@ -57,9 +57,8 @@ class LineModel(ChainModel):
         transient
             Has no effect, as no state of a line is left for good.
         """
-        if digits is not None:
-            digits = whole_number("digits", digits, 1, _limits.DIGITS)
-        name, weight = read_method(method, omega, (*METHODS, *SOLVERS))
+        digits = read_digits(digits)
+        name, weight = read_method((*METHODS, *SOLVERS), method, omega)
         switch("transient", transient)
         require_values(self._plan.symbols(), "solve")
         if name is None and digits is None and not self._small():
@@ -84,16 +83,8 @@ class LineModel(ChainModel):
         formula = super().exact(measure)
         return replace(formula, _conditions=self._worded(formula._conditions))
 
-    def _series(
-        self,
-        measure: str,
-        point: Point,
-        order: int,
-        regime: str,
-        method: object = None,
-        omega: object = None,
-    ) -> Series:
-        series = super()._series(measure, point, order, regime, method, omega)
+    def _series(self, measure: str, point: Point, order: int, regime: str, **how: Any) -> Series:
+        series = super()._series(measure, point, order, regime, **how)
         return replace(series, _conditions=self._worded(series._conditions))
 
     def _run(self, options: RunOptions) -> Simulation:

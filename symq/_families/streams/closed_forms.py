@@ -19,14 +19,13 @@ from collections.abc import Callable
 
 import sympy
 
-from symq._algebra.field import Field
+from symq._algebra.field import Field, factored
 from symq._algebra.nodes import NIL, ONE, Expr, Mean, substitute
 from symq._algebra.power_series import Jet
 from symq._algebra.separable import JointError, by_variable
 from symq._errors import InputError, LimitError
 from symq._families.streams.parameters import WAIT, StreamParameters
 from symq._families.streams.rewards import Piece, at_zero, binomial_weights, pieces
-from symq._laws.times.matrices import tidy
 from symq._laws.times.phase_type import Stream, Time
 
 _MAX_TERMS = 200  # servers, or customers below a threshold
@@ -61,7 +60,7 @@ def closed_form(design: StreamParameters, measure: Expr) -> tuple[Expr, bool]:
                 means[mean] += _wait(queue, term)
             else:
                 means[mean] += queue.number(pieces(term, variable, whole=True), variable)
-    return tidy(substitute(measure, means)), queue.order > 2
+    return factored(substitute(measure, means)), queue.order > 2
 
 
 def is_markovian(design: StreamParameters) -> bool:
@@ -93,7 +92,7 @@ class _Markovian:
         speed, weights = 1 / design.services[0]._moment(1), [ONE]
         for busy in range(1, self._servers + 1):
             weights.append(weights[-1] * design.rate / (busy * speed))
-        self._total = tidy(sympy.Add(*weights[:-1], weights[-1] / (1 - self._ratio)))
+        self._total = factored(sympy.Add(*weights[:-1], weights[-1] / (1 - self._ratio)))
         self._weights, self._decay = weights, self._servers * speed - design.rate
 
     def _mass(self, n: int) -> Expr:

@@ -33,7 +33,7 @@ def scaling(design: StreamParameters) -> dict[Expr, Expr]:
 
 
 def work_scale(design: StreamParameters) -> Expr:
-    """Return the limit of (1 - rho) times the mean work, for a design in terms of rho."""
+    """Return the limit of (1 - rho) times the mean work, for a queue in terms of rho."""
     services = design.services if design.priority else design.services * len(design.arrivals)
     variance = sympy.Add(
         *(

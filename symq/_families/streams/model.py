@@ -12,7 +12,7 @@ from symq import _limits
 from symq._algebra.conditions import Condition, brief
 from symq._algebra.expansion_point import HEAVY, LOAD, Point
 from symq._algebra.nodes import NIL, ONE, Expr, parameters_in, substitute
-from symq._algebra.numbers import Interval, Values, to_rational, value
+from symq._algebra.numbers import Interval, Values, to_rationals, value
 from symq._algebra.power_series import expand_formula
 from symq._algebra.truncation import truncate
 from symq._chain.derive import route
@@ -30,7 +30,7 @@ from symq._families.streams.parameters import WAIT, StreamParameters
 from symq._families.streams.simulation import StreamRun
 from symq._families.streams.verify import FormulaEvidence, LimitEvidence, StreamMeasure, solved
 from symq._input.measures import Vocabulary
-from symq._input.parameters import whole_number
+from symq._input.parameters import read_digits, whole_number
 from symq._model.base import tidy
 from symq._model.float_solution import FloatSolution, floating_interval
 from symq._model.unlimited_queue import UnlimitedQueue
@@ -69,11 +69,11 @@ class StreamModel(UnlimitedQueue):
         method
             ``"exact"`` or ``"decomposition"``, to force either.
         """
-        name, design = read_method(method, None, METHODS)[0], self._design
+        name, design = read_method(METHODS, method)[0], self._design
         if digits is None:
             solver, status = solvers.solve(design, name)
             return self._solution(FloatSolution, None, solver, self._shown, _status=status)
-        digits = whole_number("digits", digits, 1, _limits.DIGITS)
+        digits = read_digits(digits)
         if name == "decomposition":
             raise InputError('a decomposition is approximate; leave out digits, or use "exact".')
         design.require_numeric("solve")
@@ -213,7 +213,7 @@ class StreamModel(UnlimitedQueue):
         return Series(subject.title, conditions, symbols, self._originals, series, source)
 
     def _enclose(self, measure: Expr, values: Values, bits: int) -> Interval:
-        numbers = {symbol: to_rational(number) for symbol, number in values.items()}
+        numbers = to_rationals(values)
         design, expr = self._design.substitute(numbers), substitute(measure, numbers)
         design.require_numeric("a solve")
         with suppress(NoClosedFormError, LimitError):

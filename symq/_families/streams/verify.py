@@ -10,7 +10,7 @@ from numeric.common.taylor import taylor_coefficients
 from symq._algebra.conditions import Condition, require
 from symq._algebra.expansion_point import HEAVY, LOAD, Point
 from symq._algebra.nodes import Expr, parameters_in, substitute
-from symq._algebra.numbers import Values, to_rational, value
+from symq._algebra.numbers import Values, to_rational, to_rationals, value
 from symq._algebra.trial_values import no_values, trial_values
 from symq._algebra.truncation import Truncation
 from symq._chain.derive.radius import FormulaRadius
@@ -19,13 +19,7 @@ from symq._errors import SymqError, listing
 from symq._families.streams import solvers
 from symq._families.streams.parameters import StreamParameters
 from symq._results.report import Report
-from symq._results.verdicts import (
-    COEFFICIENTS,
-    MATRIX_ANALYTIC,
-    judge,
-    shown,
-    untested,
-)
+from symq._results.verdicts import COEFFICIENTS, MATRIX_ANALYTIC, judge, shown, untested
 
 _LOADS = ((0.1, 0.4), (0.4, 0.7), (0.7, 0.97))
 _SAMPLES = 8
@@ -33,7 +27,7 @@ _SAMPLES = 8
 
 def solved(design: StreamParameters, measure: Expr, values: Values) -> tuple[Fraction, Fraction]:
     """Return a measure and its estimated error, from the exact chain."""
-    numbers = {symbol: to_rational(number) for symbol, number in values.items()}
+    numbers = to_rationals(values)
     solver, _ = solvers.solve(design.substitute(numbers), "exact")
     found, error = solver.evaluate(substitute(measure, numbers))
     return Fraction(found), Fraction(error)

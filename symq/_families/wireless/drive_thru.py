@@ -3,6 +3,7 @@
 import copy
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from typing import Any
 
 import sympy
 
@@ -121,7 +122,7 @@ class DriveThru(ChainModel):
             )
         symbols = tuple(dict.fromkeys([*own[0], *own[1]]))
         point = Point(symbols, (NIL,) * len(symbols))
-        return self._series(measure, point, order, "few-vehicle", method)
+        return self._series(measure, point, order, "few-vehicle", method=method)
 
     def superpackets(self, capacity: int) -> "DriveThru":
         """Return the model with packets merged, so that a full buffer holds `capacity` of them.
@@ -219,17 +220,9 @@ class DriveThru(ChainModel):
     def _without_dropped(self, measure: Expr) -> Expr:
         return substitute(measure, dict.fromkeys(self._dropped, NIL))
 
-    def _series(
-        self,
-        measure: str,
-        point: Point,
-        order: int,
-        regime: str,
-        method: object = None,
-        omega: object = None,
-    ) -> Series:
+    def _series(self, measure: str, point: Point, order: int, regime: str, **how: Any) -> Series:
         model = self._vehicles_alone(self._measure(measure)) or self
-        return ChainModel._series(model, measure, point, order, regime, method, omega)
+        return ChainModel._series(model, measure, point, order, regime, **how)
 
     def _enclose(self, measure: Expr, values: Values, bits: int) -> Interval:
         alone = self._vehicles_alone(measure)

@@ -6,6 +6,7 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from itertools import filterfalse
+from typing import Any
 
 import sympy
 
@@ -18,7 +19,7 @@ from symq._algebra.conditions import (
 )
 from symq._algebra.expansion_point import Point
 from symq._algebra.nodes import NIL, Expr, substitute
-from symq._algebra.numbers import Interval, Values, to_rational
+from symq._algebra.numbers import Interval, Values, to_rationals
 from symq._chain.derive.evidence import ChainEvidence
 from symq._chain.model import ChainModel
 from symq._chain.states.system import System
@@ -185,21 +186,13 @@ class OpportunisticScheduling(ChainModel):
             limits = replace(limits, symbolic_block=_ROUNDED_BLOCK)
         return System(space, groups, limits, attractors(space, groups))
 
-    def _series(
-        self,
-        measure: str,
-        point: Point,
-        order: int,
-        regime: str,
-        method: object = None,
-        omega: object = None,
-    ) -> Series:
+    def _series(self, measure: str, point: Point, order: int, regime: str, **how: Any) -> Series:
         self._require_near(point)
-        if method is None and self._rounding and len(self._rate_symbols()) == 1:
+        if how.get("method") is None and self._rounding and len(self._rate_symbols()) == 1:
             # Exact arithmetic on rounded numbers is slow, and its long fractions say no more.
             with suppress(StructureError):
-                return self._series(measure, point, order, regime, "float", omega)
-        series = super()._series(measure, point, order, regime, method, omega)
+                return self._series(measure, point, order, regime, **how | {"method": "float"})
+        series = super()._series(measure, point, order, regime, **how)
         source = series._source
         assert isinstance(source, ChainEvidence)
         conditions = self._with(source.conditions)
@@ -210,7 +203,7 @@ class OpportunisticScheduling(ChainModel):
         if all(condition.holds(values) for condition in self._with(())):
             return super()._enclose(measure, values, bits)
         # The scheduler may choose otherwise here, so let it choose again.
-        numbers = {symbol: to_rational(number) for symbol, number in values.items()}
+        numbers = to_rationals(values)
         model = copy.copy(self)
         model._substitute(numbers)
         return model._enclose(substitute(measure, numbers), {}, bits)

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import TypeAlias
 
 from symq._algebra.conditions import evidently_negative
+from symq._algebra.field import factored
 from symq._algebra.nodes import ONE, Expr, substitute
 from symq._errors import InputError, LimitError, quote
 from symq._families.wireless.channels.parts import Move
@@ -41,7 +42,7 @@ class Traffic:
     def speeds(self) -> list[Expr]:
         """The total rate out of each service phase."""
         sums = matrices.row_sums(matrices.sparse(self.service_phases, self.onward))
-        return [matrices.tidy(a + b) for a, b in zip(sums, self.ending, strict=True)]
+        return [factored(a + b) for a, b in zip(sums, self.ending, strict=True)]
 
     def arrival_rates(self) -> list[Expr]:
         return [rate for _, _, rate in (*self.silent, *self.arriving)]
@@ -88,7 +89,7 @@ def _time(source: Source) -> tuple[matrices.Vector, tuple[Move, ...], matrices.V
     if not isinstance(source, Stream):
         return (ONE,), (), (source,)
     start, moves = fits.visited(*source._phase_form())
-    return start, _between(moves), tuple(matrices.tidy(-x) for x in matrices.row_sums(moves))
+    return start, _between(moves), tuple(factored(-x) for x in matrices.row_sums(moves))
 
 
 def _between(matrix: matrices.Matrix) -> tuple[Move, ...]:

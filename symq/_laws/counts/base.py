@@ -11,9 +11,9 @@ from abc import abstractmethod
 import sympy
 
 from symq._algebra.conditions import Condition
-from symq._algebra.jets import Jet, field_for
 from symq._algebra.linear import null_vector
 from symq._algebra.nodes import Expr
+from symq._algebra.power_series import Jet, field_for
 from symq._algebra.rings import Z, power_weights
 from symq._errors import InputError, quote
 from symq._laws.base import Process, non_negative

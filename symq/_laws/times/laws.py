@@ -7,10 +7,10 @@ from symq._algebra.nodes import NIL, ONE, Expr
 from symq._errors import InputError, LimitError, quote, unknown
 from symq._export.text import formula_text
 from symq._input.parameters import is_list, whole_number
-from symq._laws.base import require_unit_sum
+from symq._laws.base import non_negative, require_unit_sum
 from symq._laws.counts.laws import Deterministic
 from symq._laws.times import fits, matrices
-from symq._laws.times.matrices import Matrix, Vector, listed, non_negative, positive
+from symq._laws.times.matrices import Matrix, Vector, listed, positive
 from symq._laws.times.phase_type import MAP, NAMED, PhaseType, Time
 
 

@@ -8,13 +8,14 @@ import sympy
 
 from numeric.common.types import Floats
 from symq._algebra.conditions import Condition
-from symq._algebra.field import Field
+from symq._algebra.field import Field, factored
 from symq._algebra.linear import linear_solver
 from symq._algebra.nodes import NIL, Expr
 from symq._algebra.numbers import to_float, to_fraction, value
 from symq._errors import InputError, LimitError, quote
 from symq._export.text import formula_text
 from symq._input.parameters import is_list
+from symq._laws.base import rows_of
 
 Vector = tuple[Expr, ...]
 Matrix = tuple[Vector, ...]
@@ -42,9 +43,7 @@ def entries_of(name: str, given: object) -> list[Any]:
 
 def square_entries(name: str, given: object, size: int | None = None) -> list[Any]:
     """Return the entries of a square matrix, row after row."""
-    rows = given.tolist() if isinstance(given, sympy.MatrixBase) else given
-    if not is_list(rows) or not len(rows):
-        raise InputError(f"{name} is a matrix, given as a list of rows, not {quote(given)}.")
+    rows = rows_of(name, given)
     size = require_few(size or len(rows))
     if len(rows) != size or not all(is_list(row) and len(row) == size for row in rows):
         raise InputError(f"{name} must be a {size} by {size} matrix, unlike {quote(given)}.")
@@ -67,17 +66,8 @@ def cells_of(matrix: Matrix) -> list[tuple[int, int, Expr]]:
     return [(i, j, x) for i, row in enumerate(matrix) for j, x in enumerate(row) if x is not NIL]
 
 
-def tidy(expr: Expr) -> Expr:
-    """Return a formula factored, in a form in which zero shows."""
-    if expr.is_Rational:
-        return expr
-    field = Field([expr])
-    element = field.convert(expr)
-    return NIL if field.vanishes(element) else field.to_sympy(element)
-
-
 def row_sums(matrix: Matrix) -> Vector:
-    return tuple(tidy(sympy.Add(*(x for x in row if x is not NIL))) for row in matrix)
+    return tuple(factored(sympy.Add(*(x for x in row if x is not NIL))) for row in matrix)
 
 
 def is_rounding(gap: Expr, scale: Expr) -> bool:
@@ -107,7 +97,7 @@ def solve(matrix: Matrix, right: Sequence[Expr]) -> Vector:
 
 def dot(left: Sequence[Expr], right: Sequence[Expr]) -> Expr:
     pairs = zip(left, right, strict=True)
-    return tidy(sympy.Add(*(a * b for a, b in pairs if a is not NIL and b is not NIL)))
+    return factored(sympy.Add(*(a * b for a, b in pairs if a is not NIL and b is not NIL)))
 
 
 def number(expr: Expr) -> float:
@@ -125,11 +115,6 @@ def floats(rows: Matrix) -> Floats:
 
 def positive(entries: Vector) -> list[Condition]:
     return [Condition(entry) for entry in entries]
-
-
-def non_negative(entries: Iterable[Expr]) -> list[Condition]:
-    doubtful = dict.fromkeys(x for x in entries if not (x.is_Rational and x.p >= 0))
-    return [Condition(entry, strict=False) for entry in doubtful]
 
 
 def listed(entries: Vector | Matrix) -> str:

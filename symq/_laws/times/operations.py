@@ -13,6 +13,7 @@ from collections.abc import Iterator, Sequence
 
 import sympy
 
+from symq._algebra.field import factored
 from symq._algebra.nodes import NIL, ONE, Expr
 from symq._algebra.rings import Z
 from symq._laws.times import matrices
@@ -51,12 +52,12 @@ def aggregate(forms: Sequence[_Stream]) -> _Stream:
         for kind, (total, share) in itertools.product((0, 1), shares.items()):
             for i, j, rate in cells[kind]:
                 moved[kind, total + places[i], total + places[j]] += share * own[i] * rate
-        shares = {total: matrices.tidy(share) for total, share in joint.items()}
-        flows = {key: matrices.tidy(flow) for key, flow in moved.items()}
+        shares = {total: factored(share) for total, share in joint.items()}
+        flows = {key: factored(flow) for key, flow in moved.items()}
     index = {total: k for k, total in enumerate(sorted(shares))}
     rates: list[list[tuple[int, int, Expr]]] = [[], []]
     for (kind, i, j), flow in flows.items():
-        rates[kind].append((index[i], index[j], matrices.tidy(flow / shares[i])))
+        rates[kind].append((index[i], index[j], factored(flow / shares[i])))
     return matrices.sparse(len(index), rates[0]), matrices.sparse(len(index), rates[1])
 
 
@@ -132,5 +133,5 @@ def time_shares(generator: Matrix) -> Vector:
     """Return the stationary law of an irreducible generator."""
     inner = tuple(zip(*(row[1:] for row in generator[1:]), strict=True))
     weights = (ONE, *matrices.solve(inner, [-rate for rate in generator[0][1:]]))
-    total = matrices.tidy(sympy.Add(*weights))
-    return tuple(matrices.tidy(weight / total) for weight in weights)
+    total = factored(sympy.Add(*weights))
+    return tuple(factored(weight / total) for weight in weights)

@@ -15,17 +15,17 @@ import sympy
 
 from numeric.common.phases import Map, Phases
 from symq._algebra.conditions import Condition
-from symq._algebra.field import is_zero
+from symq._algebra.field import factored, is_zero
 from symq._algebra.nodes import NIL, ONE, Expr
 from symq._algebra.rings import Z
 from symq._errors import InputError, StructureError, concerning, listing, quote, unknown
 from symq._export.text import formula_text
 from symq._input.parameters import Reader, require_values, whole_number
 from symq._input.tables import arguments_for, kind_of, known_keys
-from symq._laws.base import MOMENT, Process, require_unit_sum
+from symq._laws.base import MOMENT, Process, non_negative, require_unit_sum
 from symq._laws.counts.laws import Deterministic
 from symq._laws.times import fits, matrices, operations
-from symq._laws.times.matrices import Matrix, Vector, listed, non_negative, positive, tidy
+from symq._laws.times.matrices import Matrix, Vector, listed, positive
 from symq._laws.times.operations import time_shares
 
 NAMED: dict[str, Any] = {}  # the laws that a table such as {law = "Erlang", ...} may name
@@ -71,7 +71,7 @@ class Stream(Process):
     def _scv(self) -> Expr:
         if self._constant() is not None:
             return NIL
-        return tidy(self._moment(2) / self._moment(1) ** 2 - 1)
+        return factored(self._moment(2) / self._moment(1) ** 2 - 1)
 
     def _dispersion(self) -> Expr:
         """Return the variance of the count in a long span, over its mean."""
@@ -327,7 +327,7 @@ class MAP(Stream):
         shares = time_shares(self._generator())
         flows = [matrices.dot(shares, column) for column in zip(*arriving, strict=True)]
         rate = sympy.Add(*flows)
-        return tuple(tidy(flow / rate) for flow in flows), silent
+        return tuple(factored(flow / rate) for flow in flows), silent
 
     def _dispersion(self) -> Expr:
         """Return 1 + 2 (p D1 / lambda - p) h, where (D0 + D1) h = lambda 1 - D1 1."""
@@ -336,7 +336,7 @@ class MAP(Stream):
         rate, inner = matrices.dot(shares, rates), tuple(row[1:] for row in generator[1:])
         # The arrivals still to come from each phase, beyond those from the first.
         leads = (NIL, *matrices.solve(inner, [rate - own for own in rates[1:]]))
-        return tidy(
+        return factored(
             1 + 2 * matrices.dot(self._phase_form()[0], leads) - 2 * matrices.dot(shares, leads)
         )
 
@@ -368,7 +368,7 @@ class MAP(Stream):
         for _ in range(whole_number("lag", lag, 1, _LAG)):
             column = matrices.solve(silent, [-matrices.dot(row, column) for row in arriving])
         product = -matrices.dot(start, matrices.solve(silent, column))
-        return self._shown(tidy((product - mean**2) / (self._moment(2) - mean**2)))
+        return self._shown(factored((product - mean**2) / (self._moment(2) - mean**2)))
 
     def __repr__(self) -> str:
         return f"MAP({', '.join(map(listed, self._map_form()))})"

@@ -10,7 +10,7 @@ import sympy
 
 from symq._algebra.conditions import Condition
 from symq._algebra.nodes import NIL, ONE, Expr, parameters_in, substitute
-from symq._algebra.numbers import Values, to_rational
+from symq._algebra.numbers import Values, to_rational, to_rationals
 from symq._algebra.rings import Z
 from symq._errors import InputError, LimitError, concerning, listing, quote
 from symq._families.batch.queue import limits
@@ -263,7 +263,7 @@ class BatchParameters:
 
     def problem(self, measure: Expr, values: Values, purpose: str) -> tuple[BatchQueue, Expr]:
         """Return the queue and a measure, with a value for each of their symbols."""
-        numbers = {symbol: to_rational(number) for symbol, number in values.items()}
+        numbers = to_rationals(values)
         return self.at(values).numeric(purpose), substitute(measure, numbers)
 
     def numeric(self, purpose: str) -> BatchQueue:

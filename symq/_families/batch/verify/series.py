@@ -12,7 +12,7 @@ from symq._algebra.conditions import Condition
 from symq._algebra.expansion_point import Point
 from symq._algebra.growth import growth_radius
 from symq._algebra.nodes import NIL, Expr, parameters_in, substitute
-from symq._algebra.numbers import Interval, Values, log2, to_rational, value
+from symq._algebra.numbers import Interval, Values, log2, to_rational, to_rationals, value
 from symq._algebra.truncation import Truncation
 from symq._checks.series_by_samples import Comparison, SeriesEvidence, compare
 from symq._families.batch.queue.parameters import BatchParameters
@@ -25,11 +25,7 @@ from symq._families.batch.solve.solver import enclose_at
 from symq._families.batch.verify.slot_chain import CutChain, TwoCuts
 from symq._families.batch.verify.stand_ins import counts_of, implied, stand_ins, standing_in
 from symq._results.report import Report
-from symq._results.verdicts import (
-    COEFFICIENTS,
-    identical,
-    untested,
-)
+from symq._results.verdicts import COEFFICIENTS, identical, untested
 
 _RADIUS_ORDER = 12
 
@@ -126,7 +122,7 @@ def _growth(series: Truncation) -> float:
 class LightEvidence(BatchEvidence):
     def _smooth_radius(self, values: Values, order: int) -> float:
         t, point = self.point.symbols[0], self.point
-        numbers = {symbol: to_rational(number) for symbol, number in values.items()}
+        numbers = to_rationals(values)
         numbers |= {symbol: t * numbers[symbol] for symbol in point.symbols}
         design = stand_ins(self.design)[0].substitute(numbers)
         along, depth = Point((t,), (NIL,)), max(order, _RADIUS_ORDER)

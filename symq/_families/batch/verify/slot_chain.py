@@ -23,10 +23,7 @@ from symq._families.batch.queue import limits
 from symq._families.batch.queue.queue import BatchQueue, mean_of
 from symq._families.batch.queue.statistics import DELAYS, Reduced, Statistic, refuse_auxiliary
 from symq._results.report import Finding
-from symq._results.verdicts import (
-    CUT_CHAINS,
-    judge,
-)
+from symq._results.verdicts import CUT_CHAINS, judge
 
 FLOAT_BITS = 70
 _ROUNDING = Fraction(1, 10**11)

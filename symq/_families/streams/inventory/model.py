@@ -10,7 +10,7 @@ import sympy
 
 from symq._algebra.expansion_point import Point
 from symq._algebra.nodes import NIL, Expr, Mean, substitute
-from symq._algebra.numbers import Interval, Values, to_rational, value
+from symq._algebra.numbers import Interval, Values, to_rational, to_rationals, value
 from symq._chain.model import read_method
 from symq._checks.formula_by_solves import Probe
 from symq._errors import ConvergenceError, InputError, concerning
@@ -93,7 +93,7 @@ class Inventory(Model):
         """Solve in floats: exactly, or with ``method="decomposition"`` for aggregated retailers."""
         if digits is not None:
             raise InputError("the inventory is solved in floats only; leave out digits.")
-        solver, status = solve(self._depot, read_method(method, None, METHODS)[0])
+        solver, status = solve(self._depot, read_method(METHODS, method)[0])
         return self._solution(FloatSolution, None, solver, tuple(_NOTES), _status=status)
 
     def _run(self, options: RunOptions) -> Simulation:
@@ -171,7 +171,7 @@ class Inventory(Model):
         self._adopt(self._depot.substitute(values), self._vocabulary.parameters_after(values))
 
     def _enclose(self, measure: Expr, values: Values, bits: int) -> Interval:
-        numbers = {symbol: to_rational(number) for symbol, number in values.items()}
+        numbers = to_rationals(values)
         solver, _ = solve(self._depot.substitute(numbers), "exact")
         found, error = solver.evaluate(substitute(measure, numbers))
         return floating_interval(Fraction(found), Fraction(error), bits)
