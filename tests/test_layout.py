@@ -23,7 +23,7 @@ ORDER = [
         "symq._families": [""],
     },
     "symq._sweep",
-    {"symq._chain": ["", "derive", "solve", "states"]},
+    {"symq._chain": ["", "derive", "solve", "stability", "states"]},
     "symq._model",
     "symq._checks",
     {"symq._results": ["", "saving"]},

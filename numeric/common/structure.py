@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from numeric.common.types import Floats, Indices
+from numeric.common.types import Floats, Indices, Mask
 
 _WIDE_BALL = 4000
 COMPILED_FROM = 50_000  # transitions, below which loading compiled code costs more than it saves
@@ -30,6 +30,18 @@ def closed_classes(size: int, source: Indices, target: Indices) -> tuple[Indices
     if count > 1:
         closed[labels[source][labels[source] != labels[target]]] = False
     return labels, np.sort(np.unique(labels, return_index=True)[1][closed])
+
+
+def last_classes(marked: Mask, source: Indices, target: Indices) -> Indices:
+    """Return a state from each class with a marked state that leads to no other such class."""
+    size, marks = len(marked), np.flatnonzero(marked)
+    # One more state, which all marked ones lead to, finds those that lead to any of them.
+    ends = np.append(target, np.full(len(marks), size)), np.append(source, marks)
+    backwards = sparse.csr_array((np.ones(len(ends[0]), bool), ends), (size + 1, size + 1))
+    kept = np.zeros(size + 1, bool)
+    kept[csgraph.breadth_first_order(backwards, size, return_predecessors=False)] = True
+    firsts = closed_classes(size, source[kept[target]], target[kept[target]])[1]
+    return firsts[kept[firsts]]
 
 
 def _all_reach_first(size: int, source: Indices, target: Indices) -> bool:

@@ -8,9 +8,10 @@ from symq._chain.states.groups import find_groups
 from symq._chain.states.listed import Listed
 from symq._chain.states.read_listed import read_matrix, read_triples
 from symq._chain.states.read_rules import read_rules, read_variables
+from symq._chain.states.slips import slips
 from symq._chain.states.space import Group
 from symq._chain.states.system import System
-from symq._errors import InputError, concerning, listing, quote, unknown
+from symq._errors import InputError, concerning, listing, quote, unknown, warn
 from symq._input.measures import Vocabulary
 from symq._input.names import Names, named_entries, read_name
 from symq._input.parameters import Reader, is_list, switch
@@ -112,6 +113,8 @@ class Chain(ChainModel):
         statistic = "P" if labelled else "E"
         own = [f"{statistic}[{name}]" for name in names.plain[:8]]
         self._shown = (*own, *self._vocabulary.named)
+        for slip in slips(self._space):
+            warn(slip)
 
     def __repr__(self) -> str:
         time = "discrete" if self._space.discrete else "continuous"

@@ -14,6 +14,7 @@ import sympy
 
 from numeric.chains.stationary import METHODS
 from symq import _limits
+from symq._algebra.conditions import merged
 from symq._algebra.expansion_point import Point
 from symq._algebra.nodes import NIL, Expr, Mean, parameters_in, substitute
 from symq._algebra.numbers import Interval, Values, to_rationals
@@ -23,20 +24,36 @@ from symq._chain.derive import route
 from symq._chain.derive.evidence import ChainEvidence
 from symq._chain.derive.exact import exact_formula
 from symq._chain.derive.route import Memory, Request
+from symq._chain.derive.stable_series import with_stability
 from symq._chain.derive.symbolic_size import SizeEvidence, derive_family
 from symq._chain.diagram import MAX_STATES, plot_diagram
 from symq._chain.solve.simulation import simulate_chain
 from symq._chain.solve.solvers import make_solver, working_bits
 from symq._chain.solve.stationary import StationaryLaw, recurrent_states
+from symq._chain.stability.assessment import Assessment, assess
+from symq._chain.stability.condition import stability_conditions
 from symq._chain.states.graph import Graph
 from symq._chain.states.rules import Rules
 from symq._chain.states.space import Space
 from symq._chain.states.symmetry import AsymmetricError
 from symq._chain.states.system import Limits, System
 from symq._checks.formula_by_solves import ExactVerifier, Probe
-from symq._errors import InputError, LimitError, SymqError, concerning, listing, quote, unknown
+from symq._errors import (
+    ConditionError,
+    ConvergenceError,
+    InputError,
+    LimitError,
+    SymqError,
+    concerning,
+    holding_warnings,
+    listing,
+    quote,
+    unknown,
+    warn,
+)
 from symq._input.parameters import read_digits, read_number, require_values, switch, whole_number
 from symq._model.base import Model, tests_in, tidy
+from symq._results.curve import Curve
 from symq._results.explanation import Step
 from symq._results.formula import Formula
 from symq._results.report import Report
@@ -46,6 +63,7 @@ from symq._results.solution import Solution, bits_for
 from symq._results.symbolic import Symbolic
 from symq._results.totals import RunOptions
 
+_UNDECIDED = "the stability of the chain is undecided"
 _SOLVED_TWICE = 1000  # states, up to which state reduction is quick
 _PROBED = 20_000  # states in a cut, as a check makes dozens of solves
 
@@ -153,14 +171,35 @@ class ChainModel(Model):
         omega
             The weight of Jacobi or SOR.
         transient
-            Whether to accept states that the chain leaves for good, and give them probability 0.
+            Has no effect: states that the chain leaves for good always get probability 0.
         """
         digits = read_digits(digits)
         method, weight = read_method(METHODS, method, omega)
-        system, transient = self._numeric_system("solve"), switch("transient", transient)
-        solver = make_solver(system, {}, bits_for(digits), method, transient, weight)
-        again = partial(self._solve_again, transient) if solver.states <= _SOLVED_TWICE else None
-        return self._solution(Solution, digits, solver, self._shown_now(), _again=again)
+        switch("transient", transient)
+        system = self._numeric_system("solve")
+        heights, doubt = _stability(system)
+        solver = make_solver(system, {}, bits_for(digits), method, True, weight, heights)
+        again = partial(self._solve_again, heights) if solver.states <= _SOLVED_TWICE else None
+        facts = {"_again": again, "_doubt": doubt, "_passing": solver.passing}
+        return self._solution(Solution, digits, solver, self._shown_now(), **facts)
+
+    def curve(
+        self, measure: str, parameter: object, range: object, *, tolerance: object = 1e-8
+    ) -> Curve:
+        with holding_warnings() as notes:
+            curve = super().curve(measure, parameter, range, tolerance=tolerance)
+        for note in dict.fromkeys(notes):
+            warn(note)
+        if doubt := next((note.partition(";")[0] for note in notes if _UNDECIDED in note), ""):
+            return replace(
+                curve, error=math.inf, _approximation=f"a rational function, but {doubt}"
+            )
+        if not self._infinite() or parameters_in(self._space.shape()):
+            return curve
+        stable = stability_conditions(self._rules(), curve._conditions) or ()
+        return replace(curve, _conditions=merged([*curve._conditions, *stable]))
+
+    curve.__doc__ = Model.curve.__doc__
 
     def plot_states(self, *, ax: Any = None) -> Any:
         """Draw the state diagram of a chain of up to 40 states. Return the Matplotlib axes."""
@@ -171,16 +210,32 @@ class ChainModel(Model):
         return plot_diagram(graph, ax)
 
     def _run(self, options: RunOptions) -> Simulation:
-        totals = simulate_chain(self._numeric_system("simulate"), options)
-        return self._simulation(options, totals, self._shown_now())
+        totals, doubt = simulate_chain(self._numeric_system("simulate"), options)
+        return self._simulation(options, totals, self._shown_now(), _doubt=doubt)
 
-    def _solve_again(self, transient: bool, first: Solution, measures: Sequence[str]) -> Report:
+    def _require_stable(self, values: Values) -> None:
+        """Serve a result that has no formula for its stability, at values of its symbols."""
+        model = self.subs(self._placed(to_rationals(values)))
+        if parameters_in([*model._space.rates(), *model._space.shape()]):
+            return warn(f"{_UNDECIDED}; give a value for {listing(model._symbols())} too.")
+        try:
+            _stability(model._system("a result"))
+        except ConvergenceError as error:
+            raise ConditionError(f"at these values, {error}") from None
+
+    def _rules(self) -> Rules:
+        assert isinstance(self._space, Rules)
+        return self._space
+
+    def _solve_again(
+        self, heights: Sequence[int], first: Solution, measures: Sequence[str]
+    ) -> Report:
         """Solve by another method, and unlumped if that leaves the chain small."""
         system = self._system("verify")
         if (system.space.count(()) or math.inf) <= _SOLVED_TWICE:
             system = system.unlumped()
         method = None if first.method == "elimination" else "elimination"
-        solver = make_solver(system, {}, bits_for(first.digits), method, transient)
+        solver = make_solver(system, {}, bits_for(first.digits), method, True, None, heights)
         second = self._solution(Solution, first.digits, solver, ())
         findings = [first._against(second, measure, measure) for measure in measures]
         return Report._of("the solution", findings, [f"Route: a second solve. {second.status}"])
@@ -208,7 +263,6 @@ class ChainModel(Model):
         probe = super()._probe(measure, formula)
         if not self._infinite():
             return probe
-        assert isinstance(self._space, Rules)
 
         def thrifty(values: Values, bits: int) -> Interval:
             small = copy.copy(self)
@@ -216,7 +270,7 @@ class ChainModel(Model):
             small._known_system = replace(system, limits=replace(system.limits, states=_PROBED))
             return small._enclose(measure, values, bits)
 
-        halvings = 4 * (self._space.high.count(sympy.oo) == 1)
+        halvings = 4 * (self._rules().high.count(sympy.oo) == 1)
         return replace(probe, halvings=halvings, thrifty=None if self._limits.raised else thrifty)
 
     def _enclose(self, measure: Expr, values: Values, bits: int) -> Interval:
@@ -227,12 +281,11 @@ class ChainModel(Model):
         if system.space.count(()) is not None:
             self._graph = self._graph or system.graph()
             with suppress(AsymmetricError):
-                choose = partial(recurrent_states, transient=True)
-                return StationaryLaw(self._graph, values, working_bits(bits), choose).enclose(
-                    measure, enough
-                )
+                law = StationaryLaw(self._graph, values, working_bits(bits), recurrent_states)
+                return law.enclose(measure, enough)
         numbers = to_rationals(values)
-        solver = make_solver(system.substitute(numbers), {}, bits, None, True)
+        system = system.substitute(numbers)
+        solver = make_solver(system, {}, bits, None, True, None, _stability(system).heights)
         return solver.enclose(substitute(measure, numbers), enough)
 
     def _system(self, purpose: str) -> System:
@@ -266,6 +319,8 @@ class ChainModel(Model):
             series, origin = derive_family(self._describe(), request, member)
         else:
             series, origin = route.derive(self._system("a series"), request, self._memory)
+        if self._infinite():
+            origin = with_stability(origin, self._rules(), point)
         return Series(
             tidy(measure),
             origin.conditions,
@@ -298,6 +353,17 @@ class ChainModel(Model):
             with suppress(SymqError):
                 points.append(find())
         return points
+
+
+def _stability(system: System) -> Assessment:
+    """Raise if a chain with numeric rates is unstable, and warn if that is undecided."""
+    if system.space.count(()) is not None:
+        return Assessment(())
+    assert isinstance(system.space, Rules)
+    found = assess(system.space, system.limits.states)
+    if found.doubt:
+        warn(f"{_UNDECIDED}, as {found.doubt}; the value may be far off, so try finite buffers.")
+    return found
 
 
 def read_limits(max_states: object) -> Limits:

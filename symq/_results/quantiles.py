@@ -2,15 +2,13 @@
 
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
+from fractions import Fraction
 
 import sympy
 
 from symq._algebra.nodes import Expr, Mean, Positive, Variable, Zero
-from symq._algebra.numbers import to_float
 from symq._errors import InputError, concerning, quote
 from symq._input.parameters import read_number
-
-_TIE = 1e-12  # so that a level which the law meets exactly does not hang on rounding
 
 
 @dataclass(frozen=True)
@@ -19,7 +17,7 @@ class Quantile:
 
     variable: str
     upper: bool
-    chance: float  # of that tail
+    chance: Fraction  # of that tail
     whole: bool
 
     @classmethod
@@ -32,11 +30,15 @@ class Quantile:
     ) -> "Quantile":
         with concerning("level"):
             share = read_number(level)
-        if (chance := to_float(min(share, 1 - share))) <= 0:
+        if (chance := min(share, 1 - share)) <= 0:
             raise InputError(
                 f"the level lies between 0 and 1, as 0.95 does, not at {quote(level)}."
             )
-        mean = read(f"E[{variable}]")
+        try:
+            mean = read(f"E[{variable}]")
+        except InputError as error:
+            kind = "a quantile is of a variable; a model that has only named means has none"
+            raise InputError(f"{kind} ({error})") from None
         whole = mean not in map(Mean, times)
         if whole and (mean.has(*times) or not _is_whole(mean)):
             raise InputError(
@@ -47,12 +49,14 @@ class Quantile:
     def tail(self, x: float) -> str:
         return f"P[({self.variable}) {'>' if self.upper else '<='} {x!r}]"
 
-    def find(self, probability: Callable[[str], float], guess: float, accuracy: float) -> float:
+    def find(
+        self, probability: Callable[[str], Fraction | float], guess: float, accuracy: float
+    ) -> float:
         """Search from a typical size, to a relative accuracy for a time and exactly for a count."""
 
-        def excess(x: float) -> float:
-            over = probability(self.tail(x)) - self.chance
-            return (over if self.upper else -over) - _TIE * self.chance
+        def excess(x: float) -> Fraction:
+            over = Fraction(probability(self.tail(x))) - self.chance
+            return over if self.upper else -over
 
         low: float = 0
         high = 1 if self.whole else guess or 1.0
@@ -65,7 +69,9 @@ class Quantile:
         if not self.whole:
             from scipy import optimize
 
-            return float(optimize.brentq(excess, low, high, xtol=1e-300, rtol=accuracy))
+            return float(
+                optimize.brentq(lambda x: float(excess(x)), low, high, xtol=1e-300, rtol=accuracy)
+            )
         while high - low > 1:
             middle = (low + high) // 2
             low, high = (middle, high) if excess(middle) > 0 else (low, middle)

@@ -59,6 +59,7 @@ class Simulation(Indexed, Recorded):
     _solve: Callable[[], Any]
     _times: tuple[Expr, ...] = ()  # the variables that are no counts
     _reduce: Callable[[Expr], Expr] | None = None  # to the means that the run keeps
+    _doubt: str = ""  # why the run may say nothing of the steady state
     _stored = ("status", "seed", "events", "confidence")
 
     @property
@@ -66,7 +67,8 @@ class Simulation(Indexed, Recorded):
         """What kind of result this is, in one sentence."""
         return (
             f"Approximate: simulation of {self.events:,} events from seed {self.seed}, with "
-            f"{100 * self.confidence:g} percent batch-means intervals."
+            f"{100 * self.confidence:g} percent batch-means intervals"
+            + (f", but {self._doubt}." if self._doubt else ".")
         )
 
     def __getitem__(self, measure: str) -> Estimate:
@@ -94,6 +96,8 @@ class Simulation(Indexed, Recorded):
                 f"the batches of {measure} are correlated, so its interval is too narrow; raise "
                 "events=, and check that the model is stable."
             )
+        elif self._doubt:
+            warn(f"{self._doubt}, so {measure} may be far off; use solve(), or finite buffers.")
         half = half_width(partial, self.confidence)
         if isinstance(expr, Mean) and is_condition(expr.args[0]):
             return Estimate(whole, max(whole - half, 0.0), min(whole + half, 1.0))
@@ -118,11 +122,18 @@ class Simulation(Indexed, Recorded):
         self[wanted.tail(found - wanted.whole if wanted.upper and found else found)]
         return Estimate(found, min(found, *ends), max(found, *ends))
 
-    def verify(self, *measures: object) -> Report:
+    def verify(
+        self, *measures: object, tolerance: object = None, seed: int = 0, events: int | None = None
+    ) -> Report:
         """Compare measures, by default those that the run prints, with a solve of the model.
 
-        Each solved value must lie in the run's interval, widened to 99.99 percent.
+        Each solved value must lie in the run's interval, widened to 99.99 percent. The options
+        shape the run that verifies a solution, so here they are refused.
         """
+        if tolerance is not None or seed or events is not None:
+            raise InputError(
+                "this run is what gets verified; pass seed= and events= to simulate()."
+            )
         solution, unit, findings = self._solve(), np.arange(float(BATCHES)), []
         wider = half_width(unit, SURE) / half_width(unit, self.confidence)
         for measure in self._chosen(measures):
@@ -130,7 +141,10 @@ class Simulation(Indexed, Recorded):
                 estimate, found = self[measure], Fraction(float(solution[measure]))
             error = math.inf if doubts else wider * estimate._half + float(solution.error(measure))
             findings.append(judge(measure, Fraction(estimate.value), found, SIMULATION, error))
-        return Report._of("the simulation", findings, [f"Route: a solve. {solution.status}"])
+        notes = [f"Route: a solve. {solution.status}"]
+        if any(finding.verdict == "unresolved" for finding in findings):
+            notes.append("A longer run may resolve the rest.")
+        return Report._of("the simulation", findings, notes)
 
     def _means(self, reward: Expr) -> tuple[list[Fraction], bool]:
         """Return the mean over the run, then without each batch, and whether it seldom varied."""

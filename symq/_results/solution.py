@@ -64,6 +64,8 @@ class Solution(Indexed, Recorded):
     _again: Callable[[Any, Sequence[str]], Report] | None = None  # by a second solve
     _method: str = ""  # "exact", where the model could be decomposed instead
     _status: str = ""
+    _doubt: str = ""  # why the stability of an infinite chain is undecided
+    _passing: int = 0  # states that the chain leaves for good
     _times: tuple[Expr, ...] = ()  # the variables that are no counts
     _enclosures: dict[Expr, Interval] = field(default_factory=dict)
     _stored = ("status", "digits", "method", "states", "residual")
@@ -96,7 +98,12 @@ class Solution(Indexed, Recorded):
         if self._status:
             return self._status
         if solver.truncated:
-            return f"Approximate: {solver.method} solve, cut to {states}; errors are estimates."
+            errors = "errors are estimates"
+            if self._doubt:
+                errors = f"stability is undecided, as {self._doubt}, so the errors are unknown"
+            return f"Approximate: {solver.method} solve, cut to {states}; {errors}."
+        if self._passing:
+            states += f", {self._passing:,} of which the chain leaves for good"
         kind = "Exact chain" if self._method else "Numeric"
         return f"{kind}: {solver.method} solve of {states}; errors are proven bounds."
 
@@ -114,8 +121,13 @@ class Solution(Indexed, Recorded):
         return to_float(middle) if self.digits is None else Digits.of(middle, self.digits)
 
     def error(self, measure: str) -> Any:
-        """Return a bound on the absolute error of a value; for an infinite chain, an estimate."""
+        """Return a bound on the absolute error of a value; for an infinite chain, an estimate.
+
+        It is infinite where the stability of the chain is undecided.
+        """
         low, high = self._enclose(measure)
+        if self._doubt:
+            return math.inf
         size = max(abs(low), abs(high))
         error = high - low + size / 2 ** (52 if self.digits is None else bits_for(self.digits))
         if self.digits is not None:
@@ -126,16 +138,27 @@ class Solution(Indexed, Recorded):
         """Return the least x with P[variable <= x] >= level. For a count, it is an integer."""
         wanted = Quantile.of(variable, level, self._read, self._times)
 
-        def probability(tail: str) -> float:
-            found, chance = float(self[tail]), wanted.chance
-            if found < 2 * chance and self.exact and self.error(tail) > chance / 1000:
-                raise ConvergenceError("that level is too near 0 or 1 to resolve; move it.")
-            return found
+        def probability(tail: str) -> Fraction:
+            """Sharpen a tail until it differs from the level. If it never does, the two tie."""
+            chance, fine = wanted.chance, wanted.chance / 4 ** bits_for(self.digits)
+            if not (self.exact and wanted.whole):
+                low = high = _exactly(self[tail])
+                error = self.error(tail) if self.exact else 0
+            else:
+                with concerning(quote(tail)):
+                    low, high = self._solver.enclose(
+                        self._read(tail),
+                        lambda low, high: not low <= chance <= high or high - low < fine,
+                    )
+                error = (high - low) * (low <= chance <= high)
+            if low < 2 * chance and error > chance / 1000:
+                end, way = ("1", "lower") if wanted.upper else ("0", "raise")
+                raise ConvergenceError(f"that level is too near {end} to resolve; {way} it.")
+            return chance if low <= chance <= high else (low + high) / 2
 
         with holding_warnings():  # a tail far past the quantile need not be sharp
-            found = wanted.find(
-                probability, 1 if wanted.whole else float(self[f"E[{variable}]"]), 1e-12
-            )
+            guess = 1 if wanted.whole else float(self[f"E[{variable}]"])
+            found = wanted.find(probability, guess, 1e-12)
         if not self.exact and (error := self.error(wanted.tail(found))) > wanted.chance:
             warn(
                 f"the tail at this quantile has an estimated error of {error:.1e}, which passes "
@@ -181,10 +204,10 @@ class Solution(Indexed, Recorded):
     def _against(self, other: "Solution", measure: str, label: str) -> Finding:
         """Compare with another solution, within the errors that the two state."""
         with holding_warnings():
-            mine, theirs, *errors = (
-                x.exactly() if isinstance(x, Digits) else Fraction(x)
-                for x in (self[measure], other[measure], self.error(measure), other.error(measure))
-            )
+            mine, theirs = _exactly(self[measure]), _exactly(other[measure])
+        errors = [
+            x if x == math.inf else _exactly(x) for x in (self.error(measure), other.error(measure))
+        ]
         digits = max(self.digits or 0, STATED_ERRORS.digits)
         return judge(label, mine, theirs, replace(STATED_ERRORS, digits=digits), sum(errors))
 
@@ -216,7 +239,7 @@ class Solution(Indexed, Recorded):
         return bool((high - low) * 2**bits <= min(abs(low), abs(high)))
 
     def _row(self, measure: str) -> list[str]:
-        if self.digits is None:
+        if self.digits is None or self._doubt:
             return [measure, str(self[measure]), f"{self.error(measure):.1e}"]
         low, high = self._enclose(measure)
         printing = max(abs(low), abs(high)) * Fraction(6, 10**self.digits)
@@ -233,3 +256,7 @@ class Solution(Indexed, Recorded):
     def _repr_latex_(self) -> str | None:
         rows = [(measure, [number]) for measure, number, _ in self._rows(self._shown)[1:]]
         return f"{values_latex(rows, notebook=True)}\n\n{self.status}" if rows else None
+
+
+def _exactly(number: Any) -> Fraction:
+    return number.exactly() if isinstance(number, Digits) else Fraction(number)

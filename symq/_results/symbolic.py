@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ import sympy
 from symq._algebra.conditions import Condition, require
 from symq._algebra.nodes import Expr, parameters_in
 from symq._algebra.numbers import Values, to_float
-from symq._errors import InputError, concerning, listing
+from symq._errors import InputError, concerning, listing, warn
 from symq._export.boxes import escape
 from symq._export.style import styled
 from symq._export.typeset import conditions_latex
@@ -23,6 +24,8 @@ from symq._results.saving.formulas import read_formula, write_formula
 from symq._results.saving.recipe import Recipe
 from symq._results.saving.savable import Document, Savable
 
+ASSUMED_STABLE = "the chain is stable"  # in a status, where no condition says when
+_ASSESSED = 8  # points of one call
 _MEASURING = ("light_traffic", "heavy_traffic", "series", "exact", "curve")
 
 
@@ -110,6 +113,24 @@ class Symbolic(Savable, Recorded, ABC):
 
         return Explanation(write(), write, self._symbols, self.measure)
 
+    def _assumes_stability(self) -> bool:
+        return ASSUMED_STABLE in self._nature()
+
+    def _require_stable(self, points: list[Values]) -> None:
+        """Ask the model, at each point or, of many, at those where some value is extreme."""
+        if len(points) > _ASSESSED:
+            points = [end(points, key=itemgetter(s)) for s in points[0] for end in (min, max)]
+        try:
+            model = self._model()
+        except InputError:
+            model = None
+        if model is None:
+            return warn(
+                "the result assumes a stable chain, and has no model to ask; solve it there."
+            )
+        for values in {frozenset(values.items()) for values in points}:
+            model._require_stable(dict(values))
+
     def _model(self) -> Any:
         """Return the model whose solves give this measure, if there is one."""
         call = self._made_by if self._recipe is None else self._recipe.call
@@ -172,6 +193,8 @@ class Symbolic(Savable, Recorded, ABC):
         ]
         for point in points:
             require(self._conditions, point, f"this result for {self.measure}")
+        if self._assumes_stability():
+            self._require_stable(points)
         results = [to_float(result) for result in self._evaluate(points)]
         return np.reshape(results, arrays[0].shape) if given and arrays[0].ndim else results[0]
 

@@ -3,7 +3,6 @@
 import math
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from functools import partial
 from typing import Protocol
 
 from symq._algebra.conditions import Condition
@@ -56,12 +55,11 @@ class ChainEvidence(SeriesEvidence):
 
     def _compare(self, series: Truncation, values: Values, lump: bool | None) -> Comparison:
         whole, (series, graph, route) = series, self._affordable(series, lump)
-        choose = partial(recurrent_states, transient=True)
 
         def sample(t: Fraction, error: Fraction) -> Fraction:
             at, bits = self.point.scaled(values, t), max(-math.floor(log2(error)), 0) + 100
             for _ in range(4):
-                law = StationaryLaw(graph, at, bits, choose)
+                law = StationaryLaw(graph, at, bits, recurrent_states)
                 low, high = law.enclose(self.measure, lambda low, high: high - low <= error)
                 if high - low <= error:
                     return (low + high) / 2

@@ -38,7 +38,7 @@ def exact_formula(system: System, measure: Expr) -> tuple[Expr, tuple[Condition,
 
     def closed_class(system: System) -> tuple[Graph, Mask]:
         graph = system.graph(limit)
-        return graph, recurrent_states(graph, np.ones(len(graph.rates), bool), transient=True)
+        return graph, recurrent_states(graph, np.ones(len(graph.rates), bool))
 
     try:
         whole, members = system.lumped_if_sound(closed_class)

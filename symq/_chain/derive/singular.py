@@ -30,9 +30,7 @@ def rescale(
 ) -> tuple[System, Expr, tuple[Condition, ...]]:
     """Return the rescaled chain, the measure in its terms, and that the rates be positive."""
     whole = system.graph()
-    graph = whole.restricted(
-        recurrent_states(whole, np.ones(len(whole.rates), bool), transient=True)
-    )
+    graph = whole.restricted(recurrent_states(whole, np.ones(len(whole.rates), bool)))
     source, target, kind = graph.jumps()
     lowest = np.full(len(graph.states), MAX_CANCELLATION + 1)
     np.minimum.at(

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from itertools import groupby
 
@@ -11,23 +12,29 @@ import numpy as np
 from numeric.chains import program as code
 from numeric.common.rows import unique_rows
 from numeric.common.types import Floats, Integers
+from symq import _limits
 from symq._algebra.nodes import Expr
 from symq._algebra.numbers import value
 from symq._chain.solve.bytecode import compile_rules
+from symq._chain.solve.cuts import cut_at, first_cut
 from symq._chain.solve.stationary import positive, rates_at, recurrent_states
+from symq._chain.stability.assessment import assess
 from symq._chain.states.graph import write_out
 from symq._chain.states.grid import Grid
 from symq._chain.states.rules import Rules
 from symq._chain.states.symmetry import shuffled
 from symq._chain.states.system import System
-from symq._errors import InputError, LimitError, StructureError
+from symq._errors import ConvergenceError, InputError, LimitError, StructureError
 from symq._results.totals import BATCHES, FEW_BATCHES, RunOptions, Totals, chunks
 
 _MAX_STATES_CHECKED = 200_000
+_MAX_CUT_CHECKED = 20_000
+_NEAR = 8  # levels
 _Walk = Callable[[Floats], tuple[Integers, Floats]]
 
 
-def simulate_chain(system: System, options: RunOptions) -> Callable[[Expr], Totals]:
+def simulate_chain(system: System, options: RunOptions) -> tuple[Callable[[Expr], Totals], str]:
+    """Return the totals of a run, and any reason why they may say nothing of the steady state."""
     states, spent = zip(*_occupancy(system, options.seed, options.events), strict=True)
     grid, stays = Grid(system.space.variables, np.concatenate(states)), np.concatenate(spent)
     batch = np.repeat(np.arange(BATCHES), list(map(len, spent)))
@@ -46,7 +53,27 @@ def simulate_chain(system: System, options: RunOptions) -> Callable[[Expr], Tota
         varied = values != values[np.argmax(stays)]
         return Totals(sums, spans * scale, len(np.unique(batch[varied])) < FEW_BATCHES)
 
-    return totals
+    return totals, _doubt(system, np.concatenate(states))
+
+
+def _doubt(system: System, visited: Integers) -> str:
+    space = system.space
+    if not isinstance(space, Rules) or space.count(()) is not None:
+        return ""
+    try:
+        heights, doubt = assess(space, _limits.COORDINATE)
+    except ConvergenceError as error:
+        return str(error).partition(" or its mass")[0]
+    for x, height, top, low in zip(
+        space.variables, heights, visited.max(axis=0), space.low, strict=True
+    ):
+        # A run that settles below the last rise has not seen where that leads.
+        if height > 2 * (top - int(low)) + _NEAR:
+            return f"{x} drifts up as far as {height:,}, and the run only reached {top:,}"
+    with suppress(LimitError):
+        small = replace(system, limits=replace(system.limits, states=_MAX_CUT_CHECKED))
+        cut_at(small, [2 * width for width in first_cut(small, heights).widths])  # one class?
+    return doubt and f"the stability of the chain is undecided, as {doubt}"
 
 
 def _occupancy(system: System, seed: int, events: int) -> list[tuple[Integers, Floats]]:
@@ -82,7 +109,7 @@ def _occupancy(system: System, seed: int, events: int) -> list[tuple[Integers, F
 
 def _require_one_class(system: System) -> None:
     graph = system.graph(_MAX_STATES_CHECKED)
-    recurrent_states(graph, positive(rates_at(graph, {}, 64)[0]), transient=True)
+    recurrent_states(graph, positive(rates_at(graph, {}, 64)[0]))
 
 
 def _absorbed(name: str) -> StructureError:
@@ -123,7 +150,7 @@ def _table_walk(system: System, generator: np.random.Generator) -> _Walk:
     from numeric.chains.walks import walk_table
 
     graph = system.graph()
-    members = recurrent_states(graph, np.ones(len(graph.rates), bool), transient=True)
+    members = recurrent_states(graph, np.ones(len(graph.rates), bool))
     exits = np.bincount(graph.source, minlength=len(graph.states))
     state = int(np.argmax(members))
     if not exits[state]:

@@ -8,7 +8,7 @@ probability of the states that lose a transition to that cut, the error of m_k i
 which is an estimate and no bound.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from fractions import Fraction
 from functools import partial
 
@@ -17,17 +17,17 @@ import numpy as np
 from numeric.common.types import Mask
 from symq._algebra.nodes import Expr
 from symq._algebra.numbers import Interval, Values
-from symq._chain.solve.cutoff import first_widths, outward_drift, thresholds
-from symq._chain.solve.stationary import StationaryLaw, recurrent_states, transient_error
-from symq._chain.states.graph import Graph, write_out
+from symq._chain.solve.cuts import Cut, cut_at, first_cut
+from symq._chain.solve.stationary import (
+    StationaryLaw,
+    recurrent_states,
+)
+from symq._chain.stability.cutoff import thresholds
 from symq._chain.states.rules import Rules
 from symq._chain.states.system import System
-from symq._errors import ConvergenceError, LimitError, StructureError, SymqError
-from symq._results.solution import Solver
+from symq._errors import ConvergenceError, LimitError
 
 _Enough = Callable[[Fraction, Fraction], bool]
-_FIRST_WIDTH = 8
-_MAX_RETRIED = 20_000  # states in a cut that looks reducible
 _CROWDED = Fraction(1, 1000)  # probability at the edge of a truncation that is far too small
 
 
@@ -38,15 +38,18 @@ def make_solver(
     method: str | None,
     transient: bool,
     omega: float | None = None,
-) -> Solver:
-    """Solve a chain, ready to give measures to about `bits` after heavy cancellation."""
+    heights: Sequence[int] = (),
+) -> "_Finite":
+    """Solve a chain, ready to give measures to about `bits` after heavy cancellation.
+
+    An infinite chain is taken to be stable, and its cuts start above the `heights`.
+    """
     law_of = partial(
         StationaryLaw, values=values, bits=working_bits(bits), method=method, omega=omega
     )
     if isinstance(system.space, Rules) and system.space.count(()) is None:
-        return _Truncations(system, values, law_of, transient)
-    choose = partial(recurrent_states, transient=transient)
-    law = system.lumped_if_sound(lambda s: law_of(s.graph(), choose=choose))
+        return _Truncations(system, law_of, heights)
+    law = system.lumped_if_sound(lambda s: law_of(s.graph(), choose=recurrent_states))
     return _Finite(law.solve(keep_transitions=False))
 
 
@@ -72,6 +75,11 @@ class _Finite:
     def lumped(self) -> bool:
         return bool(self._law.graph.groups)
 
+    @property
+    def passing(self) -> int:
+        """The number of states that the chain leaves for good."""
+        return 0 if self.truncated else int((~self._law.members).sum())
+
     def residual(self) -> float:
         return self._law.residual()
 
@@ -85,22 +93,12 @@ class _Truncations(_Finite):
     truncated = True
 
     def __init__(
-        self, system: System, values: Values, law_of: Callable[..., StationaryLaw], transient: bool
+        self, system: System, law_of: Callable[..., StationaryLaw], heights: Sequence[int]
     ) -> None:
-        self._system, self._law_of, self._transient = system, law_of, transient
+        self._system, self._law_of = system, law_of
         assert isinstance(system.space, Rules)
         self._space = system.space
-        self._widths = first_widths(self._space, system.groups, _FIRST_WIDTH)
-        if found := outward_drift(self._space, values):
-            column, height = found
-            if height > system.limits.states:
-                raise ConvergenceError(
-                    f"far out, {self._space.variables[column]} does not drift down, so the chain "
-                    "is unstable or its mass lies past the limit on states; lower the load, or use "
-                    "finite buffers."
-                )
-            self._widths[column] = max(self._widths[column], int(1.05 * height) + _FIRST_WIDTH)
-        self._law = self._solve_cut()
+        self._solve(first_cut(system, heights))
         self._grow()
         while self._law.chance(_edge(self._law), _CROWDED) > _CROWDED:
             if self.states > system.limits.states // 16:
@@ -134,48 +132,16 @@ class _Truncations(_Finite):
             self._grow()
 
     def _grow(self) -> None:
-        self._widths = [2 * width for width in self._widths]
         try:
-            self._last, self._law = self._law, self._solve_cut()
-        except SymqError as error:
-            self._widths = [width // 2 for width in self._widths]
-            raise self._unsettled() if isinstance(error, LimitError) else error from None
+            last, cut = self._law, cut_at(self._system, [2 * w for w in self._widths])
+        except LimitError:
+            raise self._unsettled() from None
+        self._solve(cut)
+        self._last = last
 
-    def _solve_cut(self) -> StationaryLaw:
-        # States that look lost under a low cut may be connected under a higher one.
-        start, failure = self._widths, None
-        for doublings in range(6):
-            self._widths = [width << doublings for width in start]
-            try:
-                return self._system.lumped_if_sound(self._solve)
-            except StructureError as error:
-                failure = error
-                if (self._space.cut(self._widths).count(()) or 0) > _MAX_RETRIED:
-                    break
-            except SymqError:
-                self._widths = start
-                raise
-        self._widths = start
-        assert failure is not None
-        raise failure
-
-    def _solve(self, system: System) -> StationaryLaw:
-        states = self._space.cut(self._widths).states(system.groups, system.limits.states)
-        graph = write_out(system.space, system.groups, states)
-        return self._law_of(graph, choose=self._main_class).solve()
-
-    def _main_class(self, graph: Graph, active: Mask) -> Mask:
-        """Choose the largest class. The cut may strand states, but only near the edge."""
-        labels, closed = graph.closed_classes(active)
-        if len(closed):
-            return recurrent_states(graph, active, self._transient)
-        members: Mask = labels == np.argmax(np.bincount(labels))
-        graph.require_symmetric(members)
-        inner = self._space.cut([width // 2 for width in self._widths])
-        lost = ~members & (graph.states <= [top for _, top in inner.ranges]).all(axis=1)
-        if lost.any() and (not self._transient or members.sum() == 1):
-            raise transient_error(graph, int(np.argmax(lost)), int(np.argmax(members)))
-        return members
+    def _solve(self, cut: Cut) -> None:
+        self._law = self._law_of(cut.graph, choose=lambda *_: cut.members).solve()
+        self._widths = cut.widths
 
     def _unsettled(self) -> ConvergenceError:
         return ConvergenceError(

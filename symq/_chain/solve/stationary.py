@@ -20,7 +20,7 @@ import numpy as np
 
 from numeric.chains.stationary import Stationary
 from numeric.common.structure import Pattern
-from numeric.common.types import Integers, Mask, NotConvergedError
+from numeric.common.types import Indices, Integers, Mask, NotConvergedError
 from symq._algebra.nodes import Expr, Mean
 from symq._algebra.numbers import (
     Interval,
@@ -54,26 +54,20 @@ def positive(rates: list[Fraction]) -> Mask:
     return np.array([rate > 0 for rate in rates], bool)
 
 
-def recurrent_states(graph: Graph, active: Mask, transient: bool) -> Mask:
-    """Return the one closed class. Unless `transient` is set, it must be the whole chain."""
+def recurrent_states(graph: Graph, active: Mask) -> Mask:
+    """Return the one closed class. The other states are left for good, and have probability 0."""
     labels, closed = graph.closed_classes(active)
-    names = [graph.space.name(graph.states[state]) for state in closed[:2]]
     if len(closed) > 1:
-        raise StructureError(
-            f"the chain is reducible: {names[0]} and {names[1]} lie in different closed classes, "
-            "so the long run depends on the start; add a transition, or restrict the states."
-        )
+        raise reducible_error(graph, closed)
     members: Mask = labels == labels[closed[0]]
-    if not transient and not members.all():
-        raise transient_error(graph, int(np.argmin(members)), int(closed[0]))
     return members
 
 
-def transient_error(graph: Graph, state: int, recurrent: int) -> StructureError:
-    lost, kept = (graph.space.name(graph.states[k]) for k in (state, recurrent))
+def reducible_error(graph: Graph, closed: Indices) -> StructureError:
+    first, second = (graph.space.name(graph.states[state]) for state in closed[:2])
     return StructureError(
-        f"the chain is reducible: {lost} cannot be reached from {kept}; restrict the states, "
-        "or pass transient=True (--transient) to give such states probability 0."
+        f"the chain is reducible: {first} and {second} lie in different closed classes, "
+        "so the long run depends on the start; add a transition, or restrict the states."
     )
 
 

@@ -2,7 +2,7 @@
 
 import numbers
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from decimal import Decimal
 from typing import Any
 
@@ -12,11 +12,11 @@ from scipy import sparse
 
 from symq import _limits
 from symq._algebra.conditions import evidently_negative
-from symq._algebra.field import Field
+from symq._algebra.field import Field, is_zero
 from symq._algebra.nodes import NIL, Expr, Variable
 from symq._algebra.numbers import value
 from symq._chain.states.listed import Listed
-from symq._errors import InputError, LimitError, concerning, quote
+from symq._errors import InputError, LimitError, concerning, quote, warn
 from symq._input.names import read_name
 from symq._input.parameters import Reader, is_list
 
@@ -54,6 +54,8 @@ def read_matrix(
     if discrete or any(i in row for i, row in rows.items()):
         for i in range(size):
             _check_sum(i, rows[i], discrete, i in rounded)
+    else:
+        _warn_of_columns(rows, size)
     if states is not None and not (is_list(states) and len(states) == size):
         raise InputError(f"states must list the {size} states of the matrix, one for each row.")
     with concerning("states"):
@@ -122,6 +124,25 @@ def _check_sum(i: int, row: dict[int, Expr], discrete: bool, rounded: bool) -> N
     diagonal: Expr = row.get(i, NIL)
     if discrete and diagonal.is_number and diagonal < -_ROUNDING * rounded:
         raise InputError(f"row {i + 1} of matrix has a negative probability on the diagonal.")
+
+
+def _warn_of_columns(rows: dict[int, dict[int, Expr]], size: int) -> None:
+    """With a diagonal of zeros, a matrix of probabilities by columns passes for rates."""
+
+    def ones(lines: Iterable[Iterable[Expr]]) -> bool:
+        gaps = (sympy.Add(*line) - 1 for line in lines)
+        return all(abs(gap) <= _ROUNDING if gap.is_Rational else is_zero(gap) for gap in gaps)
+
+    columns: dict[int, list[Expr]] = defaultdict(list)
+    for row in rows.values():
+        for j, rate in row.items():
+            columns[j].append(rate)
+    # If the rows sum to 1 as well, either reading has the same law.
+    if ones(columns[j] for j in range(size)) and not ones(rows[i].values() for i in range(size)):
+        warn(
+            "the matrix is read as rates from row to column, but its columns sum to 1; if they are "
+            "probabilities, transpose it and pass discrete=True, and if not, fill in its diagonal."
+        )
 
 
 def _without_excess(

@@ -130,6 +130,9 @@ class OpportunisticScheduling(ChainModel):
             if starved := self._space.never_served(system.groups):
                 raise StructureError(f"user {starved[0] + 1} is never served, so {error}") from None
             raise
+        if solution._passing and not transient:
+            for user in self._space.never_served(self._system("solve").groups)[:1]:
+                warn(f"user {user + 1} is never served, so its queue stays full; change the gains.")
         if self._channel._rounded and (solution.digits or 0) > DIGITS:
             warn(
                 f"a fading channel's rates and gains are rounded to {DIGITS} digits, so further "

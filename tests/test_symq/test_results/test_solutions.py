@@ -102,3 +102,18 @@ def test_a_wrong_value_is_caught():
     other = mm1(5).subs(lambda_=1.1, mu=2)
     assert replace(right.simulate(seed=1), _solve=other.solve).verify().first_wrong
     assert replace(right.solve(), _simulate=other.simulate).verify(events=10**6).first_wrong
+
+
+@pytest.mark.parametrize("digits", [None, 40])
+def test_a_near_tie_is_no_tie(digits):
+    assert mm1(60).subs(lambda_=2, mu=1).solve(digits).quantile("X", 0.5) == 60
+    assert mm1().subs(lambda_=1, mu=2).solve(digits).quantile("X", "3/4 + 1e-25") == 2
+    assert mm1().subs(lambda_=1, mu=2).solve(digits).quantile("X", "3/4") == 1
+    assert SLOTS.solve(digits).quantile("U", "5/6 + 1e-25") == 2
+    assert SLOTS.solve(digits).quantile("U", "5/6") == 1
+    assert CASES["streams"][0].solve(digits).quantile("N", "3/4 + 1e-11") == 2
+
+
+def test_options_of_verify_that_a_run_cannot_use():
+    with pytest.raises(symq.InputError, match="simulate"):
+        SLOTS.simulate(seed=1, events=100_000).verify(events=10**6)

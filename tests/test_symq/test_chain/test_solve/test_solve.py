@@ -73,10 +73,11 @@ def test_the_structure_chooses_the_method():
 def test_reducible_chains_raise():
     with pytest.raises(symq.StructureError, match="different closed classes"):
         symq.Chain(transitions=[(0, 1, 1), (1, 0, 1), (2, 3, 1), (3, 2, 1)]).solve(transient=True)
-    leaky = symq.Chain(transitions=[(0, 1, 1), (1, 2, 1), (2, 1, 3)])
-    with pytest.raises(symq.StructureError, match="transient=True"):
-        leaky.solve()
-    solution = leaky.solve(transient=True)
+
+
+def test_states_that_are_left_for_good_get_probability_0():
+    solution = symq.Chain(transitions=[(0, 1, 1), (1, 2, 1), (2, 1, 3)]).solve()
+    assert "1 of which the chain leaves for good" in solution.status
     assert (solution["P[X = 0]"], solution["P[X = 1]"]) == (0, 0.75)
 
 

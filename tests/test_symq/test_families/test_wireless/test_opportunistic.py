@@ -234,7 +234,7 @@ def test_a_user_who_is_never_served(scheduler):
     chain = oracle.Downlink([2, 2], [F(1, 200)] * 2, [F(1)] * 2, FADE, gains, scheduler)
     assert "singular" in series.status
     assert series(0.005) == pytest.approx(float(chain.measures()["E[N]"]), rel=1e-13)
-    with pytest.raises(symq.StructureError, match="user 2 is never served"):
+    with pytest.warns(symq.SymqWarning, match="user 2 is never served"):
         model.subs(lambda_=1).solve()
 
 

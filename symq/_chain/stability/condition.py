@@ -1,0 +1,100 @@
+"""The stability condition as a formula in the parameters.
+
+With one infinite variable it is D(n) < 0 for all large n. If -D(n) has the numerator
+c_k n^k + c_(k-1) n^(k-1) + ..., the first coefficient that is not zero must be positive. One that
+cannot be negative, as a rate of abandonment, may be zero: the condition is then max(c_k, ...) > 0.
+"""
+
+from collections.abc import Sequence
+
+import sympy
+
+from symq._algebra.conditions import Condition, evidently_positive
+from symq._algebra.nodes import NIL, ONE, Expr, Positive, Variable, Zero
+from symq._chain.stability.faces import infinite_columns
+from symq._chain.stability.limit import HEIGHT, far_drifts
+from symq._chain.states.rules import Rules
+from symq._errors import InputError, LimitError
+
+
+def stability_conditions(space: Rules, known: Sequence[Condition]) -> list[Condition] | None:
+    """Return what stability adds to the known conditions, or None if symq finds no formula."""
+    signs = [c for c in known if c.smaller == 0 and not c.either_way]
+    positive, signed = {c.larger for c in signs if c.strict}, {c.larger for c in signs}
+    if drains(space, positive):
+        return []
+    try:
+        drifts = far_drifts(space) if len(infinite_columns(space)) == 1 else []
+    except (InputError, LimitError):
+        return None
+    if not drifts or not all(drift.is_rational_function(HEIGHT) for drift, _ in drifts):
+        return None
+    found = [c for drift, _ in drifts for c in _falling(drift, positive, signed)]
+    return [c for c in dict.fromkeys(found) if not (c.larger - c.smaller).is_positive]
+
+
+def _falling(drift: Expr, positive: set[Expr], signed: set[Expr]) -> list[Condition]:
+    def plain(expr: Expr) -> bool:
+        """Say whether a formula cannot be negative."""
+        return expr in signed or (expr.free_symbols <= signed and evidently_positive(expr))
+
+    def bare(expr: Expr) -> Expr:
+        """Leave out the factors that cannot change the sign."""
+        number, factors = sympy.factor_list(sympy.numer(expr))
+        kept = [
+            f**k
+            for f, k in factors
+            if not (f in positive or (plain(f) and evidently_positive(f, positive)))
+        ]
+        below = [f for f in sympy.Mul.make_args(sympy.denom(expr)) if not plain(f)]
+        return sympy.sign(number) * sympy.Mul(*kept) / sympy.Mul(*below)
+
+    top, bottom = (sympy.Poly(part, HEIGHT) for part in sympy.fraction(-drift))
+    either, rules, left = [], [], top.coeffs()
+    while left:
+        lead = bare(sympy.factor(left.pop(0) / bottom.LC()))
+        # The later coefficients count only where this one is zero.
+        later = [
+            sympy.expand(c.xreplace({s: NIL for s in (lead, -lead) if s.is_Symbol})) for c in left
+        ]
+        left = [c for c in later if c != 0]
+        if lead.free_symbols and plain(-lead) and left:
+            rules.append(Condition(lead, strict=False))
+            continue
+        either.append(lead)
+        if lead.is_number or not plain(lead):
+            break
+    if len(either) > 1 and not either[-1].is_number:
+        return [*rules, Condition(sympy.Max(*either))]
+    if either[-1].is_number and (either[-1] > 0 or len(either) == 1):
+        return [*rules, Condition(either[-1])]
+    return [*rules, _two_sided(sympy.Add(*(lead for lead in either if not lead.is_number)))]
+
+
+def _two_sided(gap: Expr) -> Condition:
+    """Write a - b > 0 as a > b."""
+    terms = sympy.Add.make_args(sympy.expand(gap) if sympy.denom(gap) == 1 else gap)
+    below = sympy.Add(*(-term for term in terms if term.could_extract_minus_sign()))
+    return Condition(sympy.factor(sympy.Add(*terms) + below), sympy.factor(below))
+
+
+def drains(space: Rules, positive: set[Expr] | None) -> bool:
+    """Say whether each infinite variable leaves at a rate that grows with it, and none rises so.
+
+    Their sum then drifts down far out, whatever the phases do.
+    """
+    infinite, drained = [space.variables[k] for k in infinite_columns(space)], set()
+    for rule in space.rules:
+        jumps = {x: new - x for x, new in rule.changes if x in infinite}
+        if not all(jump.is_Integer for jump in jumps.values()):
+            return False
+        tests = {test: sympy.Dummy() for test in rule.rate.atoms(Positive, Zero)}
+        rate = rule.rate.xreplace(tests)
+        if any(jump > 0 for jump in jumps.values()) and rate.has(*infinite):
+            return False
+        if len(rule.changes) == 1 and rule.guard == ONE and list(jumps.values()) == [-1]:
+            (x,) = jumps
+            slope = rate.diff(x)
+            steady = not slope.has(Variable, *tests.values()) and not rate.has(*set(infinite) - {x})
+            drained |= {x} if steady and evidently_positive(slope, positive) else set()
+    return space.where == ONE and len(drained) == len(infinite)

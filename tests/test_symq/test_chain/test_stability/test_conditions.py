@@ -1,0 +1,84 @@
+"""The stability condition goes wherever a result goes."""
+
+import math
+import runpy
+
+import pytest
+import sympy
+from models import birth_death, kitting, lam, mm1, mu, rule
+
+import symq
+
+f, r, theta = sympy.symbols("f r theta")
+FAILING = [rule("f", "S = 0", S="1"), rule("r", "S = 1", S="0"), rule("mu", "S = 0", X="X - 1")]
+ORBIT = [
+    rule("lambda", "S = 0", S="1"),
+    rule("lambda", "S = 1", X="X + 1"),
+    rule("X*theta", "S = 0", X="X - 1", S="1"),
+    rule("mu", "S = 1", S="0"),
+]
+
+
+def phased(*rules):
+    return symq.Chain(variables={"X": "inf", "S": 1}, transitions=rules, arrival="lambda")
+
+
+def tandem():
+    moves = [rule("lambda", X="X + 1"), rule(2, X="X - 1", Y="Y + 1"), rule(1, Y="Y - 1")]
+    return symq.Chain(variables={"X": "inf", "Y": "inf"}, transitions=moves, arrival="lambda")
+
+
+@pytest.mark.parametrize(
+    ("build", "margin"),
+    [
+        (mm1, mu - lam),
+        (lambda: birth_death("inf", down="mu*min(X, 3)", arrival="lambda"), 3 * mu - lam),
+        (lambda: phased(rule("lambda", X="X + 1"), *FAILING), mu * r - lam * (f + r)),
+        (lambda: phased(*ORBIT), mu - lam),
+        (
+            lambda: birth_death("inf", down="mu + theta*(X - 1)", arrival="lambda"),
+            sympy.Max(theta, mu - lam),
+        ),
+        (lambda: symq.load("example:geo-geo-1"), sympy.Symbol("q") - sympy.Symbol("p")),
+    ],
+)
+def test_textbook_conditions(build, margin):
+    series = build().light_traffic("E[X]", 2)
+    last = series.conditions[-1]
+    assert sympy.expand(last.gts - last.lts - margin) == 0 and "stable" not in series.status
+
+
+def test_abandonment_needs_no_condition():
+    status = kitting(3, "inf").light_traffic("E[X1]", 2).status
+    assert "stable" not in status and status.endswith("alpha > 0, lambda >= 0.")
+
+
+def test_the_condition_travels(tmp_path):
+    series = mm1().subs(mu=1).light_traffic("E[X]", 6)
+    for result in (series, series.pade()):
+        result.save(tmp_path / "result.json")
+        for copy in (result, symq.load(tmp_path / "result.json")):
+            with pytest.raises(symq.ConditionError, match="lambda < 1"):
+                copy(1.1)
+            (tmp_path / "mean.py").write_text(copy.code("numpy"))
+            space = runpy.run_path(str(tmp_path / "mean.py"))
+            assert math.isnan(space["f"](1.1)) and space["f"](0.01) == pytest.approx(1 / 99)
+    assert "lambda < 1" in mm1().subs(mu=1).curve("E[X]", "lambda", (0, 0.5)).status
+
+
+def test_a_chain_that_is_never_stable_has_no_series():
+    wear = [rule("(X + 1)/100", "S = 0", S="1"), *FAILING[1:], rule("lambda", X="X + 1")]
+    for model in (phased(*wear), birth_death("inf", "lambda*(1 + X^2)", "X", arrival="lambda")):
+        with pytest.raises(symq.ConvergenceError, match="unstable"):
+            model.light_traffic("E[X]", 2)
+
+
+def test_without_a_formula_the_status_says_so_and_the_model_is_asked(tmp_path):
+    series = tandem().light_traffic("E[Y]", 6)
+    for result in (series, series.pade()):
+        result.save(tmp_path / "result.json")
+        for copy in (result, symq.load(tmp_path / "result.json")):
+            assert "undecided" in copy.status and "undecided" in copy.code("c")
+            assert copy(0.01) == pytest.approx(1 / 99)
+            with pytest.raises(symq.ConditionError, match="unstable"):
+                copy([0.01, 1.1])
