@@ -57,12 +57,14 @@ def far_drifts(space: Rules) -> list[tuple[Expr, Expr]]:
 
 
 def far_sign(formula: Expr) -> int:
-    """Return the sign for all large n, where every parameter is positive."""
+    """Return the sign for all large n. A parameter may only scale the whole formula, as a rate."""
     formula = factored(formula)
     if formula == 0:
         return 0
     if formula.is_rational_function(HEIGHT):
-        lead = sympy.Mul(*(sympy.Poly(part, HEIGHT).LC() for part in sympy.fraction(formula)))
+        lead, varying = formula.as_independent(HEIGHT, as_Add=False)
+        leads = [sympy.Poly(part, HEIGHT).LC() for part in sympy.fraction(varying)]
+        lead *= sympy.Mul(*leads) if all(x.is_number for x in leads) else 0
     else:
         lead = far_limit(formula * sympy.exp(sympy.exp(HEIGHT)))
     for sign in (1, -1):

@@ -82,3 +82,9 @@ def test_without_a_formula_the_status_says_so_and_the_model_is_asked(tmp_path):
             assert copy(0.01) == pytest.approx(1 / 99)
             with pytest.raises(symq.ConditionError, match="unstable"):
                 copy([0.01, 1.1])
+
+
+def test_a_branch_that_a_parameter_decides_gets_no_formula():
+    series = birth_death("inf", down="min(1 + a*X, 5)", arrival="lambda").light_traffic("E[X]", 1)
+    with pytest.raises(symq.ConditionError, match="unstable"):
+        series(a=0, lambda_=2)
