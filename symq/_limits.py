@@ -18,6 +18,13 @@ ARRANGEMENTS = 5040
 SUPPORT = 100_000  # the largest value of a finite law
 PHASES = 8  # of arrivals in slots
 
+# What a saved result may hold.
+SAVED_DIGITS = 1_000_000  # in one number
+SAVED_EXPONENT = 1_000_000
+SAVED_NESTING = 100
+CONSTANT_NESTING = 10
+NAME_LENGTH = 1000
+
 # A model's max_states replaces these five.
 STATES = 2_000_000
 SERIES_STATES = 100_000

@@ -11,7 +11,7 @@ from symq._errors import InputError, concerning, listing, quote
 from symq._input.examples import locate
 from symq._input.files import locating, read_table
 from symq._input.tables import arguments_for, kind_of
-from symq._results.saving.savable import read
+from symq._results.saving.savable import read_untrusted
 
 _FORMAT = 1
 
@@ -39,7 +39,7 @@ def _load(path: object, max_states: object, results: bool) -> Any:
         if "result" in table and "model" not in table:
             if not results:
                 raise InputError("this is a saved result, not a model; use `symq show`.")
-            return read(table)
+            return read_untrusted(table)
         header = {key.strip().lower(): entry for key, entry in table.items()}
         version = header.get("format", _FORMAT)
         if version != _FORMAT or isinstance(version, bool):

@@ -1,5 +1,9 @@
 """A measure as LaTeX, in the form that the user wrote it."""
 
+from collections import deque
+
+from symq import _limits
+from symq._errors import InputError, LimitError
 from symq._export import boxes
 from symq._export.boxes import EMPTY, Box, join
 from symq._export.typeset import DOT, SIGNS, decimal
@@ -10,29 +14,42 @@ _DEPTH = {"[": 1, "]": -1}
 
 
 def measure_parts(text: str) -> list[Box]:
-    """Typeset a measure as the user wrote it, in parts between which a line may break."""
-    tokens = tokenise(text)
+    """Typeset a measure as the user wrote it, in parts between which a line may break.
+
+    What is no formula, as a file may have it, is set as text.
+    """
+    try:
+        return _parts(deque(tokenise(text)), 0)
+    except (InputError, IndexError):
+        return [Box(rf"\text{{{boxes.escape(text)}}}", 6.0 * len(text))]
+
+
+def _parts(tokens: deque[Token], level: int) -> list[Box]:
+    if level > _limits.NESTING:
+        raise LimitError(f"a formula may nest {_limits.NESTING} levels deep at most.")
     dotted = any(token.text == "/" for token in tokens)  # as 1/2 x would be ambiguous
     parts: list[Box] = []
+    depth = 0
     while tokens:
-        if tokens[0].text == "^" and parts:
-            tokens.pop(0)
-            parts[-1] += _exponent(tokens)
+        if tokens[0].text == "^":
+            tokens.popleft()
+            parts[-1] += _exponent(tokens, level)
         elif tokens[0].text == "*" and (dotted or tokens[1].kind == "number"):
-            tokens.pop(0)
+            tokens.popleft()
             parts.append(DOT)
         else:
-            parts.append(_next_box(tokens, inside=sum(_DEPTH.get(p.tex, 0) for p in parts) > 0))
+            depth += _DEPTH.get(tokens[0].text, 0)
+            parts.append(_next_box(tokens, inside=depth > 0))
     return parts
 
 
-def _exponent(tokens: list[Token]) -> Box:
+def _exponent(tokens: deque[Token], level: int) -> Box:
     """Take the tokens of one exponent off the list, a further exponent included."""
     depth = 0
     bracketed = tokens[0].text == "("
     taken = []
     while tokens:
-        token = tokens.pop(0)
+        token = tokens.popleft()
         taken.append(token)
         depth += (token.text in "([") - (token.text in ")]")
         opens = bool(tokens) and (tokens[0].text in "[^" or token.text in FUNCTIONS)
@@ -40,12 +57,12 @@ def _exponent(tokens: list[Token]) -> Box:
             break
     if bracketed and taken[-1].text == ")" and sum(t.text == "(" for t in taken) == 1:
         taken = taken[1:-1]
-    inner = join(EMPTY, measure_parts(" ".join(token.text for token in taken)))
+    inner = join(EMPTY, _parts(deque(taken), level + 1))
     return boxes.script("^", inner)
 
 
-def _next_box(tokens: list[Token], inside: bool) -> Box:
-    kind, text, _ = tokens.pop(0)
+def _next_box(tokens: deque[Token], inside: bool) -> Box:
+    kind, text, _ = tokens.popleft()
     if kind == "number":
         return decimal(text.lower()) if "e" in text.lower() else boxes.numeral(text)
     if kind == "sign":

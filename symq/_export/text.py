@@ -4,9 +4,9 @@ import csv
 import io
 import re
 from collections.abc import Sequence
-from decimal import Decimal
 from fractions import Fraction
 
+import flint
 import sympy
 from sympy.printing.str import StrPrinter
 
@@ -19,7 +19,7 @@ _LINE = 88
 
 def digits_of(number: int) -> str:
     """Print an integer of any length, which `str` refuses to do."""
-    return str(Decimal(number))
+    return str(flint.fmpz(number))
 
 
 class _Printer(StrPrinter):  # type: ignore[misc]
@@ -86,7 +86,10 @@ def csv_text(rows: Sequence[Sequence[str]]) -> str:
 def _inert(cell: str) -> str:
     """Bracket what a spreadsheet would run as a formula. That keeps its meaning."""
     is_number = re.fullmatch(r"-?[0-9.]+(e[-+]?[0-9]+)?", cell)
-    return f"({cell})" if cell.startswith(("=", "+", "-", "@")) and not is_number else cell
+    runs = cell.lstrip().startswith(("=", "+", "-", "@"))
+    # A spreadsheet that splits at semicolons or tabs would find the start of a cell inside.
+    cell = re.sub(r"(?<=[;\t\r\n])(?=[\s\"]*[-=+@])", "'", cell)
+    return f"({cell})" if runs and not is_number else cell
 
 
 def _offset(axis: Axis) -> str:

@@ -1,5 +1,6 @@
 """Formulas as LaTeX on one line."""
 
+import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -78,6 +79,8 @@ def conditions_latex(conditions: Sequence[Condition]) -> str:
 
 
 def decimal(text: str) -> Box:
+    if not re.fullmatch(r"[-+0-9./]*(e[-+]?[0-9]{1,100})?|[-+]?inf|nan", text):
+        return boxes.name(text, upright=True)
     mantissa, _, exponent = text.partition("e")
     box = Box(mantissa, 5.0 * len(mantissa) + 3)
     if exponent:
@@ -110,13 +113,18 @@ def factor_box(expr: Expr) -> Box:
         return boxes.symbol(expr.name)
     if expr in (sympy.pi, sympy.E):
         return Box(r"\pi" if expr == sympy.pi else r"\mathrm{e}", 6.1)
+    if expr is sympy.oo:
+        return Box(r"\infty", 10)
     if expr.is_Pow and expr.exp == sympy.S.Half:
         inner = typeset(expr.base)
         return Box(rf"\sqrt{{{inner.tex}}}", inner.width + 11, True)
     if expr.is_Pow:
         return power(expr.base, expr.exp)
-    if isinstance(expr, sympy.exp) and not typeset(expr.args[0]).tall:
-        return power(sympy.E, expr.args[0])
+    if isinstance(expr, sympy.exp):
+        inner = typeset(argument := expr.args[0])  # once, or nesting would double the time
+        if inner.tall:
+            return function_name(expr) + brackets(inner)
+        return factor_box(sympy.E) + (EMPTY if argument == 1 else boxes.script("^", inner))
     if isinstance(expr, sympy.factorial):
         argument = expr.args[0]
         return (typeset(argument) if argument.is_Symbol else brackets(typeset(argument))) + Box(

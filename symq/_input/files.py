@@ -23,7 +23,8 @@ def read_text(path: Path) -> str:
             data = file.read(_limits.FILE_BYTES + 1)
             saved = re.match(rb'\{\s*"result"', data)
             most = _limits.RESULT_BYTES if saved else _limits.FILE_BYTES
-            data += file.read(most + 1 - len(data))
+            if len(data) > _limits.FILE_BYTES:  # read() sets aside all that it is asked for
+                data += file.read(most + 1 - len(data))
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", None) or error
         raise InputError(f"cannot read the file ({reason}); check the path.") from None

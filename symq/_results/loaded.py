@@ -1,9 +1,10 @@
 """A solution or a simulation from a file. A measure that was not saved comes from the model."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 from symq._errors import InputError, listing, quote, warn
+from symq._export.boxes import escape
 from symq._results.report import Report
 from symq._results.saving.recipe import Recipe
 from symq._results.saving.savable import Document
@@ -22,16 +23,17 @@ class _Lookup:
 
     @classmethod
     def _restore(cls, document: Document, facts: Document, saved: Mapping[str, Any]) -> Any:
-        _texts("status", [facts["status"]])
-        notes = {m: _texts("warnings", own) for m, own in document.get("warnings", {}).items()}
+        notes = document.get("warnings", {})
         result = object.__new__(cls)
         vars(result).update(facts, _facts=facts, _recipe=Recipe.read(document), _warnings=notes)
         vars(result).update(_saved=saved, _shown=tuple(saved))
         return result
 
     def _lookup(self, measure: object) -> Any:
-        keys = {"".join(key.split()): key for key in self._saved}
-        key = keys.get("".join(str(measure).split()))
+        key: str | None = str(measure)
+        if key not in self._saved:
+            keys = {"".join(key.split()): key for key in self._saved}
+            key = keys.get("".join(str(measure).split()))
         if key is None and self._recipe.table is None:
             raise InputError(
                 f"{quote(measure)} was not saved, nor was the model, which holds "
@@ -44,6 +46,11 @@ class _Lookup:
     def quantile(self, variable: str, level: object) -> Any:
         """Return the least x with P[variable <= x] >= level, from the model."""
         return self._recipe.again.quantile(variable, level)
+
+    def _repr_latex_(self) -> str | None:
+        """The status comes from the file, so it must stay text."""
+        shown: str | None = super()._repr_latex_()  # type: ignore[misc]
+        return shown and shown.replace(f"\n\n{self.status}", f"\n\n{escape(self.status)}", 1)
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_"):
@@ -58,15 +65,12 @@ class SavedSolution(_Lookup, Solution):
 
     @classmethod
     def _from_document(cls, document: Document) -> Any:
-        """Check each entry now, since a damaged one would fail only when it is shown."""
         facts, values = cls._fields(document), {}
-        _numbers("the solve", [facts["states"], facts["residual"]])
         for measure, table in document["values"].items():
-            values[measure] = entry = {k: read_value(table[k]) for k in ("value", "error", "shown")}
-            _numbers(measure, [entry["value"], entry["error"]])
-            if len(_texts(measure, entry["shown"])) != 3 or entry["shown"][0] != measure:
-                raise ValueError(f"{measure} is not shown as a name, a value and an error")
-            _numbers(measure, [float(text) for text in entry["shown"][1:]])
+            value, error = read_value(table["value"]), read_value(table["error"])
+            # What is printed must be what verify() tests.
+            shown = [measure, str(value), table["shown"][2]]
+            values[measure] = {"value": value, "error": error, "shown": shown}
         return cls._restore(document, facts, values)
 
     def __getitem__(self, measure: str) -> Any:
@@ -97,22 +101,8 @@ class SavedSimulation(_Lookup, Simulation):
     @classmethod
     def _from_document(cls, document: Document) -> Any:
         facts = cls._fields(document)
-        _numbers("the run", [facts["seed"], facts["events"], facts["confidence"]])
         values = {m: Estimate(*read_value(entry)) for m, entry in document["values"].items()}
-        for measure, estimate in values.items():
-            _numbers(measure, estimate)
         return cls._restore(document, facts, values)
 
     def __getitem__(self, measure: str) -> Estimate:
         return Estimate(*(self._lookup(measure) or self._recipe.again[measure]))
-
-
-def _texts(subject: str, given: object) -> list[str]:
-    if not isinstance(given, list) or not all(isinstance(entry, str) for entry in given):
-        raise TypeError(f"{subject} has something else in place of text")
-    return given
-
-
-def _numbers(subject: str, given: Sequence[object]) -> None:
-    if not all(hasattr(entry, "__float__") for entry in given):
-        raise TypeError(f"{subject} has something else in place of a number")

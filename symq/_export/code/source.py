@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import sympy
+from sympy.core.function import AppliedUndef
 from sympy.printing.c import C99CodePrinter
 
 from symq._algebra.conditions import Condition
@@ -79,11 +80,23 @@ def source_code(
         return sympy.Symbol(text)
 
     legal = {symbol: fresh(symbol.name) for symbol in symbols}
+    sides = [side for c in conditions for side in (c.larger, c.smaller)]
+    laws = {call.name for expr in (formula, *sides) for call in expr.atoms(AppliedUndef)}
+    if laws and key != "mathematica":
+        raise InputError(f"{key} has no form for the unknown laws; specify them.")
+    # A law named D or Quit must not call Mathematica's own.
+    heads = {law: sympy.Function(fresh(law).name) for law in sorted(laws)}
+
+    def renamed(expr: Expr) -> Expr:
+        expr = expr.xreplace(legal)
+        if not heads:
+            return expr
+        return expr.replace(lambda f: isinstance(f, AppliedUndef), lambda f: heads[f.name](*f.args))
+
     with sympy.evaluate(False):
-        formula = formula.xreplace(legal)
+        formula = renamed(formula)
         conditions = [
-            replace(c, larger=c.larger.xreplace(legal), smaller=c.smaller.xreplace(legal))
-            for c in conditions
+            replace(c, larger=renamed(c.larger), smaller=renamed(c.smaller)) for c in conditions
         ]
     steps, failure, notes = Body(formula), None, list(comment)
     try:

@@ -1,23 +1,29 @@
 """Formulas and exact numbers as JSON. A formula is a tree, so that nothing is parsed or lost."""
 
+import math
 import re
-from decimal import Decimal
 from fractions import Fraction
 from typing import Any
 
+import flint
 import sympy
+from sympy.core.assumptions import _assume_defined
 from sympy.core.function import AppliedUndef
 
-from symq._algebra.nodes import Expr, power
+from symq import _limits
+from symq._algebra.nodes import Expr
 from symq._algebra.numbers import to_fraction, to_rational
-from symq._errors import InputError, quote
+from symq._errors import InputError, LimitError, quote
 from symq._export.text import digits_of
+from symq._results.saving import sizes
 
 _OPERATIONS = {"+": sympy.Add, "*": sympy.Mul, "^": sympy.Pow} | {
     name.lower(): getattr(sympy, name) for name in ("exp", "log", "Min", "Max", "Abs", "factorial")
 }
 _NAMES = {function: name for name, function in _OPERATIONS.items()}
 _CONSTANTS = {"inf": sympy.oo, "pi": sympy.pi, "e": sympy.E, "nan": sympy.nan}
+_ASSUMPTIONS = _assume_defined - {"commutative"}
+_PRECISION = 4 * _limits.DIGITS  # bits
 
 
 def write_number(number: Fraction) -> str:
@@ -29,7 +35,9 @@ def read_number(text: str) -> Fraction:
     if not re.fullmatch("-?[0-9]+(/[0-9]+)?", text):
         raise ValueError(f"{quote(text)} is no number")
     top, _, bottom = text.partition("/")
-    return Fraction(int(Decimal(top)), int(Decimal(bottom or 1)))  # past the limit of int()
+    if sizes.allowance.get() and max(len(top), len(bottom)) > _limits.SAVED_DIGITS:
+        raise LimitError(f"a saved number may have {_limits.SAVED_DIGITS:,} digits at most.")
+    return Fraction(int(flint.fmpz(top)), int(flint.fmpz(bottom or 1)))  # past the limit of int()
 
 
 def write_formula(expr: Expr) -> Any:
@@ -52,20 +60,69 @@ def write_formula(expr: Expr) -> Any:
 
 
 def read_formula(tree: Any) -> Expr:
+    if tree in (["inf"], ["nan"]):
+        return _CONSTANTS[tree[0]]
+    return _read(tree, sizes.allowance.get(), 0)[0]
+
+
+def _read(tree: Any, left: sizes.Allowance | None, depth: int) -> tuple[Expr, sizes.Size]:
+    """Build a node, but only after its size is known to be allowed."""
     if isinstance(tree, str):
-        return to_rational(read_number(tree))
+        return to_rational(number := read_number(tree)), sizes.of_number(number)
+    if not isinstance(tree, list):
+        raise TypeError(f"{quote(tree)} is no formula")
     head, *rest = tree
     if head == "float":
-        if not 0 < rest[1] < 10**7:
+        text, precision = rest
+        if type(precision) is not int or not 0 < precision <= _PRECISION:
             raise ValueError("a precision is out of range")
-        return sympy.Float(to_rational(read_number(rest[0])), precision=rest[1])
+        exact, size = _read(str(text), left, depth)
+        return sympy.Float(exact, precision=precision), size._replace(bits=0)
     if head == "symbol":
-        return sympy.Symbol(rest[0], **dict(*rest[1:]))
-    if head == "function":
-        return sympy.Function(rest[0])(*map(read_formula, rest[1:]))
+        return _symbol(left is None, *rest), sizes.Size()
     if head in _CONSTANTS:
-        return _CONSTANTS[head]
-    parts = [read_formula(part) for part in rest]
-    if head == "^" and parts[0].is_number:
-        power(*parts)  # refuses what is too large to work out
-    return _OPERATIONS[head](*parts, evaluate=False)
+        if rest or (left and head in ("inf", "nan")):
+            raise ValueError(f"{head} is out of place")
+        return _CONSTANTS[head], sizes.Size(above=2, levels=0)
+    if left and depth >= _limits.SAVED_NESTING:
+        raise LimitError(f"a saved formula may nest {_limits.SAVED_NESTING} levels deep at most.")
+    if head != "function" and head not in _OPERATIONS:
+        raise ValueError(f"{quote(head)} is no operation")
+    name = rest.pop(0) if head == "function" else None
+    read = [_read(part, left, depth + 1) for part in rest]
+    parts = [expr for expr, _ in read]
+    size = sizes.of_operation(head, [own for _, own in read], left) if left else sizes.Size()
+    if head == "function":
+        sizes.require_function_name(name)
+        return sympy.Function(name)(*parts), size
+    if left and read[0][1].levels < math.inf:
+        _require_real(head, parts)
+    return _OPERATIONS[head](*parts, evaluate=False), size
+
+
+def _symbol(trusted: bool, name: Any, assumed: Any = None) -> Expr:
+    if not (trusted or sizes.is_symbol_name(name)):
+        raise ValueError(f"{quote(name)} cannot name a symbol")
+    assumed = {} if assumed is None else assumed
+    for key, truth in assumed.items():
+        if not (trusted or (key in _ASSUMPTIONS and isinstance(truth, bool))):
+            raise ValueError(f"{quote(key)} is no assumption")
+    return sympy.Symbol(name, **assumed)
+
+
+def _require_real(head: str, parts: list[Expr]) -> None:
+    """Refuse a constant outside the domain of the operation that takes it."""
+    if head not in ("^", "log", "factorial"):
+        return
+    first, last = parts[0], parts[-1]
+    if head == "^" and (last.is_Integer and last >= 0):
+        return
+    number = first if first.is_Number else first.evalf(5)
+    # A sum that cancels comes back as a float without any digits.
+    zero = not number.is_Number or number.is_zero or (number.is_Float and number._prec == 1)
+    if zero:
+        allowed = head == "factorial" or (head == "^" and not last.is_number)
+    else:
+        allowed = number > 0 or (head == "^" and (last.is_Integer or not last.is_number))
+    if not allowed:
+        raise ValueError(f"{quote(head)} of {quote(first)} is not a real number")

@@ -12,6 +12,7 @@ from symq._algebra.numbers import Values
 from symq._algebra.truncation import Truncation
 from symq._errors import InputError, SymqError, quote
 from symq._record import Call
+from symq._results.saving.sizes import untrusted
 from symq._results.saving.values import UnsavableError, read_call, write_call
 
 
@@ -57,7 +58,7 @@ class Recipe:
                 f"this needs the model, which was not saved because it holds {self.omitted}; "
                 "derive the result again, or pass its as_expr() to the model's check()."
             )
-        with undamaged():
+        with undamaged(), untrusted():
             return read_call(self.table)
 
     @cached_property

@@ -7,10 +7,12 @@ from importlib import import_module
 from typing import Any, ClassVar, SupportsIndex
 
 from symq import _limits
-from symq._errors import InputError, LimitError, holding_warnings, quote
+from symq._errors import InputError, LimitError, SymqError, holding_warnings, quote
 from symq._export.files import write_whole
 from symq._input.parameters import is_list
+from symq._results.saving.fields import require_fields
 from symq._results.saving.recipe import Recipe, undamaged
+from symq._results.saving.sizes import untrusted
 from symq._results.saving.values import read_value, write_value
 
 FORMAT = 1
@@ -99,13 +101,29 @@ def write(result: Any) -> Document:
     return {"result": kind, "format": FORMAT, **result._document()}
 
 
+def read_untrusted(document: Document) -> Any:
+    """Read a file that anyone may have written. No call in it is made."""
+    with undamaged():
+        with untrusted():
+            require_fields(_kind(document), document)
+        with untrusted():
+            result = read(document)
+        getattr(result, "status", None)  # it draws on several keys, which must fit together
+        return result
+
+
+def _kind(document: Document) -> str:
+    kind, version = document["result"], document["format"]
+    if version != FORMAT or isinstance(version, bool):
+        raise InputError(f"format {quote(version)} is not {FORMAT}; upgrade symq to read it.")
+    if kind not in _KINDS:
+        raise InputError(f"symq has no result {quote(kind)}; upgrade symq.")
+    return str(kind)
+
+
 def read(document: Document) -> Any:
     with undamaged():
-        kind, version = document["result"], document["format"]
-        if version != FORMAT or isinstance(version, bool):
-            raise InputError(f"format {quote(version)} is not {FORMAT}; upgrade symq to read it.")
-        if kind not in _KINDS:
-            raise InputError(f"symq has no result {quote(kind)}; upgrade symq.")
+        kind = _kind(document)
         path = _WITH_BOUNDARY if kind == "Formula" and "boundary" in document else _KINDS[kind]
         home, _, name = path.rpartition(".")
         return getattr(import_module(f"symq.{home}"), name)._from_document(document)
@@ -118,4 +136,9 @@ def _save(document: Document, path: object) -> None:
         raise LimitError(
             f"a saved result may have {_limits.RESULT_BYTES:,} bytes; lower the order."
         )
+    try:
+        read_untrusted(json.loads(text))
+    except SymqError as error:
+        reason = str(error).removesuffix("; save it again.").removesuffix(".")
+        raise type(error)(f"this would not load again: {reason}; use pickle instead.") from None
     write_whole(path, text)

@@ -12,11 +12,14 @@ import sympy
 from scipy import sparse
 
 import symq
+from symq import _limits
 from symq._algebra.digits import ComplexDigits, Digits
-from symq._errors import InputError, quote
+from symq._errors import InputError, LimitError, quote
 from symq._input.parameters import mpf_text
 from symq._record import Call, Recorded, is_recorded
 from symq._results.saving.formulas import read_formula, read_number, write_formula, write_number
+
+_Reader = Callable[[Any, Callable[[Any], Any]], Any]  # takes the content, and what reads its parts
 
 
 class UnsavableError(Exception):
@@ -41,7 +44,7 @@ def write_value(given: Any) -> Any:
     if isinstance(given, Decimal | np.floating | mpmath.mpf):
         return {"decimal": mpf_text(given) if isinstance(given, mpmath.mpf) else str(given)}
     if isinstance(given, Recorded):
-        return {"call": write_call(given._made_by)}
+        return {"call": _write_origin(given)}
     return _write_container(given)
 
 
@@ -68,7 +71,7 @@ def write_call(call: Call | None) -> dict[str, Any]:
         raise UnsavableError("a Python function")
     table: dict[str, Any] = {}
     if not isinstance(call.target, type):
-        table["on"] = write_call(call.target._made_by)
+        table["on"] = _write_origin(call.target)
     elif (name := call.target.__name__) in symq.__all__ and getattr(symq, name) is call.target:
         table["class"] = name
     else:
@@ -79,13 +82,30 @@ def write_call(call: Call | None) -> dict[str, Any]:
     return table
 
 
+def _write_origin(made: Any) -> dict[str, Any]:
+    """Write the call that made something. A loaded result has that in its recipe."""
+    recipe = getattr(made, "_recipe", None)
+    if recipe is None:
+        return write_call(made._made_by)
+    if recipe.table is None:
+        raise UnsavableError(recipe.omitted)
+    return dict(recipe.table)
+
+
 def read_value(entry: Any) -> Any:
+    """Read plain data, which names no call and is no larger than it is written."""
+    return _read(entry, _DATA)
+
+
+def _read(entry: Any, readers: Mapping[str, _Reader]) -> Any:
     if isinstance(entry, list):
-        return [read_value(part) for part in entry]
+        return [_read(part, readers) for part in entry]
     if not isinstance(entry, dict):
         return entry
     ((tag, content),) = entry.items()
-    return _READERS[tag](content)
+    if tag not in readers:
+        raise ValueError(f"{quote(tag)} is out of place")
+    return readers[tag](content, lambda inner: _read(inner, readers))
 
 
 def read_call(table: dict[str, Any]) -> Call:
@@ -97,8 +117,8 @@ def read_call(table: dict[str, Any]) -> Call:
     constructs = method is None and isinstance(target, type) and issubclass(target, Recorded)
     if not (constructs or is_recorded(target, method or "")):
         raise InputError(f"symq has no model or verb {quote(method or name)}; upgrade symq.")
-    keywords = {key: read_value(entry) for key, entry in table["keywords"].items()}
-    return Call(target, method, tuple(read_value(table["arguments"])), keywords)
+    keywords = {key: _read(entry, _ARGUMENTS) for key, entry in table["keywords"].items()}
+    return Call(target, method, tuple(_read(table["arguments"], _ARGUMENTS)), keywords)
 
 
 def _read_exact(text: str) -> int | Fraction:
@@ -106,23 +126,39 @@ def _read_exact(text: str) -> int | Fraction:
     return int(number) if number.denominator == 1 else number
 
 
-def _read_sparse(content: Any) -> Any:
-    data, rows, columns, shape = read_value(content)
+def _read_digits(text: str, digits: Any) -> Digits:
+    if type(digits) is not int or digits < 1:
+        raise ValueError(f"{quote(digits)} is no count of digits")
+    if digits > _limits.DIGITS:
+        raise LimitError(f"{quote(digits)} digits are past the limit of {_limits.DIGITS:,}.")
+    return Digits.of(read_number(text), digits)
+
+
+def _read_sparse(data: Any, rows: Any, columns: Any, shape: Any) -> Any:
     return sparse.coo_array((data, (rows, columns)), shape=shape)
 
 
-_READERS: dict[str, Callable[[Any], Any]] = {
-    "formula": read_formula,
-    "number": _read_exact,
-    "float": float,
-    "decimal": Decimal,
-    "digits": lambda pair: Digits.of(read_number(pair[0]), pair[1]),
-    "complex": lambda parts: ComplexDigits.of(*read_value(parts)),
-    "call": lambda table: read_call(table).run(),
-    "map": lambda pairs: dict(read_value(pairs)),
-    "range": lambda ends: range(*ends),
+def _text(content: Any) -> str:
+    if not isinstance(content, str):
+        raise TypeError(f"{quote(content)} is not a number in quotes")
+    return content
+
+
+_DATA: dict[str, _Reader] = {
+    "formula": lambda tree, _: read_formula(tree),
+    "number": lambda text, _: _read_exact(text),
+    "float": lambda text, _: float(_text(text)),
+    "digits": lambda pair, _: _read_digits(*pair),
+    "complex": lambda parts, _: ComplexDigits.of(*(_read_digits(*p["digits"]) for p in parts)),
+    "map": lambda pairs, read: dict(read(pairs)),
     # SymPy would evaluate text, so it gets none.
-    "matrix": lambda rows: sympy.Matrix([[read_formula(e["formula"]) for e in r] for r in rows]),
-    "sparse": _read_sparse,
-    "tuple": lambda entries: tuple(read_value(entries)),
+    "matrix": lambda rows, _: sympy.Matrix([[read_formula(e["formula"]) for e in r] for r in rows]),
+    "tuple": lambda entries, read: tuple(read(entries)),
+}
+# These stand for more than they spell out. The call that takes them applies its own limits.
+_ARGUMENTS: dict[str, _Reader] = _DATA | {
+    "call": lambda table, _: read_call(table).run(),
+    "decimal": lambda text, _: Decimal(_text(text)),
+    "range": lambda ends, _: range(*ends),
+    "sparse": lambda content, read: _read_sparse(*read(content)),
 }

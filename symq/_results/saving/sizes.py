@@ -1,0 +1,162 @@
+"""Bounds on a formula from a file, found from its tree before SymPy sees it.
+
+SymPy works out powers and factorials of numbers whenever it rearranges a formula, and evaluates
+constants to sort them. So 9^9^9 is short to write and endless to print. Each node gets bounds on
+what it could turn into, and a file has one allowance for the digits that it does not spell out.
+"""
+
+import math
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, field
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+import sympy
+
+from symq import _limits
+from symq._errors import LimitError, quote
+
+_ARITY = dict.fromkeys(("exp", "log", "abs", "factorial"), (1, 1)) | {
+    "^": (2, 2),
+    "+": (2, math.inf),
+    "*": (2, math.inf),
+    "min": (2, _limits.VARIABLES),
+    "max": (2, _limits.VARIABLES),
+    "function": (1, _limits.VARIABLES),
+}
+# Beyond the grammar's names, a model takes SymPy symbols such as \hat{\mu}_{1}, x' or p(0).
+_SYMBOL = re.compile(r"(?:[^\x00-\x7f]|[\w\\{}^,'*+ .-]|[(\[](?:[0-9, ]+|\w)[)\]])+", re.ASCII)
+
+
+class Size(NamedTuple):
+    """Bounds on a node x, in which each symbol counts as 1."""
+
+    above: float = 0  # on log2 |x|
+    below: float = 0  # on -log2 |x|
+    bits: float = 0  # on the length of the number that a power of x would raise
+    degree: float = 1  # on its exponents, with those of nested powers multiplied
+    levels: float = math.inf  # of a constant: how deep it nests
+    logs: bool = False  # whether it holds a logarithm
+    number: Fraction | None = None
+
+
+@dataclass
+class Allowance:
+    bits: float = _limits.NUMBER_BITS
+    radicands: set[int] = field(default_factory=set)
+
+    def spend(self, bits: float) -> None:
+        self.bits -= bits
+        if not self.bits >= 0:
+            raise _too_large(f"they may add {_limits.NUMBER_BITS:,} bits to its numbers in all")
+
+
+allowance: ContextVar[Allowance | None] = ContextVar("allowance", default=None)
+
+
+@contextmanager
+def untrusted() -> Iterator[None]:
+    """Bound what is read meanwhile. A pickle needs no bounds, as it can run any code anyway."""
+    token = allowance.set(Allowance())
+    try:
+        yield
+    finally:
+        allowance.reset(token)
+
+
+def is_symbol_name(name: object) -> bool:
+    fits = isinstance(name, str) and len(name) <= _limits.NAME_LENGTH and name.isprintable()
+    return fits and _SYMBOL.fullmatch(str(name)) is not None
+
+
+def require_function_name(name: object) -> None:
+    if not is_symbol_name(name) or not re.fullmatch("[A-Za-z][A-Za-z0-9_]*", str(name)):
+        raise ValueError(f"{quote(name)} cannot name a function")
+
+
+def of_number(number: Fraction) -> Size:
+    top, bottom = math.log2(abs(number.numerator) or 1), math.log2(number.denominator)
+    return Size(top - bottom, bottom - top, max(top, bottom), 0, 0, False, number)
+
+
+def of_operation(head: Any, parts: list[Size], left: Allowance) -> Size:
+    least, most = _ARITY[head]
+    if not least <= len(parts) <= most:
+        raise ValueError(f"{quote(head)} cannot have {len(parts)} arguments")
+    levels = math.inf if head == "function" else 1 + max(part.levels for part in parts)
+    if _limits.CONSTANT_NESTING < levels < math.inf:  # each level doubles SymPy's time
+        raise LimitError(f"a saved constant may nest {_limits.CONSTANT_NESTING} levels deep.")
+    size = _bounds(head, parts, left, levels < math.inf)
+    if not size.degree <= _limits.SAVED_EXPONENT:
+        raise _too_large(f"nested exponents may multiply to {_limits.SAVED_EXPONENT:,}")
+    logs = head == "log" or any(part.logs for part in parts)
+    return size._replace(levels=levels, logs=logs, number=None)
+
+
+def _bounds(head: str, parts: list[Size], left: Allowance, constant: bool) -> Size:
+    first, bits = parts[0], sum(part.bits for part in parts)
+    above, below = max(part.above for part in parts), max(part.below for part in parts)
+    degree = max(part.degree for part in parts)
+    if head == "*":
+        return Size(sum(p.above for p in parts), sum(p.below for p in parts), bits, degree)
+    if head == "+":  # terms of b bits in all can cancel to 2^-b
+        return Size(above + math.log2(len(parts)), below + bits, bits * constant, degree)
+    if head == "^":
+        return _power(first, parts[1], left)
+    if head == "log":
+        return Size(math.log2(2 + max(above, below)), bits + 1, bits, degree)
+    if head == "exp":
+        if above > _limits.ROOT_BITS:
+            raise _too_large(f"the argument of exp may have {_limits.ROOT_BITS:,} bits")
+        reach = _magnitude(first)
+        grown = reach * bits if first.logs else 0  # exp(n*log(x)) becomes x^n
+        left.spend(grown)
+        return Size(1.5 * reach, 1.5 * reach, grown, degree)
+    if head == "factorial":
+        left.spend(grown := _magnitude(first) * max(above, 1))
+        return Size(grown, 1, grown, degree)
+    return Size(above, below, bits, degree)
+
+
+def _power(base: Size, exponent: Size, left: Allowance) -> Size:
+    times, number = _magnitude(exponent), exponent.number
+    if times > _limits.SAVED_EXPONENT or exponent.bits > _limits.ROOT_BITS:
+        raise _too_large(f"an exponent may be {_limits.SAVED_EXPONENT:,}")
+    if number is None or number.denominator > 1:
+        if base.bits > _limits.ROOT_BITS:
+            raise _too_large(f"a number under a root may have {_limits.ROOT_BITS:,} bits")
+        # SymPy writes the q-th root of 12^p with a whole number of up to q times its length.
+        if base.bits and not _square_free(base.number, left):
+            q = number.denominator if number else 2 ** min(exponent.bits, 64)
+            left.spend(base.bits * max(q - 2, 0))
+    left.spend(base.bits * max(times - 1, 0))
+    if number is None:
+        above = below = max(base.above, base.below)
+    else:
+        above, below = (base.above, base.below) if number > 0 else (base.below, base.above)
+    degree = max(base.degree * times, exponent.degree)
+    return Size(above * times, below * times, base.bits * max(times, 1), degree)
+
+
+def _square_free(number: Fraction | None, left: Allowance) -> bool:
+    """Say whether roots stay short, even in products with the other such roots of the file."""
+    if number is None or number.denominator > 1 or number < 2:
+        return False
+    product = math.prod(left.radicands | {int(number)})
+    if product > 2**40 or max(sympy.factorint(product).values()) > 1:
+        return False
+    left.radicands.add(int(number))
+    return True
+
+
+def _magnitude(size: Size) -> float:
+    if size.number is not None and size.above < 64:
+        return float(abs(size.number))
+    return float(2.0 ** min(size.above, 900))
+
+
+def _too_large(limit: str) -> LimitError:
+    return LimitError(f"the powers or factorials of a saved result are too large: {limit} at most.")
