@@ -74,7 +74,8 @@ print("Two such classes act as one, whose moments of service are theirs weighted
 print(
     f"\nWith Erlang-{PHASES} arrivals, and Erlang-{PHASES} services of mean 1, (7.1) stays exact,"
 )
-print(r"but (7.2) and the scv that the print finds from it do not. $\tilde N$ counts the arrivals")
+print("while (7.2) and the scv found from it are approximations, as the print says.")
+print(r"$\tilde N$ counts the arrivals")
 print("in a later service of the period, as the print models it. The values are rounded.")
 print(r"\begin{center}\begin{tabular}{rrrrrr}\toprule")
 print(r"$\rho$ & $\mathrm{E}[\tilde N]$ & $\mathrm{E}[I]$ & (7.2) & scv of $I$ & printed scv \\")
