@@ -79,4 +79,5 @@ def _scaled(expr: Expr) -> tuple[Expr, Expr]:
         unit = min(sizes) if min(sizes) >= _LONG or max(sizes) > 2**500 else ONE
         terms = (times(n / unit, rest) for n, rest in parts)
         return unit, sympy.Add(*terms, evaluate=False)
-    return ONE, expr.func(*(times(*part) for part in parts)) if parts else expr
+    whole = expr.func(*(times(*part) for part in parts)) if parts else expr
+    return (whole, ONE) if whole.is_Rational else (ONE, whole)

@@ -96,7 +96,7 @@ class _Scaler:
     def _split(self, expr: Expr) -> _Split:
         if expr.is_Rational or expr.is_Float:
             number = sympy.Rational(expr)
-            shift = _COEFFICIENT_BITS * round(log2(to_fraction(number)) / _COEFFICIENT_BITS)
+            shift = _COEFFICIENT_BITS * round(log2(to_fraction(number or ONE)) / _COEFFICIENT_BITS)
             return times(number / sympy.Integer(2) ** shift, ONE), sympy.Integer(shift)
         if expr.is_Symbol:
             return self.normal(expr, label=f"_{expr.name}")

@@ -81,6 +81,8 @@ def source_code(
 
     legal = {symbol: fresh(symbol.name) for symbol in symbols}
     sides = [side for c in conditions for side in (c.larger, c.smaller)]
+    if any(expr.has(sympy.oo) for expr in (formula, *sides)):
+        raise InputError("a result that holds inf has no code; use latex() or as_expr().")
     laws = {call.name for expr in (formula, *sides) for call in expr.atoms(AppliedUndef)}
     if laws and key != "mathematica":
         raise InputError(f"{key} has no form for the unknown laws; specify them.")
@@ -110,6 +112,12 @@ def source_code(
         value, tests = show(steps.result), _tests(key, conditions)
     except NotImplementedError:
         raise InputError(f"{key} has no form for the unknown laws; specify them.") from None
+    except InputError:
+        raise
+    except (ArithmeticError, TypeError, ValueError) as error:  # as for log(x - x), from a file
+        raise InputError(
+            f"a part of the formula is not a real number in floats ({quote(error)}); use as_expr()."
+        ) from error
     if failure:
         notes.append(f"Caution: {_caveat(failure, list(legal.values()))}.")
     # Nothing may end a comment early, or join the next line to it.

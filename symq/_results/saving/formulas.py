@@ -77,7 +77,7 @@ def _read(tree: Any, left: sizes.Allowance | None, depth: int) -> tuple[Expr, si
         if type(precision) is not int or not 0 < precision <= _PRECISION:
             raise ValueError("a precision is out of range")
         exact, size = _read(str(text), left, depth)
-        return sympy.Float(exact, precision=precision), size._replace(bits=0)
+        return sympy.Float(exact, precision=precision), size._replace(bits=0, number=None)
     if head == "symbol":
         return _symbol(left is None, *rest), sizes.Size()
     if head in _CONSTANTS:
@@ -95,6 +95,8 @@ def _read(tree: Any, left: sizes.Allowance | None, depth: int) -> tuple[Expr, si
     if head == "function":
         sizes.require_function_name(name)
         return sympy.Function(name)(*parts), size
+    if left and head in ("+", "*") and any(part.is_Number and part.is_zero for part in parts):
+        raise ValueError("a sum or a product holds 0")  # SymPy never leaves one there
     if left and read[0][1].levels < math.inf:
         _require_real(head, parts)
     return _OPERATIONS[head](*parts, evaluate=False), size

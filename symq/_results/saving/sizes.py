@@ -109,7 +109,7 @@ def _bounds(head: str, parts: list[Size], left: Allowance, constant: bool) -> Si
     if head == "log":
         return Size(math.log2(2 + max(above, below)), bits + 1, bits, degree)
     if head == "exp":
-        if above > _limits.ROOT_BITS:
+        if constant and above > _limits.ROOT_BITS:
             raise _too_large(f"the argument of exp may have {_limits.ROOT_BITS:,} bits")
         reach = _magnitude(first)
         grown = reach * bits if first.logs else 0  # exp(n*log(x)) becomes x^n
@@ -125,7 +125,7 @@ def _power(base: Size, exponent: Size, left: Allowance) -> Size:
     times, number = _magnitude(exponent), exponent.number
     if times > _limits.SAVED_EXPONENT or exponent.bits > _limits.ROOT_BITS:
         raise _too_large(f"an exponent may be {_limits.SAVED_EXPONENT:,}")
-    if number is None or number.denominator > 1:
+    if exponent.levels < math.inf and (number is None or number.denominator > 1):
         if base.bits > _limits.ROOT_BITS:
             raise _too_large(f"a number under a root may have {_limits.ROOT_BITS:,} bits")
         # SymPy writes the q-th root of 12^p with a whole number of up to q times its length.

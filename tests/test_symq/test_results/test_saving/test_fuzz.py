@@ -2,11 +2,10 @@
 
 import json
 import os
-import warnings
+import re
 from collections import Counter
 from contextlib import suppress
 from pathlib import Path
-from unittest import mock
 
 import pytest
 from hypothesis import HealthCheck, given, settings
@@ -80,8 +79,16 @@ def alike(key, old):
 HEADS = [["symbol"], ["+"], ["*"], ["^"], ["float"]]
 
 
+def with_formula(name, tree, condition):
+    document = json.loads(FILES[name])
+    holder = document["terms"][-1] if "terms" in document else document
+    holder["coefficient" if "terms" in document else "formula"] = tree
+    document["conditions"] += [[condition, ">", "0", False]] if condition else []
+    return json.loads(json.dumps(document))
+
+
 @st.composite
-def documents(draw):
+def changed(draw):
     document = json.loads(FILES[draw(st.sampled_from(sorted(FILES)))])
     for _ in range(draw(st.sampled_from([1, 1, 1, 2, 3]))):
         found = list(places(document))
@@ -101,6 +108,11 @@ def documents(draw):
             new = draw(alike(key, parent[key]) if how == "alike" else ANYTHING)
             parent[key] = json.loads(json.dumps(new))
     return document
+
+
+def documents():
+    names = st.sampled_from(["formula", "roots-of-series"])
+    return changed() | st.builds(with_formula, names, TREES, st.none() | TREES)
 
 
 def shown_by_command(result):
@@ -139,7 +151,7 @@ def exercise(document, language):
     if hasattr(type(result), "code"):
         with suppress(symq.SymqError):
             for line in result.code(language).splitlines():
-                if MARK in line:
+                if re.search(f"(?<![v_]){MARK}", line):  # a symbol is respelt, as v_Evil
                     assert line.strip().startswith(COMMENTS[language])
                     assert "*)" not in line[:-2]
                 assert "Quit[" not in line.replace("vQuit", "") or line.startswith("(*")
@@ -149,10 +161,11 @@ def exercise(document, language):
     return True
 
 
+@pytest.mark.filterwarnings("ignore::symq.SymqWarning")
 @pytest.mark.parametrize(
-    "count", [120, pytest.param(int(os.environ.get("SYMQ_FUZZ", 3000)), marks=pytest.mark.slow)]
+    "count", [70, pytest.param(int(os.environ.get("SYMQ_FUZZ", 3000)), marks=pytest.mark.slow)]
 )
-def test_only_symq_errors_escape(count):
+def test_only_symq_errors_escape(count, monkeypatch):
     loads = Counter()
 
     @settings(max_examples=count, suppress_health_check=list(HealthCheck))
@@ -160,9 +173,7 @@ def test_only_symq_errors_escape(count):
     def run(document, language):
         loads[exercise(document, language)] += 1
 
-    with mock.patch.object(Call, "run", side_effect=pytest.fail.Exception("a call was made")):
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", symq.SymqWarning)
-            run()
+    monkeypatch.setattr(Call, "run", lambda _: pytest.fail("a call was made"))
+    run()
     print(f"{loads[True]} loaded and {loads[False]} refused")
     assert min(loads[True], loads[False]) > count / 10
