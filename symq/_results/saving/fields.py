@@ -29,7 +29,7 @@ def require_fields(kind: str, document: Mapping[str, Any]) -> None:
         if key in _OPTIONAL and key not in document:
             continue
         if not test(document[key]):
-            raise TypeError(f"{quote(key)} cannot hold that")
+            raise TypeError(f"{quote(key)} cannot hold {quote(document[key])}")
     if kind == "Series":
         count, powers = len(document["parameters"]), (t["powers"] for t in document["terms"])
         lengths = {len(document["at"]), len(set(document["parameters"]))}
