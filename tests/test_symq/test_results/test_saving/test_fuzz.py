@@ -137,8 +137,10 @@ def exercise(document, language):
     text = repr(result)
     assert "\x1b" not in text
     text.encode()
+    if hasattr(type(result), "_repr_html_"):
+        assert f"<{MARK}" not in result._repr_html_()
     markup = []
-    for method in ("latex", "_repr_latex_", "_repr_html_"):
+    for method in ("latex", "_repr_latex_"):
         if hasattr(type(result), method):
             with suppress(symq.SymqError):
                 markup.append(getattr(result, method)() or "")
