@@ -97,6 +97,8 @@ def _read(tree: Any, left: sizes.Allowance | None, depth: int) -> tuple[Expr, si
         return sympy.Function(name)(*parts), size
     if left and head in ("+", "*") and any(part.is_Number and part.is_zero for part in parts):
         raise ValueError("a sum or a product holds 0")  # SymPy never leaves one there
+    if left and head == "*" and len(parts) == 2 and all(part.is_Number for part in parts):
+        _require_short(read[1][1])
     if left and read[0][1].levels < math.inf:
         _require_real(head, parts)
     return _OPERATIONS[head](*parts, evaluate=False), size
@@ -110,6 +112,12 @@ def _symbol(trusted: bool, name: Any, assumed: Any = None) -> Expr:
         if not (trusted or (key in _ASSUMPTIONS and isinstance(truth, bool))):
             raise ValueError(f"{quote(key)} is no assumption")
     return sympy.Symbol(name, **assumed)
+
+
+def _require_short(factor: sizes.Size) -> None:
+    """SymPy sorts a product of two numbers by `str` of the second, which refuses a long one."""
+    if factor.bits > _limits.ROOT_BITS:
+        raise ValueError("a product of long numbers is not worked out")
 
 
 def _require_real(head: str, parts: list[Expr]) -> None:

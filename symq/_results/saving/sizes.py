@@ -125,13 +125,15 @@ def _power(base: Size, exponent: Size, left: Allowance) -> Size:
     times, number = _magnitude(exponent), exponent.number
     if times > _limits.SAVED_EXPONENT or exponent.bits > _limits.ROOT_BITS:
         raise _too_large(f"an exponent may be {_limits.SAVED_EXPONENT:,}")
-    if exponent.levels < math.inf and (number is None or number.denominator > 1):
-        if base.bits > _limits.ROOT_BITS:
-            raise _too_large(f"a number under a root may have {_limits.ROOT_BITS:,} bits")
+    whole = number is not None and number.denominator == 1
+    # SymPy factors a number under a root, and sorts powers by the digits of their base.
+    if base.bits > _limits.ROOT_BITS and (base.number is not None or not whole):
+        raise _too_large(f"a number that is raised may have {_limits.ROOT_BITS:,} bits")
+    root = not whole and exponent.levels < math.inf
+    if root and base.bits and not _square_free(base.number, left):
         # SymPy writes the q-th root of 12^p with a whole number of up to q times its length.
-        if base.bits and not _square_free(base.number, left):
-            q = number.denominator if number else 2 ** min(exponent.bits, 64)
-            left.spend(base.bits * max(q - 2, 0))
+        q = number.denominator if number else 2 ** min(exponent.bits, 64)
+        left.spend(base.bits * max(q - 2, 0))
     left.spend(base.bits * max(times - 1, 0))
     if number is None:
         above = below = max(base.above, base.below)

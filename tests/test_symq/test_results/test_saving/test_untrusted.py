@@ -71,6 +71,7 @@ def test_digits_are_limited():
         ["^", "12", "99999999/100000000"],
         ["*", ["^", "2", "99999999/100000000"], ["^", "6", "99999999/100000000"]],
         ["^", "7" * 4000, "1/2"],
+        ["^", "7" * 4400, MU],
         ["+", *(["^", str(n), "100000"] for n in range(3, 9))],
         ["factorial", "1000000000"],
         ["factorial", ["factorial", "20"]],
@@ -80,7 +81,7 @@ def test_digits_are_limited():
         nested(lambda x: ["abs", x], 101),
         "1" * 1_000_001,
     ],
-    ids=range(16),
+    ids=range(17),
 )
 def test_a_short_formula_cannot_stand_for_a_huge_one(tree):
     with pytest.raises(symq.LimitError):
@@ -118,6 +119,7 @@ def test_the_deepest_formula_prints():
         ("formula", {"formula": ["float", "1/3", 10**6]}),
         ("formula", {"formula": ["^", ["+", "1", "-1"], "-1"]}),
         ("formula", {"formula": ["log", "-1"]}),
+        ("formula", {"formula": ["abs", ["*", "2", "7" * 4400]]}),
         ("formula", {"formula": ["+", "0", "0"]}),
         ("formula", {"formula": ["*", MU, ["nan"]]}),
         ("formula", {"conditions": [[MU, "<", "0", False]]}),  # it would be read as >
