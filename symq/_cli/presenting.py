@@ -10,7 +10,7 @@ from symq._cli import output
 from symq._cli.arguments import LANGUAGES
 from symq._cli.calling import pairs
 from symq._errors import InputError, concerning, quote
-from symq._export.files import require_folder
+from symq._export.files import require_writable
 from symq._export.plots.axes import file_format, offscreen, write_plot
 from symq._input.examples import locate
 from symq._results.formula import Formula
@@ -30,7 +30,7 @@ def check_files(options: Namespace) -> None:
     for flag in ("plot", "save", "output"):
         if (path := getattr(options, flag, None)) is not None:
             with concerning(f"--{flag}"):
-                require_folder(path)
+                require_writable(path)
                 if flag == "plot":
                     file_format(path)
                 for role, other in taken.items():

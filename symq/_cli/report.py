@@ -14,7 +14,7 @@ from symq._cli import figures
 from symq._errors import InputError, LimitError, SymqError, listing
 from symq._export.boxes import EMPTY, join
 from symq._export.document import document, is_printable, listing_block, prose, table_block
-from symq._export.files import write_whole
+from symq._export.files import require_writable, write_whole
 from symq._export.latex import values_latex
 from symq._export.measures import measure_parts
 from symq._export.plots.axes import write_plot
@@ -55,6 +55,8 @@ def write_report(
         advice = " ".join(f"--set {symbol}=..." for symbol in model.parameters)
         advice = f"; for numbers in place of formulas, add {advice}" if advice else "."
         raise InputError(f"no verb gave a result to report ({writer.first_failure}){advice}")
+    for path in writer.plots:  # so that a refusal leaves the old report with all its old plots
+        require_writable(path)
     for path, ax in writer.plots.items():
         write_plot(ax, path)
     title = type(model).__name__ + f": {output.stem}" * is_printable(output.stem)

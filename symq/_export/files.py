@@ -18,9 +18,25 @@ def as_path(given: object) -> Path:
     return Path(given)
 
 
-def require_folder(path: object) -> None:
+def require_writable(path: object) -> None:
+    """Refuse a path before the work that would fill it is done."""
     if not os.path.isdir(as_path(path).parent):
         raise InputError(f"the folder of {quote(str(path))} does not exist; create it first.")
+    if os.path.isdir(as_path(path)):
+        raise InputError(f"{quote(str(path))} is a folder; name a file.")
+    _refuse_read_only(path)
+
+
+def _refuse_read_only(path: object) -> None:
+    """A rename would replace such a file, and root may write to it, so the mode is read here."""
+    try:
+        mode = as_path(path).stat().st_mode
+    except (OSError, ValueError):
+        return
+    if not (mode & 0o222 and os.access(as_path(path), os.W_OK)):
+        raise InputError(
+            f"{quote(str(path))} is read-only; choose another name, or make the file writable."
+        )
 
 
 @contextmanager
@@ -40,6 +56,7 @@ def _catching_interrupts() -> Iterator[None]:
 @_catching_interrupts()
 def write_whole(path: object, content: str | bytes) -> None:
     """Write beside the target and then rename, so that a failure leaves any old file intact."""
+    _refuse_read_only(path)
     target = Path(os.path.realpath(as_path(path)))
     draft = target.with_name(f".symq-{secrets.token_hex(8)}.part")
     try:

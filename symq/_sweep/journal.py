@@ -1,7 +1,6 @@
 """The points that an unfinished sweep has done, one to a line in a file beside its output."""
 
 import json
-import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from decimal import Decimal
@@ -9,7 +8,7 @@ from pathlib import Path
 from typing import IO, Self
 
 from symq._errors import InputError, quote
-from symq._export.files import write_whole
+from symq._export.files import require_writable, write_whole
 from symq._sweep.table import Outcome
 
 _FORMAT = 1
@@ -19,11 +18,12 @@ _FLOAT_DIGITS = 9  # that two solves of a large chain share, on any two machines
 class Journal:
     def __init__(self, output: Path | None, key: str) -> None:
         self.done: dict[int, Outcome] = {}
-        self._header, self._settled = json.dumps({"format": _FORMAT, "sweep": key}), True
+        self.lost: list[Outcome] = []  # by an executor; these are not written, so are tried again
+        self._header = json.dumps({"format": _FORMAT, "sweep": key})
         self._path = None if output is None else output.with_name(f"{output.name}.journal")
         self._file: IO[str] | None = None
-        if output is not None and os.path.isdir(output):
-            raise InputError(f"{quote(str(output))} is a folder; name a file for the output.")
+        if output is not None:
+            require_writable(output)
 
     def __enter__(self) -> Self:
         if self._path is not None:
@@ -50,8 +50,9 @@ class Journal:
 
     def add(self, point: int, outcome: Outcome, final: bool) -> None:
         self.done[point] = outcome
-        self._settled &= final
-        if final and self._file is not None:
+        if not final:
+            self.lost.append(outcome)
+        elif self._file is not None:
             with self._on_disk():
                 print(json.dumps([point, *outcome]), file=self._file, flush=True)
 
@@ -79,7 +80,7 @@ class Journal:
             )
 
     def finish(self) -> None:
-        if self._path is not None and self._settled:
+        if self._path is not None and not self.lost:
             self.__exit__()
             with self._on_disk():
                 self._path.unlink(missing_ok=True)

@@ -4,9 +4,8 @@ import inspect
 import math
 import os
 import sys
-from collections import deque
-from collections.abc import Generator, Iterable, Mapping, Sequence
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
+from collections.abc import Iterable, Mapping, Sequence
+from concurrent.futures import Executor
 from contextlib import closing
 from itertools import islice, product
 from typing import Any
@@ -26,13 +25,13 @@ from symq._export.files import as_path, write_whole
 from symq._export.text import formula_text
 from symq._input.parameters import Reader, by_symbol, is_list, read_digits, require_values, switch
 from symq._model.base import Model, tidy
+from symq._sweep.executors import Outcomes, require_usable, run_jobs
 from symq._sweep.fingerprint import fingerprint, holds_code
 from symq._sweep.journal import Journal
 from symq._sweep.table import Outcome, Sweep
 
 _WARNING = "Warning:"
 _NO_NUMBERS = "expected some numbers, such as [0.5, 1, 2]."
-_IN_FLIGHT = 1000  # points handed to an executor at a time
 
 
 def sweep(
@@ -57,7 +56,7 @@ def sweep(
         The values of each parameter. The last varies fastest.
     output
         A CSV file, written whole at the end. Until then each point goes into a journal beside it,
-        from which the same call resumes.
+        from which the same call resumes. Points that an executor lost never replace an old file.
     executor
         Any `concurrent.futures` executor, such as ``dask_client.get_executor()``.
     digits, method, transient
@@ -67,8 +66,7 @@ def sweep(
     """
     if not isinstance(model, Model):
         raise InputError(f"expected a model, not {quote(model)}; symq.load() reads a file.")
-    if executor is not None and not isinstance(executor, Executor):
-        raise InputError("executor is no concurrent.futures one; for Dask, use get_executor().")
+    require_usable(executor)
     names, axes = _read_measures(model, measures), _read_grid(model, grid)
     formulas = [model._vocabulary.read(name) for name in names]
     require_values(
@@ -87,9 +85,9 @@ def sweep(
     key = fingerprint(model, [names, parameters, list(axes.values()), options]) if path else ""
     with Journal(path, key) as journal, _bar(progress, len(points), len(journal.done)) as bar:
 
-        def solving(chosen: Iterable[int]) -> "closing[_Outcomes]":
+        def solving(chosen: Iterable[int]) -> "closing[Outcomes]":
             jobs = {k: (model, names, points[k], options) for k in chosen}
-            return closing(_here(jobs) if executor is None else _elsewhere(jobs, executor))
+            return closing(run_jobs(solve_point, jobs, len(names), executor, resumes=bool(path)))
 
         with solving(journal.witnesses() if journal.done and holds_code(model) else ()) as outcomes:
             for k, outcome, final in outcomes:
@@ -103,6 +101,13 @@ def sweep(
             for k, outcome, final in outcomes:
                 journal.add(k, outcome, final)
                 bar.update()
+        if path and journal.lost and path.exists():
+            raise InputError(
+                f"{quote(str(path))} is left as it was, since the executor lost "
+                f"{len(journal.lost):,} of {len(points):,} points. The same call tries them again; "
+                "move the file away to accept a table without them. The first failed with: "
+                f"{journal.lost[0].error}"
+            )
         outcomes_in_order = tuple(journal.done[k] for k in range(len(points)))
         table = Sweep(tuple(parameters), tuple(names), tuple(points), outcomes_in_order, digits)
         if path:
@@ -134,46 +139,9 @@ def solve_point(
         status = " ".join([solution.status, *(f"{_WARNING} {note}" for note in notes)])
         return Outcome(tuple(numbers), status, " ".join(errors))
     except Exception as error:  # a user's own function may raise anything
-        return _failure(error, len(measures))
+        return Outcome.failed(error, len(measures))
     finally:
         _progress.listener.reset(token)
-
-
-def _failure(error: BaseException, count: int) -> Outcome:
-    kind = "" if isinstance(error, SymqError) else f"{type(error).__name__}: "
-    return Outcome(("",) * count, "", " ".join(f"{kind}{error}".split()))
-
-
-_Jobs = Mapping[int, tuple[Any, ...]]
-_Outcomes = Generator[tuple[int, Outcome, bool], None, None]
-
-
-def _here(jobs: _Jobs) -> _Outcomes:
-    for k, job in jobs.items():
-        yield k, solve_point(*job), True
-
-
-def _elsewhere(jobs: _Jobs, executor: Executor) -> _Outcomes:
-    """A failure of the executor itself is not final: resuming tries that point again."""
-    waiting, running = deque(jobs), dict[Future[Outcome], int]()
-    try:
-        while waiting or running:
-            while waiting and len(running) < _IN_FLIGHT:
-                k = waiting.popleft()
-                try:
-                    running[executor.submit(solve_point, *jobs[k])] = k
-                except BrokenExecutor as error:
-                    yield k, _failure(error, len(jobs[k][1])), False
-            for future in wait(running, 0.2, FIRST_COMPLETED).done:
-                k = running.pop(future)
-                try:
-                    outcome, final = future.result(), True
-                except Exception as error:
-                    outcome, final = _failure(error, len(jobs[k][1])), False
-                yield k, outcome, final
-    finally:
-        for future in running:
-            future.cancel()
 
 
 def _read_measures(model: Model, given: object) -> list[str]:

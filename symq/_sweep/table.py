@@ -9,7 +9,7 @@ from fractions import Fraction
 from typing import Any, NamedTuple
 
 from symq._algebra.digits import Digits
-from symq._errors import InputError
+from symq._errors import InputError, SymqError
 from symq._export.document import prose
 from symq._export.files import write_whole
 from symq._export.text import csv_text, table_text
@@ -22,6 +22,11 @@ class Outcome(NamedTuple):
     numbers: tuple[str, ...]  # empty where a measure failed
     status: str
     error: str
+
+    @staticmethod
+    def failed(error: BaseException, measures: int) -> "Outcome":
+        kind = "" if isinstance(error, SymqError) else f"{type(error).__name__}: "
+        return Outcome(("",) * measures, "", " ".join(f"{kind}{error}".split()))
 
 
 @dataclass(frozen=True, repr=False)

@@ -48,6 +48,11 @@ def test_rows_file_and_frame_agree(tmp_path):
     assert_right(read(tmp_path / "again.csv"))
 
 
+def test_a_bar_counts_the_points(capsys):
+    symq.sweep(MODEL, "E[X]", GRID, progress=True)
+    assert "0/6" in capsys.readouterr().err
+
+
 def test_digits_are_kept():
     (row,) = symq.sweep(MODEL, "E[X]", {"K": 1, "lambda": 2}, digits=30).rows
     assert str(row["E[X]"]) == "0." + "6" * 29 + "7"
