@@ -4,7 +4,10 @@ The names in ``__all__`` are the public interface. They load on first use, so th
 costs nothing until a model is built.
 """
 
-from importlib import import_module
+import os
+import sys
+import warnings
+from importlib import import_module, machinery, util
 from typing import TYPE_CHECKING
 
 from symq._errors import (
@@ -135,6 +138,38 @@ _MODELS = (  # what a model file may name
     *("Assembly", "BatchService", "Chain", "CoupledQueues", "DriveThru", "Inventory"),
     *("MultiStream", "OpportunisticScheduling", "Priority", "Tandem"),
 )
+
+
+def _find_back_end() -> None:
+    """Reach the `numeric` beside this package, even if a module of the user's has that name."""
+    ours = machinery.PathFinder.find_spec("numeric", [os.path.dirname(__path__[0])])
+    if ours is None or ours.origin is None:
+        return  # installed apart, so only the usual search can find it
+    if (loaded := sys.modules.get("numeric")) is None:
+        first = util.find_spec("numeric")
+        hidden = (first.origin if first else None) or ours.origin
+        _load_module(ours)
+        script = getattr(sys.modules.get("__main__"), "__file__", None) or ""
+        if os.path.realpath(hidden) not in map(os.path.realpath, (ours.origin, script)):
+            message = f"symq's package numeric hides {hidden}; rename that, or import it first."
+            warnings.warn(message, SymqWarning, stacklevel=3)
+    elif os.path.realpath(getattr(loaded, "__file__", None) or "") != os.path.realpath(ours.origin):
+        # The user's module keeps the name: an import looks no higher than a module's own package.
+        home, theirs = os.path.dirname(ours.origin), list(getattr(loaded, "__path__", ()))
+        for name in (f"numeric.{entry}" for entry in os.listdir(home) if entry[0].isalpha()):
+            if machinery.PathFinder.find_spec(name, theirs):
+                raise ImportError(f"both symq and {theirs[0]} hold {name}; rename that folder.")
+            if name not in sys.modules and (spec := machinery.PathFinder.find_spec(name, [home])):
+                _load_module(spec)
+
+
+def _load_module(spec: machinery.ModuleSpec) -> None:
+    assert spec.loader is not None
+    sys.modules[spec.name] = module = util.module_from_spec(spec)
+    spec.loader.exec_module(module)
+
+
+_find_back_end()
 
 if not TYPE_CHECKING:
 
