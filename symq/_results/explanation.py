@@ -45,8 +45,10 @@ def _join(steps: Sequence[Step], notebook: bool) -> str:
         + gap.join(part if isinstance(part, str) else part(notebook) for part in step.parts)
         for step in steps
     )
+    if notebook:
+        return text.replace(r"\allowbreak ", " ")  # MathJax 3 lacks it
     # Formulas in running text leave few places to break a line.
-    return text if notebook else f"{{\\emergencystretch=3em\n{text}\n\\par}}"
+    return f"{{\\emergencystretch=3em\n{text}\n\\par}}"
 
 
 def display(tex: str) -> Display:
