@@ -193,4 +193,5 @@ class Relaxation(_Iteration):
             if miss <= tolerance or (miss < _ROUGH and idle > _PATIENCE // 4):
                 return flows
             if idle > _PATIENCE or not miss < 1e30:
-                raise NotConvergedError(f"the iteration fails at weight {self._omega:g}")
+                trend = "stalls" if miss < 1e3 * best else "diverges"
+                raise NotConvergedError(f"the iteration {trend} at weight {self._omega:g}", miss)

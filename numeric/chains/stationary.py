@@ -13,9 +13,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from numeric.chains.balance import Balance
-from numeric.chains.elimination import Elimination
+from numeric.chains.elimination import _MAX_UPDATES, Elimination
 from numeric.chains.refinement import Refinement
-from numeric.chains.solvers import SOLVERS, make_solver
+from numeric.chains.solvers import SOLVERS, BalanceSolver, make_solver
 from numeric.common.structure import Pattern
 from numeric.common.types import Integers, NotConvergedError
 
@@ -61,6 +61,7 @@ class Stationary:
         self._pattern, self._omega, self._tick = pattern, omega, tick
         self._law: Refinement | Elimination | None = None
         self._proof: Proof | None = None  # serves until more digits are wanted
+        self._solver: BalanceSolver | None = None
         self.method = method or "direct"
         if pattern.size == 1:
             return
@@ -69,7 +70,7 @@ class Stationary:
         # rates, of degree size - 1. That bounds its relative change when they are rounded.
         self._drift = Fraction(0 if exact and not rounded else 8 * pattern.size, 2**bits)
         self._untried = iter([method]) if method else _methods_for(pattern)
-        self._failures: list[str] = []
+        self._failures: dict[str, str] = {}
         self._start()
 
     def mean(self, values: Integers) -> tuple[Fraction, Fraction]:
@@ -100,23 +101,51 @@ class Stationary:
             with np.errstate(all="ignore"):
                 step()
         except NotConvergedError as failure:
-            self._failures.append(f"{self.method}: {failure}")
+            self._failures[self.method] = self._with_residual(failure)
             self._start()
+
+    def _with_residual(self, failure: NotConvergedError) -> str:
+        if failure.residual is not None:
+            return str(failure)
+        if self._solver is None:
+            return f"{failure}, so there is no residual"
+        # The flows f of the floating-point solver: |J f - f| as a share of |f|.
+        flows = self._solver.sketch
+        with np.errstate(all="ignore"):
+            residual = np.abs(self._balance.jumps() @ flows - flows).sum() / np.abs(flows).sum()
+        return str(NotConvergedError(str(failure), float(residual)))
 
     def _start(self) -> None:
         method = next(self._untried, None)
         if method is None:
-            raise NotConvergedError("; ".join(self._failures))
+            reasons = "; ".join(f"{name}: {why}" for name, why in self._failures.items())
+            raise NotConvergedError(reasons, others=self._others())
         self.method = method
         self._advance(self._build)
 
+    def _others(self) -> list[str]:
+        """Return the methods that have not failed, and that would not refuse this chain."""
+        pattern, floats = self._pattern, self._fits_floats()
+        suited = {
+            "iterative": floats,
+            "direct": floats and pattern.bandwidth <= _MAX_DIRECT_BANDWIDTH,
+            "elimination": pattern.size * pattern.bandwidth**2 <= 4 * _MAX_UPDATES,
+        }
+        order = dict.fromkeys([*_methods_for(pattern), *suited])
+        left = [name for name in order if suited[name] and name not in self._failures]
+        # Elimination cannot stall, so nothing need follow it.
+        return left[: left.index("elimination") + 1] if "elimination" in left else left
+
+    def _fits_floats(self) -> bool:
+        return max(self._rates).bit_length() - min(self._rates).bit_length() <= _MAX_SPREAD
+
     def _build(self) -> None:
-        self._law = self._proof = None
+        self._law = self._proof = self._solver = None
         if self.method == "elimination":
             self._law = Elimination(self._pattern, self._rates)
             return
         top = max(self._rates).bit_length()
-        if top - min(self._rates).bit_length() > _MAX_SPREAD:
+        if not self._fits_floats():
             raise NotConvergedError("the rates differ by more than floating point can hold")
         self._balance = Balance(
             self._pattern, np.array([rate / (1 << top) for rate in self._rates])
@@ -132,6 +161,7 @@ class Stationary:
         self._refine_exactly()
 
     def _refine_exactly(self) -> None:
+        assert self._solver is not None
         self._proof = None
         self._law = Refinement(self._balance, self._rates, self._solver)
 

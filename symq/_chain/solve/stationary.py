@@ -180,9 +180,10 @@ class StationaryLaw:
             with steps("solving") as self._ticks[0]:
                 yield
         except NotConvergedError as failure:
+            others = " or ".join(f'method="{name}"' for name in failure.others)
+            advice = f"try {others}" if others else "no other method suits; try less extreme rates"
             raise ConvergenceError(
-                f"the solve did not converge ({failure}); try another method=, "
-                "less extreme rates, or simulate()."
+                f"the solve did not converge ({failure}); {advice}, or simulate()."
             ) from None
 
     def _pattern(self, active: Mask) -> Pattern:
