@@ -25,12 +25,12 @@ def test_two_variables_may_break_a_line_only_on_paper():
 
 def test_the_names_of_states_and_parameters():
     model = symq.Chain(transitions=[("in_use", "idle", "my_rate"), ("idle", "in_use", "Theta")])
-    formula = model.exact("P[X = idle]")
+    formula = model.exact("E[in_use]")
     assert unknown(formula._repr_latex_() + formula.explain()._repr_markdown_()) == set()
 
 
 @pytest.mark.parametrize(
-    ("example", "measure"), [("geo-g-1", "E[U]"), ("mm1k", "Std[X]"), ("short-line", "throughput")]
+    ("example", "measure"), [("oven", "E[U]"), ("mm1k", "Std[X]"), ("short-line", "throughput")]
 )
 def test_each_kind_of_derivation(example, measure):
     series = symq.load(f"example:{example}").light_traffic(measure, 1)
