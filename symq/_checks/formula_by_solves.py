@@ -4,14 +4,15 @@ import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from itertools import takewhile
+from itertools import chain, takewhile
 
 import sympy
 
 from symq._algebra.conditions import Condition
-from symq._algebra.nodes import Expr, substitute
+from symq._algebra.nodes import Expr, Variable, substitute, switches
 from symq._algebra.numbers import Interval, Values, log2, to_fraction, to_rationals, value
 from symq._algebra.trial_values import trial_values
+from symq._checks.rounding import BITS, Equation, remark_on, unround
 from symq._errors import (
     ConditionError,
     ConvergenceError,
@@ -20,6 +21,7 @@ from symq._errors import (
     SymqError,
     listing,
 )
+from symq._input.decimals import Rounded
 from symq._results.report import Finding, Report
 from symq._results.verdicts import (
     FLOAT_SOLVES,
@@ -33,6 +35,7 @@ from symq._results.verdicts import (
 
 _BITS = 106
 _MAX_RUNGS = 12
+_COUNTS = (1, 2, 3, 4, 5, 6, 9)
 
 
 @dataclass(frozen=True)
@@ -49,6 +52,7 @@ class Probe:
     floats: bool = False  # whether a solve may be in floating point
     halvings: int = 0  # of the gap to the least unstable load, where solves near it are cheap
     thrifty: Callable[[Values, int], Interval] | None = None  # `enclose`, but it gives up sooner
+    whole: Sequence[Expr] = ()  # the symbols that are counts
 
 
 def span_of(formulas: Iterable[Expr]) -> int:
@@ -75,34 +79,69 @@ class ExactVerifier:
         return compare_values(self.subject, substitute(formula, numbers), probe)
 
 
-def compare_values(subject: str, formula: Expr, probe: Probe) -> Report:
+def compare_values(
+    subject: str, formula: Expr, probe: Probe, decimals: Sequence[Rounded] = ()
+) -> Report:
     trials, caveats = None, []
     if probe.thrifty is not None:
-        trials = _Trials(formula, replace(probe, enclose=probe.thrifty))
+        trials = _Trials(formula, replace(probe, enclose=probe.thrifty), decimals)
         trials.sparing = True
         _explore(trials, probe)
         if trials.findings and probe.symbols:
             caveats = ["Loads that need a high cut were not tried; max_states= raises it."]
     if trials is None or not trials.findings:
-        trials = _Trials(formula, probe)
+        trials = _Trials(formula, probe, decimals)
         _explore(trials, probe)
     if not trials.findings:
         raise trials.failure or InputError("no values meet the model's conditions; give some.")
-    findings, notes = (
-        trials.findings,
-        [f"Route: numeric solves, to {trials.tolerances()}.", *caveats],
-    )
+    findings, rounded = trials.outcome()
+    notes = [f"Route: numeric solves, to {trials.tolerances()}.", *caveats]
+    notes += [f"{s} was tried at {listing(sorted(tried))}." for s, tried in trials.counts.items()]
     sharp = [finding for finding in findings if finding.verdict != "unresolved"]
     if probe.floats and 0 < len(sharp) < len(findings):
         notes.append(f"Floats were too coarse at {len(findings) - len(sharp)} further points.")
         findings = sharp
     if trials.untried:
         findings.append(untested("each branch of min or max"))
-    where = f", where {listing(dict.fromkeys(probe.assumed))}" if probe.assumed else ""
-    return Report._of(f"{subject} as an exact formula{where}", findings, notes)
+    if rounded and probe.symbols and len(findings) <= len(rounded):
+        findings.append(untested("the formula apart from its decimals"))
+    bounds = [*dict.fromkeys(probe.assumed), *(f"{s} is whole" for s in probe.whole)]
+    where = f", where {listing(bounds)}" if bounds else ""
+    nature = "a formula" if rounded else "an exact formula"
+    report = Report._of(f"{subject} as {nature}{where}", findings, notes)
+    return report._adding(remark=remark_on(rounded))
 
 
 def _explore(trials: "_Trials", probe: Probe) -> None:
+    rates = [symbol for symbol in probe.symbols if symbol not in probe.whole]
+    _vary_rates(trials, replace(probe, symbols=rates))
+    if (start := trials.first) is None:
+        return
+    trials.sparing = True
+    # A model that changes at X = 12 shows that only if a count lets X get there.
+    gaps = (gap for formula in probe.formulas() for gap in switches(formula) if gap.has(Variable))
+    beyond = {abs(int(n)) + 2 for gap in gaps for n in gap.atoms(sympy.Integer)}
+    for symbol in probe.whole:
+        for count in sorted({*_COUNTS, *beyond}):
+            if count not in trials.counts.get(symbol, ()):
+                trials.at(_with_count(probe, start, symbol, count))
+    # Each decimal is free to fit one value, so the rest of the formula needs as many more.
+    for k in range(1, 1 + len(trials.decimals) * bool(rates)):
+        factors = {s: Fraction(17 + n, 17 + n + 3 * k) for n, s in enumerate(rates)}
+        any(
+            trials.at([{s: x * factors.get(s, Fraction(1)) ** power for s, x in start.items()}])
+            for power in (1, -1)
+        )
+
+
+def _with_count(probe: Probe, start: Values, symbol: Expr, count: int) -> Iterator[Values]:
+    """Yield values with one count fixed: those that were solved before, then others."""
+    fixed = {symbol: Fraction(count)}
+    others = trial_values(probe.symbols, fixed, whole=probe.whole, attempts=20)
+    return filter(probe.valid, chain([{**start, **fixed}], others))
+
+
+def _vary_rates(trials: "_Trials", probe: Probe) -> None:
     # Making each symbol large or small in turn exposes terms that are negligible elsewhere.
     far = probe.span + 4
     tilts = [{s: n} for n in (far, -far, 2) for s in probe.symbols]
@@ -110,7 +149,7 @@ def _explore(trials: "_Trials", probe: Probe) -> None:
         for tilt in ({}, *tilts):
             trials.run(tilt)
         return
-    loads = probe.load_symbols
+    loads = [symbol for symbol in probe.load_symbols if symbol not in probe.whole]
     if not (loads and _climb(trials, loads, probe)):
         # Nothing says what moves the load, or those symbols must move apart.
         edges = [s for s in probe.symbols if [s] != list(loads) and _climb(trials, [s], probe)]
@@ -120,7 +159,7 @@ def _explore(trials: "_Trials", probe: Probe) -> None:
         return
     for tilt in tilts if len(probe.symbols) > 1 else ():
         _keep_stable(trials, loads, tilt)
-    for values in _near_edges(probe.valid, start, probe.span) if probe.valid else ():
+    for values in _near_edges(probe, start):
         trials.at([values])
 
 
@@ -164,10 +203,13 @@ def _close_in(trials: "_Trials", loads: Sequence[Expr], power: int, halvings: in
             factor = tried
 
 
-def _near_edges(valid: Callable[[Values], bool], start: Values, span: int) -> Iterator[Values]:
+def _near_edges(probe: Probe, start: Values) -> Iterator[Values]:
     """Move each symbol in turn ever nearer to where the model ends, as it does at load 1."""
+    valid, span = probe.valid, probe.span
+    if valid is None:
+        return
     closest = span + 40  # bits
-    for symbol in start:
+    for symbol in probe.symbols:
         for factor in (Fraction(2), Fraction(1, 2)):
             ladder = (start[symbol] * factor**k for k in range(1, 2 * span + 20))
             outside = next((x for x in ladder if not valid({**start, symbol: x})), None)
@@ -190,16 +232,27 @@ def _simplest(number: Fraction, slack: Fraction) -> Fraction:
 
 
 class _Trials:
-    def __init__(self, formula: Expr, probe: Probe) -> None:
-        self._formula, self._probe = formula, probe
-        self.findings: list[Finding] = []
+    def __init__(self, formula: Expr, probe: Probe, decimals: Sequence[Rounded]) -> None:
+        self._formula, self._probe, self.decimals = formula, probe, decimals
+        self.findings: list[Finding] = []  # each with as much room as the decimals could give it
+        self._equations: list[Equation] = []
+        self.counts: dict[Expr, set[Fraction]] = {}  # the values that each was tried at
         kinks = {x for f in (formula, *probe.formulas()) for x in f.atoms(sympy.Min, sympy.Max)}
         known = set(probe.symbols)
         self.untried = {(x, part) for x in kinks if x.free_symbols <= known for part in x.args}
         self.sparing = False  # whether to pass over values that are too costly to solve
         self._used: set[Tolerance] = set()
         self.failure: SymqError | None = None
-        self.last: Values | None = None  # the latest values that could be solved
+        self.first: Values | None = None  # of the values that could be solved
+        self.last: Values | None = None
+
+    def outcome(self) -> tuple[list[Finding], Sequence[Rounded]]:
+        """Return the findings, and the decimals that were taken as rounded."""
+        if not self.decimals or self.findings[-1].verdict == "differs":
+            return self.findings, self.decimals
+        verdicts, rounded = unround(self.decimals, self._equations, in_order=False)
+        pairs = zip(self.findings, verdicts, strict=True)
+        return [replace(finding, verdict=verdict) for finding, verdict in pairs], rounded
 
     def tolerances(self) -> str:
         sizes = sorted(rule.relative for rule in self._used or {PRECISE_SOLVES})
@@ -208,7 +261,8 @@ class _Trials:
     def run(self, tilt: dict[Expr, int]) -> bool:
         """Compare at some values scaled by powers of two. Say whether there were valid ones."""
         attempts = 20 if self.findings else 400
-        return self.at(trial_values(self._probe.symbols, {}, tilt=tilt, attempts=attempts))
+        symbols, whole = self._probe.symbols, self._probe.whole
+        return self.at(trial_values(symbols, {}, whole=whole, tilt=tilt, attempts=attempts))
 
     def at(self, candidates: Iterable[Values]) -> bool:
         if self.findings and self.findings[-1].verdict == "differs":
@@ -218,7 +272,9 @@ class _Trials:
                 continue
             try:
                 self.findings.append(self._compare(values))
-                self.last = values
+                self.first, self.last = self.first or values, values
+                for symbol in self._probe.whole:
+                    self.counts.setdefault(symbol, set()).add(values[symbol])
                 return True
             except InputError as problem:  # a rate is negative at these values
                 if isinstance(self.failure, ConditionError | None):
@@ -248,10 +304,17 @@ class _Trials:
             max(high - found, found - low),
         )
         try:
-            stated = value(self._formula, values, _BITS)
+            stated = value(self._formula, values, BITS)
+            slopes = [value(decimal.factor, values, BITS) for decimal in self.decimals]
         except InputError:
             return identical(label, sympy.nan, shown(found, rule), False)
-        finding = judge(label, stated, found, rule, error, noise=0 if found else error)
+        noise = 0 if found else error
+        finding = judge(label, stated, found, rule, error, noise=noise)
+        self._equations.append(Equation(stated, slopes, found, error, rule, finding.verdict))
+        room = sum((abs(x) * d.rounding for x, d in zip(slopes, self.decimals, strict=True)))
+        if room and finding.verdict != "agrees":
+            rounding = room + rule.relative * abs(found)
+            finding = judge(label, stated, found, rule, error, noise=noise, rounding=rounding)
         if finding.verdict != "unresolved":
             self._used.add(rule)
             self.untried = {

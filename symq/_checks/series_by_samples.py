@@ -109,7 +109,8 @@ def term_value(series: Truncation, term: Term, values: Values) -> Fraction:
 def compare(series: Truncation, values: Values, radius: Fraction, sample: Sample) -> list[Finding]:
     """Compare each degree of a series, zeros included, with the sampled function."""
     first = series.terms[0].degree if series.terms else series.remainder
-    start = first - max(math.ceil(first), 0)
+    # A series that is only a pole's remainder still says that the power before it is absent.
+    start = min(first - max(math.ceil(first), 0), series.remainder - 1)
     degrees = [start + n for n in range(int(series.remainder - start))]
     sizes = {term: term_value(series, term, values) for term in series.terms}
     scales = [_scale(degree, sizes, radius) for degree in degrees]

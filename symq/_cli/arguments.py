@@ -154,7 +154,9 @@ def _add_symbolic(name: str, command: argparse.ArgumentParser) -> None:
     add = command.add_argument
     if name == "check":
         add("formula", help="exact, or ending in O(...)")
-        add("--exact", action="store_true", help="accept only an exact formula")
+        add("--exact", action="store_true", help="accept no truncated series or rounded decimal")
+        meaning = "what a symbol of the formula stands for, as in rho=lambda/mu"
+        add("--where", action="append", default=[], metavar="NAME=FORMULA", help=meaning)
     if name in (*_SERIES, "check", "report"):
         add("--order", required=name in _SERIES, metavar="N", help="the highest power kept")
     if name in ("series", "check"):

@@ -75,7 +75,8 @@ def _dispatch(model: Any, options: Namespace) -> output.Output:
         return output.sampled(run, tuple(options.measures))
     if command == "check":
         point = {"parameter": _parameters(options.parameter), "at": _one_or_all(options.at)}
-        report = call(options.measure, options.formula, flags=("order", "exact"), **point)
+        where, flags = pairs("--where", options.where) or None, ("order", "exact")
+        report = call(options.measure, options.formula, flags=flags, where=where, **point)
         presenting.keep(report, options)
         return output.verdict(report)
     if command == "roots":

@@ -2,101 +2,116 @@
 
 import re
 from dataclasses import dataclass
+from decimal import Decimal
 from fractions import Fraction
 
 import sympy
 
-from symq._algebra.expansion_point import Point
-from symq._algebra.nodes import NIL, Expr, parameters_in
+from symq._algebra.expansion_point import LOAD, Axis, Point
+from symq._algebra.nodes import Expr
 from symq._algebra.numbers import to_fraction
 from symq._errors import InputError, quote
-from symq._input.grammar import Resolver, parse
+from symq._input.decimals import Rounded, read_terms
+from symq._input.definitions import Definitions
+from symq._input.grammar import parse
 from symq._input.parameters import Reader
+from symq._input.tokens import tokenise
 
-_REMAINDER = re.compile(r"(?:^|[+-])\s*O\s*\((?P<size>[^O]*)\)\s*$")
+_REMAINDER = re.compile(r"(?:^|[+-])\s*O\s*\((?P<size>(?:[^O]|O(?!\s*\())*)\)\s*$")
 _DOTS = re.compile(r"[+-]\s*(?:\.\.\.|…|⋯)\s*$")
-_GAP = r"\(1-(?:rho|ρ)\)"
-_POWER = r"(?:(?:\^|\*\*)\(?(?P<power>-?\d{1,3})\)?)?"
-_SIZE = re.compile(rf"1|(?P<inverse>1/)?{_GAP}{_POWER}")
+
+
+@dataclass(frozen=True)
+class Remainder:
+    """O(x^degree), where x is the sum of the sizes of the offsets. O(1) has none."""
+
+    offsets: tuple[Expr, ...]  # in the model's parameters
+    degree: Fraction
+    text: str
+    named: bool = False  # whether it was written in rho, or in a symbol of the formula's own
+    point: Point | None = None  # that a SymPy remainder states
 
 
 @dataclass(frozen=True)
 class Claim:
     formula: Expr
-    truncated: bool = False
-    point: Point | None = None
-    remainder: Fraction | None = None
+    decimals: tuple[Rounded, ...]
+    literal: tuple[Decimal, ...]  # the decimals that count as exact
+    truncated: bool
+    remainder: Remainder | None
 
 
-def read_claim(given: object, resolve: Resolver) -> Claim:
+def read_claim(given: object, names: Definitions) -> Claim:
+    truncated, remainder = False, None
     if isinstance(given, sympy.Expr) and (order := given.getO()) is not None:
-        formula = Reader().finite(given.removeO(), resolve)
-        size = sympy.Add.make_args(Reader().finite(order.expr, resolve))[0]
-        symbols = tuple(Reader().finite(symbol, resolve) for symbol in order.variables)
-        point = Point(symbols, tuple(Reader().read(at, resolve) for at in order.point))
-        degree = sum(factor.as_base_exp()[1] for factor in sympy.Mul.make_args(size) if size != 1)
-        return _claim(formula, point, sympy.S(-degree if sympy.oo in point.at else degree), order)
-    if not isinstance(given, str):
-        return Claim(Reader().finite(given, resolve))
-    if dots := _DOTS.search(given):
-        return Claim(Reader().finite(given[: dots.start()], resolve), truncated=True)
-    if not (found := _REMAINDER.search(given)):
-        return Claim(Reader().finite(given, resolve))
-    formula = Reader().finite(given[: found.start()].strip() or "0", resolve)
-    offsets = [parse(text, resolve) for text in re.findall(r"\|([^|]*)\|", found["size"])]
-    size = parse(re.sub(r"\|([^|]*)\|", r"(\1)", found["size"]), resolve)
+        given, remainder = given.removeO(), _from_sympy(order, names)
+    elif isinstance(given, str) and (dots := _DOTS.search(given)):
+        given, truncated = given[: dots.start()], True
+    elif isinstance(given, str) and (found := _REMAINDER.search(given)):
+        given, remainder = given[: found.start()].strip() or "0", _from_text(found, names)
+    terms = read_terms(given, names.resolve)
+    truncated |= remainder is not None
+    return Claim(terms.formula, terms.rounded, terms.literal, truncated, remainder)
+
+
+def _from_sympy(order: Expr, names: Definitions) -> Remainder:
+    size, text = Reader().finite(order.expr, names.unexpanded), str(order)
+    symbols = tuple(Reader().finite(symbol, names.unexpanded) for symbol in order.variables)
+    point = Point(symbols, tuple(Reader().read(at, names.resolve) for at in order.point))
+    if len(set(symbols)) < len(symbols) or not all(symbol.is_Symbol for symbol in symbols):
+        raise unreadable(text)
+    degrees = {_degree_along(axis, size, point) for axis in point.axes}
+    if len(degrees) > 1 or None in degrees:
+        if any(point.at):
+            raise unreadable(text)
+        return _from_size(size, [], text, names)  # SymPy takes mu in O(lambda/mu) to be small too
+    offsets = tuple(names.expand(axis.offset) for axis in point.axes)
+    named = _is_named(sympy.Tuple(*symbols), names)
+    return Remainder(offsets, degrees.pop() or Fraction(0), text, named, None if named else point)
+
+
+def _degree_along(axis: Axis, size: Expr, point: Point) -> Fraction | None:
+    """Return the power of one offset that a size is, with the others at zero."""
+    t = sympy.Dummy(positive=True)
+    moved = dict(zip(point.symbols, point.at, strict=True)) | {axis.symbol: axis.place(t)}
+    factor, degree = sympy.factor(size.xreplace(moved)).as_coeff_exponent(t)
+    plain = degree.is_Rational and not factor.has(t, sympy.zoo, sympy.nan) and factor != 0
+    return to_fraction(degree) if plain else None
+
+
+def _from_text(found: re.Match[str], names: Definitions) -> Remainder:
+    plain = re.sub(r"\|([^|]*)\|", r"(\1)", found["size"])
+    offsets = [parse(part, names.unexpanded) for part in re.findall(r"\|([^|]*)\|", found["size"])]
+    size = parse(plain, names.unexpanded)
+    if size == 1 and all(token.kind != "name" for token in tokenise(plain)):
+        return Remainder((), Fraction(0), found[0])
+    return _from_size(size, offsets, found[0], names)
+
+
+def _from_size(size: Expr, offsets: list[Expr], text: str, names: Definitions) -> Remainder:
     factors = [f.as_base_exp() for f in sympy.Mul.make_args(size) if not f.is_number]
+    factors = [pair for pair in factors if _is_named(pair[0], names)] or factors
     # In O((lambda/mu)^3) the small parameter is lambda, and in O(1/mu^3) it is 1/mu.
-    factors = [pair for pair in factors if pair[1].is_positive] or [(1 / b, -n) for b, n in factors]
-    if len(factors) != 1:
-        raise _unreadable(found[0])
+    factors = [pair for pair in factors if pair[1].is_positive] or [
+        (1 / base, -n) if base.is_Symbol else (base, n) for base, n in factors
+    ]
+    if len(factors) != 1 or not factors[0][1].is_Rational:
+        raise unreadable(text)
     ((base, degree),) = factors
-    if not offsets:
-        terms = sympy.Add.make_args(base)
-        offsets = list(terms) if all(term.is_Symbol for term in terms) else [base]
-    ends = sorted((_centre(offset, found[0]) for offset in offsets), key=lambda end: end[0].name)
-    point = Point(tuple(symbol for symbol, _ in ends), tuple(at for _, at in ends))
-    return _claim(formula, point, degree, found[0])
+    if len(offsets) < 2:
+        offsets = [base]
+    elif sympy.expand(base - sympy.Add(*offsets)) != 0:
+        raise unreadable(text)
+    expanded = tuple(map(names.expand, offsets))
+    return Remainder(expanded, to_fraction(degree), text, _is_named(base, names))
 
 
-def _centre(offset: Expr, remainder: object) -> tuple[Expr, Expr]:
-    """Read mu - 1 as the small parameter mu, about 1."""
-    if offset.is_Symbol:
-        return offset, NIL
-    if (1 / offset).is_Symbol:
-        return 1 / offset, sympy.oo
-    rising = [s for s in parameters_in([offset]) if offset.diff(s).is_number]
-    if len(rising) > 1:
-        rising = [s for s in rising if offset.diff(s) == 1]
-    if len(rising) != 1:
-        raise _unreadable(remainder)
-    return rising[0], sympy.expand(rising[0] - offset / offset.diff(rising[0]))
+def _is_named(formula: Expr, names: Definitions) -> bool:
+    return names.defines(formula) or bool(formula.has(LOAD))
 
 
-def _claim(formula: Expr, point: Point, degree: Expr, remainder: object) -> Claim:
-    distinct = len(set(point.symbols)) == len(point.symbols)
-    if not (degree.is_Rational and distinct and all(s.is_Symbol for s in point.symbols)):
-        raise _unreadable(remainder)
-    return Claim(formula, True, point, to_fraction(degree))
-
-
-def _unreadable(remainder: object) -> InputError:
+def unreadable(remainder: str) -> InputError:
     return InputError(
         f"cannot read the remainder {quote(remainder)}; write it as O(lambda^3), "
         "O((alpha + mu)^3) or O((mu - 1)^3), in parameters that have no value."
     )
-
-
-def split_heavy(formula: object) -> tuple[str, int] | None:
-    """Return the terms and the order of text that ends in O(1) or in O((1 - rho)^k)."""
-    found = (
-        re.search(r"(?:^|[+-])\s*O\s*\(([^O]*)\)\s*$", formula)
-        if isinstance(formula, str)
-        else None
-    )
-    text = "".join(found[1].split()) if found else ""
-    size = _SIZE.fullmatch(text) or _SIZE.fullmatch(f"({text})")
-    if found is None or size is None:
-        return None
-    power = 0 if text == "1" else int(size["power"] or 1) * (-1 if size["inverse"] else 1)
-    return found.string[: found.start()].strip() or "0", power - 1

@@ -54,6 +54,7 @@ def parse(
     *,
     conditions: bool = False,
     inside: Resolver | None = None,
+    decimal: Callable[[Decimal], Expr] | None = None,
 ) -> Expr:
     """Read a formula.
 
@@ -65,8 +66,11 @@ def parse(
         Whether comparisons are allowed.
     inside
         Gives the meaning of a name within E[...] and the like, which only measures allow.
+    decimal
+        Gives the meaning of a number with a point or an exponent. By default it is exact.
     """
-    return checked(_Parser(text, resolve, conditions, inside).formula(), text)
+    parser = _Parser(text, resolve, conditions, inside, decimal or decimal_number)
+    return checked(parser.formula(), text)
 
 
 def checked(expr: Expr, source: object) -> Expr:
@@ -87,9 +91,14 @@ def decimal_number(number: Decimal) -> Expr:
 
 class _Parser:
     def __init__(
-        self, text: str, resolve: Resolver, conditions: bool, inside: Resolver | None
+        self,
+        text: str,
+        resolve: Resolver,
+        conditions: bool,
+        inside: Resolver | None,
+        decimal: Callable[[Decimal], Expr],
     ) -> None:
-        self._text, self._resolve = text, resolve
+        self._text, self._resolve, self._decimal = text, resolve, decimal
         self._conditions, self._inside = conditions, inside
         self._tokens = [*tokenise(text), _END]
         self._position = self._depth = 0
@@ -211,7 +220,8 @@ class _Parser:
         self._position += 1
         if token.kind == "number":
             try:
-                return decimal_number(Decimal(token.text))
+                read = decimal_number if token.text.isdigit() else self._decimal
+                return read(Decimal(token.text))
             except InvalidOperation:
                 raise LimitError(f"{quote(token.text)} has too large an exponent.") from None
         if token.text in FUNCTIONS:

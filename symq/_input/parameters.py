@@ -30,10 +30,10 @@ class Reader:
         self, given: object, resolve: Resolver = sympy.Symbol, conditions: bool = False
     ) -> Expr:
         if isinstance(given, str):
-            return parse(given, resolve, conditions=conditions)
+            return parse(given, resolve, conditions=conditions, decimal=self._decimal)
         if isinstance(given, sympy.Expr):
             return checked(self._adopt(given, resolve, 0), given)
-        return _number(given)
+        return self._number(given)
 
     def finite(
         self, given: object, resolve: Resolver = sympy.Symbol, conditions: bool = False
@@ -42,6 +42,12 @@ class Reader:
         if expr == sympy.oo:
             raise InputError("inf is not allowed here; give a finite value.")
         return expr
+
+    def _decimal(self, written: Decimal) -> Expr:
+        return decimal_number(written)
+
+    def _number(self, given: object) -> Expr:
+        return _number(given)
 
     def _adopt(self, expr: Expr, resolve: Resolver, depth: int) -> Expr:
         if depth > 2 * _limits.NESTING:
@@ -52,7 +58,7 @@ class Reader:
                 self.originals.setdefault(sympy.Symbol(name), expr)
             return resolve(name)
         if expr.is_Float:
-            return _number(float(expr) if expr._prec <= 53 else Decimal(str(expr)))
+            return self._number(expr)
         if expr.is_Rational or expr in (sympy.oo, sympy.pi, sympy.E):
             return expr
         if isinstance(expr, sympy.Abs):  # SymPy's form of sqrt(x**2) for a real x
@@ -67,15 +73,23 @@ class Reader:
 def _number(given: Any) -> Expr:
     if isinstance(given, numbers.Rational) and not isinstance(given, bool):
         return sympy.Rational(int(given.numerator), int(given.denominator))
+    number = as_decimal(given)
+    if number.is_nan() or number == Decimal("-inf"):
+        raise InputError(f"expected a number, not {number}.")
+    return sympy.oo if number.is_infinite() else decimal_number(number)
+
+
+def as_decimal(given: Any) -> Decimal:
+    """Return the digits of a float of Python, NumPy, mpmath or SymPy."""
+    if isinstance(given, sympy.Float):
+        return Decimal(str(float(given) if given._prec <= 53 else given))
     if isinstance(given, mpmath.mpf):
-        given = Decimal(mpf_text(given))
+        return Decimal(mpf_text(given))
     if isinstance(given, float | np.floating):
-        given = Decimal(str(given))  # the shortest decimal, so that 0.1 is 1/10
+        return Decimal(str(given))  # the shortest decimal, so that 0.1 is 1/10
     if not isinstance(given, Decimal):
         raise InputError(f"expected a number or a formula, not {quote(given)}.")
-    if given.is_nan() or given == Decimal("-inf"):
-        raise InputError(f"expected a number, not {given}.")
-    return sympy.oo if given.is_infinite() else decimal_number(given)
+    return given
 
 
 def mpf_text(number: Any) -> str:

@@ -3,6 +3,7 @@
 import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from fractions import Fraction
 from typing import Any, Self, TypeVar
 
@@ -10,10 +11,12 @@ from symq import _limits
 from symq._algebra.expansion_point import Point
 from symq._algebra.nodes import NIL, Expr, Positive, Zero, parameters_in, substitute
 from symq._algebra.numbers import Interval, Values, to_float, to_rationals
-from symq._checks import user_formula
+from symq._checks.checked_measure import CheckedMeasure
 from symq._checks.formula_by_solves import Probe, span_of
+from symq._checks.user_formula import check_claim
 from symq._errors import InputError, LimitError, concerning, listing, quote
-from symq._input.claims import Claim, read_claim
+from symq._input.claims import read_claim
+from symq._input.definitions import Definitions
 from symq._input.measures import Vocabulary
 from symq._input.parameters import (
     Reader,
@@ -25,6 +28,7 @@ from symq._input.parameters import (
     switch,
     whole_number,
 )
+from symq._model.counts import at_whole_numbers, find_counts
 from symq._model.curve import make_curve
 from symq._record import Recorded
 from symq._results.curve import Curve
@@ -161,6 +165,7 @@ class Model(Recorded, ABC):
         order: int | None = None,
         at: object = 0,
         exact: bool = False,
+        where: object = None,
     ) -> Report:
         """Say whether a formula for a measure is right and, if not, which term is wrong.
 
@@ -171,35 +176,54 @@ class Model(Recorded, ABC):
         On a model with a load, ``rho`` stands for it, and a formula that ends in ``O(1)`` or
         ``O((1 - rho)^k)`` is compared with `heavy_traffic`.
 
+        A decimal of three digits or more is judged at its own digits, if it is the whole value or
+        the factor of a term.
+
         Parameters
         ----------
         parameter, order, at
             As in `series`, in place of a remainder.
         exact
-            Whether to accept only an exact formula.
+            Whether to accept only an exact formula: no truncated series, and no rounded decimal.
+        where
+            What the formula's own symbols stand for, as in ``{"rho": "lambda/mu"}``.
         """
-        return self._check(measure, formula, parameter=parameter, order=order, at=at, exact=exact)
-
-    def _check(self, measure: str, formula: object, **options: Any) -> Report:
-        expr, claim = self._measure(measure), self._claim(formula)
-        parameter, order, at = (options[name] for name in ("parameter", "order", "at"))
-        if parameter is not None:
-            claim = Claim(claim.formula, True, self._point(parameter, at), claim.remainder)
-        elif not (isinstance(at, int) and at == 0):
+        names, exact = Definitions(where, self._vocabulary, self._load()), switch("exact", exact)
+        with concerning("formula"):
+            claim = read_claim(formula, names)
+        if exact:
+            claim = replace(claim, decimals=())
+        if parameter is None and not (isinstance(at, int) and at == 0):
             raise InputError("at= needs parameter= too, to say what takes that value.")
+        point = None if parameter is None else self._point(parameter, at)
         if order is not None:
             order = whole_number("order", order, 0, _limits.ORDER)
-        subject = user_formula.CheckedMeasure(
+        model = copy.copy(self)
+        model._vocabulary = names.vocabulary_for(measure)
+        subject = replace(model._checked(measure, claim.formula), load_name=names.load_name)
+        return check_claim(subject, claim, point, order, exact)._adding(*names.notes())
+
+    def _checked(self, measure: str, formula: Expr) -> CheckedMeasure:
+        """Return the routes by which a formula for a measure can be checked."""
+        expr = self._vocabulary.read(measure)
+        counts = find_counts(self._symbols(), [*self._numbers(), expr], self.subs)
+        unsized = [symbol for symbol in parameters_in(tests_in([expr])) if symbol not in counts]
+        require_values(unsized, f"the condition in {quote(measure)}")
+
+        def sized(values: dict[Expr, Expr]) -> Probe:
+            model = self.subs(values)
+            return model._probe(model._measure(measure), NIL)
+
+        return CheckedMeasure(
             tidy(measure),
             self._regimes(),
             lambda point, order: self._series(measure, point, order, "Taylor"),
-            self._probe(expr, claim.formula),
+            at_whole_numbers(self._probe(expr, formula), counts, sized),
         )
-        return user_formula.check_claim(subject, claim, order, switch("exact", options["exact"]))
 
-    def _claim(self, formula: object) -> Claim:
-        with concerning("formula"):
-            return read_claim(formula, self._vocabulary.parameter)
+    def _load(self) -> Expr | None:
+        """Return what rho stands for in a formula, unless the user says otherwise."""
+        return None
 
     def simulate(
         self, *, seed: int | None = None, events: int = 1_000_000, confidence: float = 0.95

@@ -1,21 +1,16 @@
 """Models with one unlimited queue, whose heavy traffic is in powers of 1 - rho."""
 
-import copy
 from abc import abstractmethod
 from dataclasses import replace
-from functools import cache
-from typing import Any
+from functools import cache, partial
 
 from symq._algebra.conditions import Condition
 from symq._algebra.expansion_point import LOAD
 from symq._algebra.nodes import Expr, substitute
 from symq._algebra.numbers import Values
+from symq._checks.checked_measure import CheckedMeasure, Heavy
 from symq._checks.formula_by_solves import Probe
-from symq._checks.user_formula import check_series
-from symq._errors import InputError
-from symq._input.claims import split_heavy
 from symq._model.base import Model
-from symq._results.report import Report
 from symq._results.series import Series
 
 
@@ -31,21 +26,12 @@ class UnlimitedQueue(Model):
     def _steady(self) -> tuple[Condition, ...]:
         """Return the conditions for the laws and for a steady state."""
 
-    def _check(self, measure: str, formula: object, **options: Any) -> Report:
-        model, names = copy.copy(self), self._vocabulary.parameters
-        if heavy := split_heavy(formula):
-            if options != {"parameter": None, "order": None, "at": 0, "exact": False}:
-                raise InputError("the remainder says how to check the formula; drop the options.")
-            series, place = self.heavy_traffic(measure, heavy[1]), self._scaling()
-            model._vocabulary = replace(self._vocabulary, parameters={**names, "rho": LOAD})
-            return check_series(substitute(model._claim(heavy[0]).formula, place), series)
-        if (load := self._vocabulary.named.get("load")) is not None:
-            model._vocabulary = replace(self._vocabulary, parameters={"rho": load, **names})
-        return model._check_loaded(measure, formula, **options)
+    def _load(self) -> Expr | None:
+        return self._vocabulary.named.get("load")
 
-    def _check_loaded(self, measure: str, formula: object, **options: Any) -> Report:
-        """Check what is not in heavy traffic, on a copy of the model."""
-        return super()._check(measure, formula, **options)
+    def _checked(self, measure: str, formula: Expr) -> CheckedMeasure:
+        heavy = Heavy(self._load(), cache(self._scaling), partial(self.heavy_traffic, measure))
+        return replace(super()._checked(measure, formula), heavy=heavy)
 
     def _probe(self, measure: Expr, formula: Expr) -> Probe:
         conditions = cache(self._steady)

@@ -2,7 +2,7 @@
 
 import html
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, Self
 
 from symq._algebra.nodes import Expr
@@ -71,6 +71,11 @@ class Report(Savable):
                 count = f"all {len(findings)} comparisons agree"
             summary = f"OK: {count} for {subject}."
         return cls(summary, tuple(findings), tuple(notes))
+
+    def _adding(self, *notes: str, remark: str = "") -> Self:
+        """Return the report with further notes, and a remark at the end of its summary."""
+        summary = f"{self.summary} {remark}".rstrip()
+        return replace(self, summary=summary, _notes=tuple(dict.fromkeys((*self._notes, *notes))))
 
     @property
     def ok(self) -> bool:

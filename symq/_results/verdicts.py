@@ -6,6 +6,9 @@ The route finds a value f with an error e. A claim c at the gap g = |c - f|
     agrees      if g + e <= tolerance * scale: the truth is near enough, wherever it lies;
                 or if g <= e <= resolution * scale: no sharper value is to be had;
     and is otherwise unresolved.
+
+A claim that was rounded is allowed its rounding r in place of tolerance * scale. Its last digits
+may lie beyond the route's reach, so it also agrees if g <= r + e and e <= tolerance * scale.
 """
 
 import math
@@ -19,6 +22,7 @@ from symq._algebra.numbers import to_rational
 from symq._results.report import Finding, Verdict
 
 _Size = Fraction | float
+_FINEST = Fraction(1, 1000)  # of a tolerance: the least rounding, as errors may be estimates
 
 
 @dataclass(frozen=True)
@@ -53,18 +57,22 @@ def judge(
     scale: Fraction | None = None,
     noise: _Size = 0,
     blind: bool = False,
+    rounding: Fraction = Fraction(0),
 ) -> Finding:
     """Compare two numbers.
 
     The `scale` is by default the size of what was found. Below the `noise`, the route cannot tell
-    a value from zero. If `blind`, a wrong claim could match too, so that none agrees.
+    a value from zero. If `blind`, a wrong claim could match too, so that none agrees. The
+    `rounding` is how far the claim may lie from the number that it stands for.
     """
     gap, size = abs(claimed - found), abs(found) if scale is None else scale
-    allowed = tolerance.relative * size
+    usual = tolerance.relative * size
+    allowed = max(rounding, _FINEST * usual) if rounding else usual
     verdict: Verdict = "unresolved"
     blurred = gap <= error < math.inf and (
         tolerance.resolution == math.inf or error <= tolerance.resolution * size
     )
+    blurred |= bool(rounding) and gap - allowed <= error <= usual
     if error < math.inf and gap > allowed + tolerance.margin * Fraction(error) + Fraction(noise):
         verdict = "differs"
     elif not blind and (

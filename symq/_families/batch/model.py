@@ -4,7 +4,6 @@ import copy
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import sympy
 
@@ -14,8 +13,8 @@ from symq._algebra.expansion_point import HEAVY, LOAD, Point
 from symq._algebra.nodes import NIL, ONE, Expr, parameters_in, substitute
 from symq._algebra.numbers import Interval, Values
 from symq._algebra.rings import Z
-from symq._checks.user_formula import check_closed
-from symq._errors import InputError, LimitError, concerning, unknown
+from symq._checks.checked_measure import CheckedMeasure
+from symq._errors import InputError, concerning, unknown
 from symq._families.batch import explain, route
 from symq._families.batch.formula import exact_formula, pgf_formula
 from symq._families.batch.optimize import Choice, Optimum, axes_of, search
@@ -38,7 +37,6 @@ from symq._model.base import tidy
 from symq._model.unlimited_queue import UnlimitedQueue
 from symq._results.explanation import Step
 from symq._results.formula import Formula
-from symq._results.report import Report
 from symq._results.series import Series
 from symq._results.simulation import Simulation
 from symq._results.solution import bits_for
@@ -78,7 +76,6 @@ class BatchService(UnlimitedQueue):
     """
 
     _design: BatchParameters
-    _longest = _limits.ORDER  # series that `check` may derive
     _most_events = limits.SLOTS
 
     def __init__(
@@ -245,17 +242,12 @@ class BatchService(UnlimitedQueue):
             return explain.formula_steps(result._verifier)
         return []
 
-    def _check_loaded(self, measure: str, formula: object, **options: Any) -> Report:
-        design, claim = self._design, self._claim(formula)
-        bare = options["parameter"] is None and options["order"] is None and options["at"] == 0
-        if bare and not claim.truncated:
-            if any(isinstance(law, Unspecified) for law in design.laws):
-                expr = self._measure(measure)
-                derived = exact_formula(design, tidy(measure), expr, False, self._originals)
-                return check_closed(claim.formula, derived)
-            # Confirming a long series is slow, and nobody asked for one.
-            self._longest = limits.GUESSED_ORDER
-        return super()._check_loaded(measure, formula, **options)
+    def _checked(self, measure: str, formula: Expr) -> CheckedMeasure:
+        # Confirming a long series is slow, so one that nobody asked for is kept short.
+        subject = replace(super()._checked(measure, formula), longest_guess=limits.GUESSED_ORDER)
+        if any(isinstance(law, Unspecified) for law in self._design.laws):
+            return replace(subject, closed=partial(self.exact, measure))
+        return subject
 
     def _wrap(self, measure: str, found: route.Expanded) -> Series:
         series, origin = found
@@ -280,8 +272,6 @@ class BatchService(UnlimitedQueue):
 
     def _series(self, measure: str, point: Point, order: int, regime: str) -> Series:
         expr, order = self._measure(measure), whole_number("order", order, 0, _limits.ORDER)
-        if order > self._longest:
-            raise LimitError(f"to check a series past order {self._longest}, end it in O(...).")
         try:
             return self._wrap(measure, route.exact_series(self._design, expr, point, order))
         except NotExactError as failure:
