@@ -103,7 +103,8 @@ def remark_on(rounded: Sequence[Rounded]) -> str:
     """Return what a summary says of the decimals that were not taken as exact."""
     if not rounded:
         return ""
-    numbers = listing((decimal.written for decimal in rounded), 6)
-    if len(rounded) == 1:
+    written = dict.fromkeys(str(decimal.written) for decimal in rounded)
+    numbers = listing(written, 6)
+    if len(written) == 1:
         return f"The decimal {numbers} was judged as rounded, at its own digits."
     return f"The decimals {numbers} were judged as rounded, each at its own digits."

@@ -1,6 +1,7 @@
 """Checking a formula that a user brings: as an exact one against solves, or term by term."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
 
@@ -65,7 +66,14 @@ def _check_series(
     if extent is not None and abs(extent.order) > _limits.ORDER:
         raise LimitError(f"the order is {extent.order}, past the limit of {_limits.ORDER:,}.")
     heavy = [HEAVY] if subject.heavy is not None and extent is None else []
-    return _best(subject, claim, [point] if point else [*subject.regimes, *heavy], extent)
+    report = _best(subject, claim, [point] if point else [*subject.regimes, *heavy], extent)
+    if report.ok and point is not None and extent is not None:
+        with suppress(LimitError):
+            degrees = powers_in(subject.scaled(claim.formula, point), point) or []
+            if hidden := [degree for degree in degrees if not extent.holds(degree)]:
+                remark = f"The formula's terms from order {min(hidden)} on were not compared."
+                return report._adding(remark=remark)
+    return report
 
 
 def _check_whole(subject: CheckedMeasure, claim: Claim, exact: bool) -> Report:

@@ -20,24 +20,29 @@ def find_counts(
     The model is asked, so that its own checks of slots, phases and sizes are the one authority.
     """
 
+    held: dict[Expr, Expr] = {}  # the counts so far, as some checks wait until the sizes are known
+
     def accepts(symbol: Expr, number: Expr) -> bool:
         try:
-            subs({symbol: number})
+            subs(held | {symbol: number})
         except SymqError:
             return False
         return True
 
-    def is_whole(symbol: Expr) -> bool:
+    def hold_if_whole(symbol: Expr) -> bool:
         for n in map(sympy.Integer, (3, 1, 8)):
             if accepts(symbol, n + sympy.Rational(1, 7)):
                 return False
             if accepts(symbol, n) and accepts(symbol, n + 1):
+                held[symbol] = n
                 return True
         return False
 
+    while any(hold_if_whole(symbol) for symbol in symbols if symbol not in held):
+        pass
     gaps = (gap for formula in formulas for gap in switches(formula) if gap.has(Variable))
     levels = {s for gap in gaps if _counts_up(gap) for s in parameters_in([gap])}
-    return [symbol for symbol in symbols if symbol in levels or is_whole(symbol)]
+    return [symbol for symbol in symbols if symbol in held or symbol in levels]
 
 
 def _counts_up(gap: Expr) -> bool:

@@ -24,7 +24,7 @@ def test_an_error_far_down_is_still_caught():
 
 def test_a_model_without_symbols_or_traffic_compares_values():
     assert birth_death(1, 1, 2).check("E[X]", "1/3").ok
-    assert not birth_death(1, 1, 2).check("E[X]", 0.333333333333).ok
+    assert not birth_death(1, 1, 2).check("E[X]", 0.333333333333, exact=True).ok
     assert birth_death(1).check("E[X]", "lambda/(lambda + 2mu)").first_wrong
 
 

@@ -38,22 +38,27 @@ def test_a_verdict_holds_wherever_the_truth_lies(claimed, truth, slack):
         (0, "1e-15", CUT_CHAINS, {"noise": 1e-13}, "agrees"),
         ("1e-14", "1e-15", CUT_CHAINS, {"noise": 1e-13}, "unresolved"),
         (0, 0, PERCENT, {"error": 1}, "unresolved"),
+        ("1.04", 1, PERCENT, {"rounding": Fraction(1, 20)}, "agrees"),
+        ("1.06", 1, PERCENT, {"rounding": Fraction(1, 20)}, "differs"),
+        ("1.04", 1, PERCENT, {"rounding": Fraction(1, 20), "error": 0.02}, "unresolved"),
+        ("1.002", 1, PERCENT, {"rounding": Fraction(1, 2000)}, "differs"),
+        ("1.002", 1, PERCENT, {"rounding": Fraction(1, 2000), "error": 0.002}, "agrees"),
     ],
 )
 def test_each_clause(claimed, found, rule, options, verdict):
     assert judge("x", Fraction(claimed), Fraction(found), rule, **options).verdict == verdict
 
 
-@pytest.mark.parametrize(("digits", "ok"), [(12, True), (8, False)])
-def test_a_rounded_coefficient_fares_alike_at_either_end(digits, ok):
+@pytest.mark.parametrize(("slip", "ok"), [(0, True), (2e-8, False)])
+def test_a_rounded_coefficient_fares_alike_at_either_end(slip, ok):
     """One series is in floats from a chain, and the other is interpolated near load 1."""
     slots = symq.BatchService(
         capacity=2, arrivals=symq.Poisson("lambda"), service=symq.Deterministic(1)
     )
     constant = slots.heavy_traffic("E[U]", 0).coefficient(0)
-    heavy = slots.check("E[U]", f"1/(2*(1 - rho)) + {constant:.{digits}g} + O(1 - rho)")
+    heavy = slots.check("E[U]", f"1/(2*(1 - rho)) + {constant + slip:.8f} + O(1 - rho)")
     rules = [{"to": {"X": "X + 1"}, "rate": "a"}, {"to": {"X": "X - 1"}, "rate": "7/3"}]
     chain = symq.Chain(variables={"X": 3000}, transitions=rules)
     assert "floating point" in chain.series("P[X = 1]", "a", 1, at=1).status
-    taylor = chain.check("P[X = 1]", f"{12 / 49:.{digits}g} + O(a - 1)")
+    taylor = chain.check("P[X = 1]", f"{12 / 49 + slip:.8f} + O(a - 1)")
     assert heavy.ok == taylor.ok == ok
