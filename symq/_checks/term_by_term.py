@@ -28,6 +28,7 @@ from symq._results.series import Series
 from symq._results.verdicts import COEFFICIENTS, PRECISE_SOLVES, identical, judge, shown, untested
 
 _SPARE_VALUES = 4  # at which a coefficient is tried, beyond one for each of its decimals
+_FINEST_ROOT = 12  # in a sum of powers; a finer one would make polynomials of a huge degree
 _WORST_FIRST: tuple[Verdict, ...] = ("differs", "unresolved", "agrees")
 
 
@@ -108,13 +109,15 @@ def compare_closed(claim: Claim, derived: Formula) -> Report:
 
 def powers_in(formula: Expr, point: Point) -> list[Fraction] | None:
     """Return the degrees in a formula that is a finite sum of powers of the offsets."""
-    roots = [p.exp.q for p in formula.atoms(sympy.Pow) if p.exp.is_Rational]
-    step = math.lcm(*roots) if len(point.symbols) == 1 else 1
+    roots = {p for p in formula.atoms(sympy.Pow) if p.exp.is_Rational and p.has(*point.symbols)}
+    step = math.lcm(*(root.exp.q for root in roots))
+    if step > (_FINEST_ROOT if len(point.symbols) == 1 else 1):
+        return None
     small = [sympy.Dummy(positive=True) for _ in point.symbols]
     moved = {axis.symbol: axis.place(t**step) for axis, t in zip(point.axes, small, strict=True)}
     # Once its base is factored, SymPy takes a root of t^step by itself.
     shifted = formula.xreplace(moved).replace(
-        lambda part: part.is_Pow and not part.exp.is_Integer,
+        lambda part: step > 1 and part.is_Pow and part.exp.is_Rational and part.exp.q > 1,
         lambda part: sympy.factor(part.base) ** part.exp,
     )
     field = Field([shifted, *small])

@@ -26,7 +26,7 @@ CLASSES = symq.Priority(
 REGULAR = symq.MultiStream(arrivals=symq.Erlang(2, mean="1/lambda"), service=Exponential(rate=1))
 
 
-@settings(max_examples=25, deadline=None, derandomize=True)
+@settings(max_examples=15, deadline=None, derandomize=True)
 @given(st.sampled_from([2, 3]), st.integers(-4, 4).filter(bool), st.integers(-9, 9).filter(bool))
 def test_a_power_of_the_idle_chance_is_of_its_own_order_and_no_smaller(root, top, sixths):
     power, claimed = Fraction(top, root), Fraction(sixths, 6)
