@@ -11,7 +11,7 @@ from itertools import islice
 import sympy
 
 from symq._algebra.expansion_point import HEAVY, LOAD, Point
-from symq._algebra.field import Field, is_zero
+from symq._algebra.field import Element, Field, factored, is_zero
 from symq._algebra.nodes import NIL, Expr, parameters_in
 from symq._algebra.numbers import value
 from symq._algebra.power_series import expand_formula
@@ -115,14 +115,24 @@ def powers_in(formula: Expr, point: Point) -> list[Fraction] | None:
         return None
     small = [sympy.Dummy(positive=True) for _ in point.symbols]
     moved = {axis.symbol: axis.place(t**step) for axis, t in zip(point.axes, small, strict=True)}
-    # Once its base is factored, SymPy takes a root of t^step by itself.
-    shifted = formula.xreplace(moved).replace(
-        lambda part: step > 1 and part.is_Pow and part.exp.is_Rational and part.exp.q > 1,
-        lambda part: sympy.factor(part.base) ** part.exp,
-    )
-    field = Field([shifted, *small])
-    parts = field.split(field.convert(shifted), small)
-    return None if parts is None else [Fraction(sum(powers), step) for powers in parts]
+
+    def powers(part: Expr) -> dict[tuple[int, ...], Element] | None:
+        field = Field([part, *small])
+        return field.split(field.convert(part), small)
+
+    def rooted(root: Expr) -> Expr:
+        """Take the power of t out of a root."""
+        inner = list(powers(root.base) or ())
+        if len(inner) != 1:
+            return root
+        factor = factored(root.base / small[0] ** inner[0][0])
+        return factor**root.exp * small[0] ** (inner[0][0] * root.exp)
+
+    shifted = formula.xreplace(moved)
+    if step > 1:
+        shifted = shifted.replace(lambda p: p.is_Pow and p.exp.is_Rational and p.exp.q > 1, rooted)
+    parts = powers(shifted)
+    return None if parts is None else [Fraction(sum(degrees), step) for degrees in parts]
 
 
 def _expanded(formula: Expr, point: Point, extent: Extent) -> list[Term]:

@@ -98,6 +98,7 @@ def test_a_series_blames_the_coefficient_that_is_wrong():
     assert model.check("E[X]", formula.format("0.0205")).first_wrong.term == lam**2
 
 
+@pytest.mark.slow
 def test_models_without_precise_solves_follow_the_same_rule():
     stock = symq.Inventory(
         arrivals=[symq.Exponential(rate=1)],

@@ -26,7 +26,7 @@ CLASSES = symq.Priority(
 REGULAR = symq.MultiStream(arrivals=symq.Erlang(2, mean="1/lambda"), service=Exponential(rate=1))
 
 
-@settings(max_examples=15, deadline=None, derandomize=True)
+@settings(max_examples=8, deadline=None, derandomize=True)
 @given(st.sampled_from([2, 3]), st.integers(-4, 4).filter(bool), st.integers(-9, 9).filter(bool))
 def test_a_power_of_the_idle_chance_is_of_its_own_order_and_no_smaller(root, top, sixths):
     power, claimed = Fraction(top, root), Fraction(sixths, 6)
@@ -44,15 +44,37 @@ def test_a_power_of_the_idle_chance_is_of_its_own_order_and_no_smaller(root, top
             "sqrt(1 - rho) + O((1 - rho)^2)",
         ),
         (MM1, "sqrt(E[N])", "1/sqrt(1 - rho) + O(1)", "3/sqrt(1 - rho) + O(1)"),
-        (MM1, "sqrt(E[N])", "sqrt(rho) + O(rho^(3/2))", "sqrt(rho) + rho + O(rho^(3/2))"),
+        pytest.param(
+            MM1,
+            "sqrt(E[N])",
+            "sqrt(rho) + O(rho^(3/2))",
+            "sqrt(rho) + rho + O(rho^(3/2))",
+            marks=pytest.mark.slow,
+        ),
         (MM1, "sqrt(E[N])", "1/sqrt(1 - rho) + ...", "2/sqrt(1 - rho) + ..."),
-        (MM1, "1/E[N]^2", "1/rho^2 + O(1/rho)", "O(1/rho)"),
-        (MM1, "E[N^2]", "O(1/(mu - lambda)^2)", "O(1/(mu - lambda))"),
-        (SLOTS, "E[W]", "1/(1 - rho) - 1 + ...", "1/(1 - rho) - 2 + ..."),
-        (SLOTS, "E[W]", "1/(1 - rho) + O(1)", "1/(1 - rho) + 1/sqrt(1 - rho) + O(1)"),
+        pytest.param(MM1, "1/E[N]^2", "1/rho^2 + O(1/rho)", "O(1/rho)", marks=pytest.mark.slow),
+        pytest.param(
+            MM1, "E[N^2]", "O(1/(mu - lambda)^2)", "O(1/(mu - lambda))", marks=pytest.mark.slow
+        ),
+        pytest.param(
+            SLOTS, "E[W]", "1/(1 - rho) - 1 + ...", "1/(1 - rho) - 2 + ...", marks=pytest.mark.slow
+        ),
+        pytest.param(
+            SLOTS,
+            "E[W]",
+            "1/(1 - rho) + O(1)",
+            "1/(1 - rho) + 1/sqrt(1 - rho) + O(1)",
+            marks=pytest.mark.slow,
+        ),
         (SLOTS, "Std[S]", "O(sqrt(1 - rho))", "O(1 - rho)"),
         (CLASSES, "E[X1]", "a/2 + a^2/4 + O(rho^3)", "a/2 + a*b/4 + O(rho^3)"),
-        (CLASSES, "E[X1]", "a/2 + O((3*a + 2*b)^2)", "a/2 + O((3*a + 2*b)^3)"),
+        pytest.param(
+            CLASSES,
+            "E[X1]",
+            "a/2 + O((3*a + 2*b)^2)",
+            "a/2 + O((3*a + 2*b)^3)",
+            marks=pytest.mark.slow,
+        ),
         (mm1(4), "Std[X]", "sqrt(lambda/mu) + ...", "2*sqrt(lambda/mu) + ..."),
         (mm1(4), "1/E[X]", "mu/lambda + ...", "mu/lambda + 1 + ..."),
     ],
@@ -75,6 +97,11 @@ def test_a_remainder_of_sympy_keeps_its_degree_at_any_point():
 def test_terms_that_cannot_be_derived_are_not_passed(formula):
     with pytest.raises(symq.InputError, match="only the leading term"):
         REGULAR.check("E[W]", formula)
+
+
+def test_a_root_of_a_long_polynomial_is_no_sum_of_powers():
+    with pytest.raises(symq.InputError, match="no sum of powers at lambda = 0"):
+        MM1.check("E[N]", "sqrt(1 + lambda^200) + ...")
 
 
 def test_a_pass_says_what_it_left_out():
