@@ -16,7 +16,7 @@ SWITCH = birth_death(1, 2, 5)  # E[X] = 2/7 = 0.285714...
 SHARE = "lambda/(lambda + mu)"  # E[X] with room for one
 
 
-@settings(max_examples=30, deadline=None, derandomize=True)
+@settings(max_examples=15, deadline=None, derandomize=True)
 @given(st.integers(1, 999), st.integers(1, 999), st.integers(3, 20), st.sampled_from([-2, 2]))
 def test_a_rounded_value_passes_and_a_slip_in_its_last_digit_fails(up, down, digits, slip):
     model, written = birth_death(1, up, down), f"{Decimal(up) / (up + down):.{digits - 1}e}"

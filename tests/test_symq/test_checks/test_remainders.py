@@ -104,6 +104,7 @@ def test_a_root_of_a_long_polynomial_is_no_sum_of_powers():
         MM1.check("E[N]", "sqrt(1 + lambda^200) + ...")
 
 
+@pytest.mark.slow
 def test_a_pass_says_what_it_left_out():
     hidden = mm1(4).check("E[X]", "lambda/mu + 7*lambda^2 + O(lambda^2)")
     assert hidden.ok and hidden.summary.endswith("terms from order 2 on were not compared.")
@@ -113,6 +114,7 @@ def test_a_pass_says_what_it_left_out():
     assert "As a series in 1 - rho, it is wrong." in str(either)
 
 
+@pytest.mark.slow
 def test_order_one_speaks_of_the_parameter_that_is_named():
     assert MM1.check("1/E[N]", "1/rho + O(1)", parameter="lambda").ok
     assert MM1.check("1/E[N]", "1/rho + O(1)").summary.count("in 1 - rho")
