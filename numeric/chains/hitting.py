@@ -21,7 +21,8 @@ def longest_mean_time(
     non-negative inverse, so the bound survives an inexact solve.
     """
     moving = source != goal
-    source, target, rates = source[moving], target[moving], rates[moving]
+    # Before 1.17.1, SciPy's triangular solve takes no wider indices.
+    source, target, rates = *(x[moving].astype(np.int32) for x in (source, target)), rates[moving]
     outflow = np.bincount(source, rates, size)
     outflow[goal] = 1
     matrix = sparse.diags_array(outflow) - sparse.csr_array((rates, (source, target)), (size, size))

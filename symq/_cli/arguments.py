@@ -196,7 +196,7 @@ def _add_numeric(name: str, command: argparse.ArgumentParser) -> None:
         add("--digits", metavar="N", help="correct digits (default: those of a float)")
     if name in ("solve", "sweep"):
         add("--method", help=f"exact or decomposition; for a chain: elimination, {_SOLVERS}")
-        add("--transient", action="store_true", help="give transient states probability 0")
+        add("--transient", action="store_true", help="no effect: transient states are accepted")
     if name == "sweep":
         values = "the values, as in mu=1,2,5 or mu=FIRST:LAST:COUNT"
         add("--grid", action="append", required=True, metavar="NAME=LIST", help=values)

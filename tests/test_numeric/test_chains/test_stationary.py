@@ -82,6 +82,4 @@ def test_classes_and_their_order():
 @pytest.mark.parametrize(("back", "longest"), [([], 1 / 2 + 1 / 4), ([(1, 2, 2.0)], 1)])
 def test_longest_mean_time_is_a_tight_upper_bound(back, longest):
     source, target, rates = map(np.array, zip((1, 0, 2.0), (2, 1, 4.0), *back, strict=True))
-    # As in a graph. Before 1.17.1, SciPy's triangular solve takes no wider indices.
-    source, target = source.astype(np.int32), target.astype(np.int32)
     assert longest <= longest_mean_time(3, source, target, rates, 0) <= longest * (1 + 1e-12)

@@ -225,12 +225,11 @@ def test_a_grid_is_counted_before_it_is_read():
         symq.sweep(MODEL, "E[X]", {"K": ["(("] * 2000, "lambda": range(2000)})
 
 
-def test_transient_states_can_be_allowed_as_the_error_says():
+def test_transient_states_need_no_flag():
     grid = {"K": 2, "lambda": [0, 1]}
-    with pytest.warns(symq.SymqWarning, match="transient=True"):
-        symq.sweep(MODEL, "P[X = 0]", grid)
-    table = symq.sweep(MODEL, "P[X = 0]", grid, transient=True)
-    assert [row["P[X = 0]"] for row in table.rows] == [1, 1 / 3]
+    for flag in (False, True):
+        table = symq.sweep(MODEL, "P[X = 0]", grid, transient=flag)
+        assert [row["P[X = 0]"] for row in table.rows] == [1, 1 / 3]
     with pytest.raises(symq.InputError, match="takes no transient"):
         symq.sweep(symq.load("example:oven"), "E[U]", {"lambda": 0.5}, transient=True)
 
