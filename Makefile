@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PYTEST := $(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
 
-.PHONY: demo test test-slow lint bench derivations book
+.PHONY: demo test test-slow soak lint bench derivations book
 
 demo: $(VENV)/.has-symq
 	$(BIN)/symq light-traffic examples/kitting.toml "E[X1]" --order 7 --verify
@@ -16,6 +16,13 @@ test: $(VENV)/.has-test
 
 test-slow: $(VENV)/.has-test
 	$(PYTEST) -m slow
+
+# Each core runs one case, so the libraries keep to one thread.
+soak: $(VENV)/.has-symq
+	PYTHONPATH=tests OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m soak \
+		$(if $(MINUTES),--minutes $(MINUTES)) $(if $(SEED),--seed $(SEED)) \
+		$(if $(CASES),--cases $(CASES)) $(if $(ONLY),--only '$(ONLY)') \
+		$(if $(LIMIT),--limit $(LIMIT)) $(if $(CORES),--cores $(CORES))
 
 lint: $(VENV)/.has-dev
 	$(BIN)/ruff check .

@@ -1,0 +1,1 @@
+"""The hunt for wrong answers, which docs/soak.md describes."""
