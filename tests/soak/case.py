@@ -14,7 +14,7 @@ class Case:
     source: str  # Python that builds it
     oracle: Callable  # (a, b, digits) -> Law; raises NoSteadyState or Undecided
     a: Fraction
-    b: Fraction
+    b: Fraction | None
     measures: list[str]  # none of them negative
     count: str = ""  # a variable for quantiles
     signed: tuple[str, ...] = ()  # further measures, of any sign

@@ -55,7 +55,8 @@ def arrivals(rng, most):
 
 def draw(rng):
     c = rng.choice([1, 1, 2, 2, 3])
-    threshold, timed = rng.randint(0, c), rng.random() < 0.7
+    threshold = rng.randint(0, c)
+    timed = threshold and rng.random() < 0.7
     services = [rng.choice(SERVICES)] * (c + 1)
     services[0] = rng.choice([services[0], rng.choice(SERVICES)])
     services[c] = full = rng.choice([services[c], rng.choice(SERVICES)])
@@ -73,7 +74,7 @@ def draw(rng):
             if left > 1:
                 return [((q, n, left - 1), 1)]
             free, taken = HALF if left < 0 else 1, min(q, c)
-            go = 1 if q >= threshold else b * timed
+            go = 1 if q >= threshold else b or 0
             after = [((q, n, left), 1 - free), ((q, 0, 0), free * (1 - go))]
             after += [
                 ((q - taken, taken, r), free * go * p) for r, p in services[taken].starts.items()
@@ -98,13 +99,13 @@ def draw(rng):
 
     # (1 - ρ) E[U] tends to the variance of the arrivals during a full service, over 2c.
     spread = variance and full.mean * variance(limit) + limit**2 * full.variance
-    timer = "b" if timed else "0*b"
+    timer = "b" if timed else 0
     return Case(
         f"symq.BatchService(capacity={c}, threshold={threshold}, timer={timer!r},\n"
         f"    arrivals={source},\n    service=[{', '.join(s.source for s in services)}])",
         oracle,
         limit * load(rng, "0.05", "0.1", "0.2", "0.3", "0.5", "0.8"),
-        Fraction(rng.choice([1, 3, 5, 9]), 10),
+        Fraction(rng.choice([1, 3, 5, 9]), 10) if timed else None,
         ["E[U]", "Var[U]", "E[W]", "p_busy", "P[Q > 2]", "E[S]"],
         "U",
         ("Cov[Q, S]",),

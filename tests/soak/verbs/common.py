@@ -32,7 +32,9 @@ def first_fault(verdicts):
 
 def fixed(case, free=""):
     """Return the model with a value for each symbol but the free one."""
-    values = (f"{name}='{getattr(case, name)}'" for name in "ab" if name != free)
+    values = (
+        f"{name}='{getattr(case, name)}'" for name in "ab" if name != free and getattr(case, name)
+    )
     return f"model.subs({', '.join(values)})"
 
 
