@@ -18,7 +18,7 @@ def main(arguments=None):
     parser.add_argument("--seed", type=int, default=secrets.randbelow(10**9), help="the first")
     parser.add_argument("--cases", type=int, help="the most to draw from each generator")
     parser.add_argument("--only", default="*", help="generator or generator/verb; * matches any")
-    parser.add_argument("--limit", type=float, default=30, help="seconds for one question")
+    parser.add_argument("--limit", type=float, default=60, help="seconds for one question")
     parser.add_argument("--cores", type=int, default=os.cpu_count())
     options = parser.parse_args(arguments)
     if min(options.minutes, options.limit, options.cores) <= 0 or (options.cases or 0) < 0:

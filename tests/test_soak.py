@@ -1,0 +1,211 @@
+"""A short hunt for wrong answers, and proof that the hunt can find one."""
+
+import ast
+import math
+import os
+import time
+import warnings
+from collections import defaultdict
+from fractions import Fraction
+
+import oracle
+import pytest
+from places import ROOT
+from soak import campaign, generators, report
+from soak.__main__ import main
+from soak.trial import (
+    CRASH,
+    REFUSED,
+    RIGHT,
+    RIGHTLY_REFUSED,
+    SKIPPED,
+    TIMED_OUT,
+    WARNED,
+    WRONG,
+    attempt,
+)
+from soak.truth import NoSteadyState, markov, recover
+from soak.truth.rules import Rules, rule
+from soak.verbs import VERBS
+
+import symq
+
+# The first seed gets every verb, and the others the quick ones.
+SEEDS = {
+    "batch_service": (6, 3, 7, 8),
+    "coupled_queues": (3, 4, 10, 12),
+    "drive_thru": (2, 5),
+    "far_out": (11, 6, 10),
+    "finite_lists": (2, 6, 7),
+    "finite_rules": (9, 7, 10, 12),
+    "inventory": (2, 5, 6, 7),
+    "lines": (11, 5, 12),
+    "multi_stream": (10, 5),
+    "one_unlimited": (8, 4, 11),
+    "opportunistic": (2, 4),
+    "priority": (5, 6),
+    "two_unlimited": (8, 9),
+}
+QUICK = "solve", "quantile", "evaluate", "pade", "code"
+# The least share of right answers, where there is an answer. A short series often has to warn.
+FLOORS = defaultdict(lambda: 3 / 4, evaluate=1 / 3, pade=1 / 3)
+
+
+def ask(name, seed, verbs):
+    case = generators.draw(name, seed)
+    return [attempt(name, seed, case, verb, VERBS[verb]) for verb in verbs]
+
+
+@pytest.mark.parametrize("name", generators.NAMES)
+def test_answers_are_right_and_seldom_withheld(name):
+    (first, *others), verbs = SEEDS[name], generators.generator(name).VERBS
+    outcomes = ask(name, first, verbs)
+    for seed in others:
+        outcomes += ask(name, seed, [verb for verb in QUICK if verb in verbs])
+    faults = [report.describe(o) for o in outcomes if o.kind in (WRONG, CRASH)]
+    assert not faults, "\n".join(faults)
+    assert not below_floor(outcomes, verbs), report.table(outcomes)
+
+
+def below_floor(outcomes, verbs):
+    kinds = defaultdict(list)
+    for outcome in outcomes:
+        if outcome.kind not in (SKIPPED, RIGHTLY_REFUSED):
+            kinds[outcome.verb].append(outcome.kind)
+    return [v for v in verbs if kinds[v].count(RIGHT) < FLOORS[v] * max(len(kinds[v]), 1)]
+
+
+# Planted faults
+
+PLANTED = "finite_rules", 9
+
+
+def refuse(*arguments, **keywords):
+    raise symq.LimitError("planted")
+
+
+def warn(solution, measure):
+    warnings.warn("planted", symq.SymqWarning, stacklevel=1)
+    return 1.0
+
+
+def scale(monkeypatch, kind, member, factor):
+    real = getattr(kind, member)
+    monkeypatch.setattr(kind, member, lambda *args, **named: real(*args, **named) * factor)
+
+
+@pytest.mark.parametrize(
+    ("verb", "kind", "member", "factor"),
+    [
+        ("solve", symq.Solution, "__getitem__", 1 + 1e-12),
+        ("solve", symq.Solution, "__getitem__", math.nan),
+        ("quantile", symq.Solution, "quantile", -1),
+        ("light_traffic", symq.Series, "coefficient", 1 + Fraction(1, 10**30)),
+        ("exact", symq.Formula, "__call__", 1 + 1e-12),
+        ("pade", symq.Formula, "__call__", 1.2),
+    ],
+)
+def test_a_planted_wrong_answer_is_caught(monkeypatch, verb, kind, member, factor):
+    assert ask(*PLANTED, [verb])[0].kind == RIGHT
+    scale(monkeypatch, kind, member, factor)
+    assert ask(*PLANTED, [verb])[0].kind == WRONG
+
+
+def test_a_check_that_passes_everything_is_caught(monkeypatch):
+    monkeypatch.setattr(symq.Report, "ok", True)
+    kinds = [o.kind for o in ask(*PLANTED, ["check_series", "miss_series", "miss_formula"])]
+    assert kinds == [RIGHT, WRONG, WRONG]
+
+
+@pytest.mark.parametrize(
+    ("planted", "kind"), [(refuse, REFUSED), (warn, WARNED), (lambda *_: 1 / 0, CRASH)]
+)
+def test_giving_no_answer_does_not_pass(monkeypatch, planted, kind):
+    monkeypatch.setattr(symq.Solution, "__getitem__", planted)
+    outcomes = ask(*PLANTED, ["solve"])
+    assert outcomes[0].kind == kind and below_floor(outcomes, ["solve"]) == ["solve"]
+
+
+def test_a_number_without_a_steady_state_is_caught():
+    case = generators.draw(*PLANTED)
+    case.law = lambda: None
+    assert attempt(*PLANTED, case, "solve", VERBS["solve"]).kind == WRONG
+
+
+forking = pytest.mark.skipif(
+    campaign.multiprocessing.get_all_start_methods()[0] != "fork",
+    reason="only a forked worker inherits a planted fault",
+)
+
+
+@forking
+def test_the_command_prints_a_reproducer_and_fails(monkeypatch, capsys):
+    arguments = ["--seed=9", "--cases=1", "--only=finite_rules/solve", "--cores=1"]
+    assert main(arguments) == 0
+    scale(monkeypatch, symq.Solution, "__getitem__", 2)
+    capsys.readouterr()
+    assert main(arguments) == 1
+    program = capsys.readouterr().out.split("\n\n")[1]
+    assert "make soak SEED=9 CASES=1 ONLY=finite_rules/solve" in program
+    exec(program, names := {})  # noqa: S102
+    assert f"# WRONG: {names['found'][0]} should be" in program
+
+
+@forking
+@pytest.mark.parametrize(
+    ("planted", "limit", "kind"),
+    [(lambda *_: time.sleep(600), 3, TIMED_OUT), (lambda *_: os._exit(9), 600, CRASH)],
+)
+def test_a_lost_worker_is_counted_and_replaced(monkeypatch, planted, limit, kind):
+    ask(*PLANTED, ["solve"])  # so that the workers have nothing to load
+    monkeypatch.setattr(symq.Solution, "quantile", planted)
+    first, second = campaign.run([(*PLANTED, ["quantile", "solve"])], 1, 600, limit)
+    assert (first.kind, second.verb) == (kind, "solve") and "quantile" in first.program
+
+
+# The oracle
+
+
+def test_the_oracle_does_not_import_symq():
+    files = [
+        *(ROOT / "tests/soak/truth").glob("*.py"),
+        *(ROOT / "tests/soak/generators").glob("*.py"),
+    ]
+    nodes = [node for path in files for node in ast.walk(ast.parse(path.read_text("utf-8")))]
+    modules = {node.module for node in nodes if isinstance(node, ast.ImportFrom)}
+    modules |= {name.name for node in nodes if isinstance(node, ast.Import) for name in node.names}
+    tops = {module.partition(".")[0] for module in modules}
+    assert "scipy" in tops and not tops & {"symq", "numeric"}
+
+
+def test_state_reduction_agrees_with_exact_algebra():
+    triples = oracle.coupled([2, 3], [1, 2], 3, [1, 0])
+    law = markov.finite(
+        [(0, 0)], lambda s: [(t, r) for u, t, r in triples if u == s], lambda s: {"X": s[1]}, 40
+    )
+    truth = oracle.mean(oracle.stationary(triples), lambda s: s[1])
+    assert recover.fraction(law["E[X]"], 50) == truth
+
+
+def test_the_oracle_looks_far_out():
+    # Births at 1/5 pass the deaths from X = 120 on, until X/5000 takes over near 830.
+    rules = [rule("a", X="X + 1"), rule("30/(30 + X)", X="X - 1")]
+    with pytest.raises(NoSteadyState):
+        Rules({"X": "inf"}, rules).solve(Fraction(1, 5), 1, 20)
+    logs = [0.0]
+    for x in range(1, 3000):
+        logs.append(logs[-1] + math.log(0.2 / (30 / (30 + x) + x / 5000)))
+    weights = [math.exp(log) for log in logs]
+    mean = sum(x * weight for x, weight in enumerate(weights)) / sum(weights)
+    law = Rules({"X": "inf"}, [*rules, rule("X/5000", X="X - 1")]).solve(Fraction(1, 5), 1, 20)
+    assert mean > 500 and float(law["E[X]"]) == pytest.approx(mean, rel=1e-10)
+
+
+def test_series_and_formulas_are_recovered():
+    def value_at(x, digits):
+        return (3 + x) / (x * (2 - x))
+
+    terms = {-1: Fraction(3, 2), 0: Fraction(5, 4), 1: Fraction(5, 8)}
+    assert recover.series(value_at, 1) == terms
+    text = recover.rational(value_at, [Fraction(1, k) for k in range(1, 20)], "x")
+    assert oracle.same(oracle.sympy.sympify(text), value_at(oracle.sympy.Symbol("x"), 0))
