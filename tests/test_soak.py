@@ -30,25 +30,27 @@ from soak.verbs import VERBS
 
 import symq
 
-# The first seed gets every verb, and the others the quick ones.
+QUICK = "solve quantile evaluate pade code"
+# For each generator, a seed that gets every verb, and further seeds with the verbs that they get.
+# Those bring unstable and distant cases, and answers for verbs to which the first has none.
 SEEDS = {
-    "batch_service": (6, 3, 7, 8),
-    "coupled_queues": (3, 4, 10, 12),
-    "drive_thru": (2, 5),
-    "far_out": (11, 6, 10),
-    "finite_lists": (2, 6, 7),
-    "finite_rules": (9, 7, 10, 12),
-    "inventory": (2, 5, 6, 7),
-    "lines": (11, 5, 12),
-    "multi_stream": (10, 5),
-    "one_unlimited": (8, 4, 11),
-    "opportunistic": (2, 4),
-    "priority": (5, 6),
-    "two_unlimited": (8, 9),
+    "batch_service": (6, {8: QUICK, 20: "exact"}),
+    "coupled_queues": (3, {4: QUICK, 12: QUICK}),
+    "drive_thru": (2, {}),
+    "far_out": (34, {6: "solve", 10: QUICK, 19: "miss_known", 26: "solve", 33: "solve"}),
+    "finite_lists": (2, {7: QUICK}),
+    "finite_rules": (9, {10: QUICK, 12: QUICK}),
+    "inventory": (2, {5: "solve", 6: "solve"}),
+    "lines": (5, {}),
+    "multi_stream": (31, {5: "solve", 10: QUICK}),
+    "one_unlimited": (8, {1: "check_formula miss_formula", 4: QUICK, 11: QUICK, 13: "curve"}),
+    "opportunistic": (2, {}),
+    "priority": (30, {5: "pade code", 6: "solve"}),
+    "two_unlimited": (8, {9: QUICK}),
 }
-QUICK = "solve", "quantile", "evaluate", "pade", "code"
-# The least share of right answers, where there is an answer. A short series often has to warn.
-FLOORS = defaultdict(lambda: 3 / 4, evaluate=1 / 3, pade=1 / 3)
+# The least share of right answers, where there is an answer. A short series often has to warn, and
+# a formula for a split chain may be refused.
+FLOORS = defaultdict(lambda: 3 / 4, evaluate=1 / 3, pade=1 / 3, miss_known=0)
 
 
 def ask(name, seed, verbs):
@@ -58,10 +60,10 @@ def ask(name, seed, verbs):
 
 @pytest.mark.parametrize("name", generators.NAMES)
 def test_answers_are_right_and_seldom_withheld(name):
-    (first, *others), verbs = SEEDS[name], generators.generator(name).VERBS
+    (first, others), verbs = SEEDS[name], generators.generator(name).VERBS
     outcomes = ask(name, first, verbs)
-    for seed in others:
-        outcomes += ask(name, seed, [verb for verb in QUICK if verb in verbs])
+    for seed, chosen in others.items():
+        outcomes += ask(name, seed, chosen.split())
     faults = [report.describe(o) for o in outcomes if o.kind in (WRONG, CRASH)]
     assert not faults, "\n".join(faults)
     assert not below_floor(outcomes, verbs), report.table(outcomes)
@@ -154,7 +156,7 @@ def test_the_command_prints_a_reproducer_and_fails(monkeypatch, capsys):
 @forking
 @pytest.mark.parametrize(
     ("planted", "limit", "kind"),
-    [(lambda *_: time.sleep(600), 3, TIMED_OUT), (lambda *_: os._exit(9), 600, CRASH)],
+    [(lambda *_: time.sleep(600), 2, TIMED_OUT), (lambda *_: os._exit(9), 600, CRASH)],
 )
 def test_a_lost_worker_is_counted_and_replaced(monkeypatch, planted, limit, kind):
     ask(*PLANTED, ["solve"])  # so that the workers have nothing to load

@@ -73,8 +73,6 @@ def series_claim(case, rng, right):
 
 
 def formula_claim(case, rng, right):
-    if case.misses and not right:
-        return checking("model", *rng.choice(case.misses), right)
     if case.formulas:
         model, (measure, formula, remainder) = "model", rng.choice(case.formulas)
         if not remainder and (law := case.law()):
@@ -114,4 +112,13 @@ def miss_formula(case, rng):
     return formula_claim(case, rng, False)
 
 
-ASKED = verify_solution, verify_series, check_series, miss_series, check_formula, miss_formula
+def miss_known(case, rng):
+    if not case.misses:
+        raise Undecided("no plausible mistake is known")
+    return checking("model", *rng.choice(case.misses), False)
+
+
+ASKED = (
+    *(verify_solution, verify_series),
+    *(check_series, miss_series, check_formula, miss_formula, miss_known),
+)

@@ -106,11 +106,18 @@ def curve(case, rng):
     measure, a, truth = somewhere(case, rng)
     ends = str(min(a, case.a) * rng.choice([0, 1]) / 2), str(a * Fraction(201, 200))
 
+    points = [a]
+    if case.finite and truth:  # solves are cheap, so look between the fitted points too
+        points += [a * k / 17 for k in range(9 if ends[0] != "0" else 1, 17)]
+    truths = truth and [(case.value(measure, x), case.law(x).slack(measure)) for x in points]
+
     def judge(found):
-        return relatively(truth, min(found[1], 1e-8) + ROUNDING)(found[0])
+        pairs = zip(truths, found[0], strict=True)
+        return first_fault(relatively(t, min(found[1], 1e-8) + ROUNDING)(x) for t, x in pairs)
 
     code = f"curve = {fixed(case, 'a')}.curve({measure!r}, 'a', {ends})\n"
-    return Question(code + f"found = curve(a='{a}'), curve.error", truth and judge)
+    code += f"found = [curve(a=a) for a in {list(map(str, points))}], curve.error"
+    return Question(code, truth and judge)
 
 
 def pade(case, rng):
