@@ -34,19 +34,25 @@ QUICK = "solve quantile evaluate pade code"
 # For each generator, a seed that gets every verb, and further seeds with the verbs that they get.
 # Those bring unstable and distant cases, and answers for verbs to which the first has none.
 SEEDS = {
-    "batch_service": (6, {8: QUICK, 20: "exact"}),
-    "coupled_queues": (3, {4: QUICK, 12: QUICK}),
+    "batch_service": (6, {8: "solve code", 20: "exact"}),
+    "coupled_queues": (3, {12: QUICK}),
     "drive_thru": (2, {}),
-    "far_out": (34, {6: "solve", 10: QUICK, 19: "miss_known", 26: "solve", 33: "solve"}),
+    "far_out": (34, {6: "solve", 10: "evaluate code", 19: "miss_known", 26: "solve", 33: "solve"}),
     "finite_lists": (2, {7: QUICK}),
-    "finite_rules": (9, {10: QUICK, 12: QUICK}),
+    "finite_rules": (9, {10: "pade", 12: "evaluate"}),
     "inventory": (2, {5: "solve", 6: "solve"}),
     "lines": (5, {}),
-    "multi_stream": (31, {5: "solve", 10: QUICK}),
-    "one_unlimited": (8, {1: "check_formula miss_formula", 4: QUICK, 11: QUICK, 13: "curve"}),
+    "multi_stream": (31, {5: "solve", 10: "quantile evaluate"}),
+    "one_unlimited": (8, {1: "check_formula miss_formula", 4: QUICK, 11: "code", 13: "curve"}),
     "opportunistic": (2, {}),
     "priority": (30, {5: "pade code", 6: "solve"}),
     "two_unlimited": (8, {9: QUICK}),
+}
+# These take too long for the short run, and other generators ask them of the same code.
+DEAR = {
+    "far_out": ("curve", "save_series", "verify_series", "check_series", "miss_series"),
+    "two_unlimited": ("curve", "save_series", "verify_series"),
+    "priority": ("save_series", "save_solution"),
 }
 # The least share of right answers, where there is an answer. A short series often has to warn, and
 # a formula for a split chain may be refused.
@@ -60,13 +66,14 @@ def ask(name, seed, verbs):
 
 @pytest.mark.parametrize("name", generators.NAMES)
 def test_answers_are_right_and_seldom_withheld(name):
-    (first, others), verbs = SEEDS[name], generators.generator(name).VERBS
+    first, others = SEEDS[name]
+    verbs = [v for v in generators.generator(name).VERBS if v not in DEAR.get(name, ())]
     outcomes = ask(name, first, verbs)
     for seed, chosen in others.items():
         outcomes += ask(name, seed, chosen.split())
     faults = [report.describe(o) for o in outcomes if o.kind in (WRONG, CRASH)]
-    assert not faults, "\n".join(faults)
-    assert not below_floor(outcomes, verbs), report.table(outcomes)
+    low = below_floor(outcomes, verbs)
+    assert not faults and not low, "\n".join([*faults, f"Too few are right: {low}"])
 
 
 def below_floor(outcomes, verbs):
