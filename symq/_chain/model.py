@@ -30,7 +30,7 @@ from symq._chain.diagram import MAX_STATES, plot_diagram
 from symq._chain.solve.simulation import simulate_chain
 from symq._chain.solve.solvers import make_solver, working_bits
 from symq._chain.solve.stationary import StationaryLaw, recurrent_states
-from symq._chain.stability.assessment import Assessment, assess
+from symq._chain.stability.assessment import Assessment, assess, has_one_slope
 from symq._chain.stability.condition import stability_conditions
 from symq._chain.states.graph import Graph
 from symq._chain.states.rules import Rules
@@ -213,15 +213,24 @@ class ChainModel(Model):
         totals, doubt = simulate_chain(self._numeric_system("simulate"), options)
         return self._simulation(options, totals, self._shown_now(), _doubt=doubt)
 
-    def _require_stable(self, values: Values) -> None:
-        """Serve a result that has no formula for its stability, at values of its symbols."""
+    def _vouch(self, values: Values, assumed: bool) -> None:
+        """Test what a series cannot see at its values: stability if `assumed`, and distant mass."""
+        if not self._infinite() or (not assumed and has_one_slope(self._rules())):
+            return
         model = self.subs(self._placed(to_rationals(values)))
         if parameters_in([*model._space.rates(), *model._space.shape()]):
-            return warn(f"{_UNDECIDED}; give a value for {listing(model._symbols())} too.")
+            if assumed:
+                warn(f"{_UNDECIDED}; give a value for {listing(model._symbols())} too.")
+            return
         try:
-            _stability(model._system("a result"))
+            found = _stability(replace(model._system("a result"), limits=read_limits(2**31 - 2)))
         except ConvergenceError as error:
             raise ConditionError(f"at these values, {error}") from None
+        if found.valley:
+            warn(
+                f"at these values the chain drifts up again, as far as {max(found.heights):,}, "
+                "which no series sees; the value may be far off, so use solve()."
+            )
 
     def _rules(self) -> Rules:
         assert isinstance(self._space, Rules)

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from fractions import Fraction
 from operator import itemgetter
@@ -13,7 +14,7 @@ import sympy
 from symq._algebra.conditions import Condition, require
 from symq._algebra.nodes import Expr, parameters_in
 from symq._algebra.numbers import Values, to_float
-from symq._errors import InputError, concerning, listing, warn
+from symq._errors import InputError, SymqError, concerning, listing, warn
 from symq._export.boxes import escape
 from symq._export.style import styled
 from symq._export.typeset import conditions_latex
@@ -113,23 +114,25 @@ class Symbolic(Savable, Recorded, ABC):
 
         return Explanation(write(), write, self._symbols, self.measure)
 
-    def _assumes_stability(self) -> bool:
-        return ASSUMED_STABLE in self._nature()
+    def _expansion(self) -> str | None:
+        """Return the status of the series that this is, or was made from."""
+        return None
 
-    def _require_stable(self, points: list[Values]) -> None:
-        """Ask the model, at each point or, of many, at those where some value is extreme."""
+    def _ask_model(self, points: list[Values]) -> None:
+        """Let an infinite chain test each point or, of many, those where some value is extreme."""
+        if (nature := self._expansion()) is None:
+            return
+        assumed, model = ASSUMED_STABLE in nature, None
+        with suppress(SymqError):
+            model = self._model()
+        if not hasattr(model, "_vouch"):
+            if assumed:
+                warn("the result assumes a stable chain, and has no model to ask; use solve().")
+            return
         if len(points) > _ASSESSED:
             points = [end(points, key=itemgetter(s)) for s in points[0] for end in (min, max)]
-        try:
-            model = self._model()
-        except InputError:
-            model = None
-        if model is None:
-            return warn(
-                "the result assumes a stable chain, and has no model to ask; solve it there."
-            )
         for values in {frozenset(values.items()) for values in points}:
-            model._require_stable(dict(values))
+            model._vouch(dict(values), assumed)  # type: ignore[union-attr]
 
     def _model(self) -> Any:
         """Return the model whose solves give this measure, if there is one."""
@@ -193,8 +196,7 @@ class Symbolic(Savable, Recorded, ABC):
         ]
         for point in points:
             require(self._conditions, point, f"this result for {self.measure}")
-        if self._assumes_stability():
-            self._require_stable(points)
+        self._ask_model(points)
         results = [to_float(result) for result in self._evaluate(points)]
         return np.reshape(results, arrays[0].shape) if given and arrays[0].ndim else results[0]
 

@@ -15,7 +15,7 @@ import numpy as np
 import sympy
 
 from numeric.common.types import Floats, Integers
-from symq._algebra.nodes import Variable, switches
+from symq._algebra.nodes import Positive, Variable, Zero, parameters_in, switches
 from symq._chain.stability.condition import drains
 from symq._chain.stability.cutoff import first_widths
 from symq._chain.stability.faces import NOISE, Drift, Face, infinite_columns, landmarks
@@ -29,11 +29,13 @@ _STATES = 40_000  # on one face, over all heights
 _EVERY_FACE = 4  # infinite variables
 _WIDTHS = (64, 16, 6, 3)  # of the cut on a face, by the number of variables that it cuts
 _ROUNDS = 12
+_NEAR = 10  # levels, which any series of some length reaches
 
 
 class Assessment(NamedTuple):
     heights: Sequence[int]  # that a cut must pass in each variable
     doubt: str = ""  # why stability is undecided
+    valley: bool = False  # whether the level falls somewhere below its last rise
 
 
 def assess(space: Rules, limit: int) -> Assessment:
@@ -57,7 +59,31 @@ def assess(space: Rules, limit: int) -> Assessment:
         )
     if len(infinite_columns(space)) > _EVERY_FACE and not drains(space, None):
         doubt = "it has too many infinite variables to look along every face"
-    return Assessment(heights, doubt)
+    return Assessment(heights, doubt, any(face.valley for face in faces))
+
+
+def has_one_slope(space: Rules) -> bool:
+    """Say whether the form of the rules shows that the level, once it falls, falls from there on.
+
+    That needs low thresholds, rates that are linear beyond them, and phases that ignore the level.
+    """
+    infinite = {space.variables[k] for k in infinite_columns(space)}
+    gaps = switches(sympy.Tuple(*space.rates(), *space.shape()))
+    if parameters_in([*gaps, *space.shape()]) or max(first_widths(space, (), 0)) > _NEAR:
+        return False
+    for rule in space.rules:
+        rate = rule.rate.replace(
+            lambda x: isinstance(x, sympy.Min | sympy.Max), lambda x: sum(x.args)
+        )
+        rate = rate.xreplace(dict.fromkeys(rate.atoms(Positive, Zero), sympy.Dummy()))
+        if rate.has(*infinite):
+            line = rate.as_poly(*infinite)
+            falls = all(x in infinite and (new - x).is_negative for x, new in rule.changes)
+            if line is None or line.total_degree() > 1 or not falls:
+                return False
+    return all(
+        gap.is_polynomial(*infinite) and sympy.total_degree(gap, *infinite) <= 1 for gap in gaps
+    )
 
 
 class _NoVerdictError(Exception):
@@ -77,7 +103,7 @@ class _Probes:
         spread = np.geomspace(1, _DENSE, count if _varies(space) else 8).astype(np.int64)
         marks = [height for column in far for height in landmarks(space, column)]
         self._heights = sorted({*spread.tolist(), *marks, 10**9, _TOP})
-        self.reach = _TOP
+        self.reach, self.valley = _TOP, False
 
     def at(self, heights: Sequence[int], weights: Floats) -> Iterator[tuple[Integers, Drift]]:
         places = np.array(
@@ -98,6 +124,7 @@ class _Probes:
     def last_rise(self, weights: Floats, climbs: bool) -> list[int]:
         """Return the first height above all those at which the level rises, or may climb far."""
         heights, found = [h for h in self._heights if h <= self.reach], np.zeros(len(self.far))
+        calm = set(heights)
         after = dict(zip(heights, [*heights[1:], heights[-1]], strict=True))
         for k, (place, drift) in enumerate(self.at(heights, weights)):
             height = heights[k // len(self._rays)]
@@ -106,6 +133,9 @@ class _Probes:
                 rising = any(escape @ weights > NOISE for escape in drift.escapes)
             if rising or (climbs and len(weights) == 1 and 4 * drift.climb > height):
                 found = np.maximum(found, place * after[height] / height)
+                calm.discard(height)
+        last = max(set(heights) - calm, default=0)
+        self.valley = last > _NEAR and min(calm, default=last) < last
         return [int(height) for height in found]
 
 

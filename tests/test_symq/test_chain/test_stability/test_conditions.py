@@ -88,3 +88,19 @@ def test_a_branch_that_a_parameter_decides_gets_no_formula():
     series = birth_death("inf", down="min(1 + a*X, 5)", arrival="lambda").light_traffic("E[X]", 1)
     with pytest.raises(symq.ConditionError, match="unstable"):
         series(a=0, lambda_=2)
+
+
+def test_a_series_warns_of_mass_beyond_a_calm_stretch():
+    wear = [
+        rule("(X + 1)/100", "S = 0", S="1"),
+        rule(1, "S = 1", S="0"),
+        rule("X/20000", X="X - 1"),
+    ]
+    series = phased(*wear, rule("lambda", X="X + 1"), rule(1, "S = 0", X="X - 1")).light_traffic(
+        "E[X]", 8
+    )
+    assert series(0.01) == pytest.approx(0.0104, rel=0.01)
+    for result in (series, series.pade()):
+        with pytest.warns(symq.SymqWarning, match="drifts up again"):
+            result(0.2)  # the mean is 3434
+    assert birth_death("inf", down="X", arrival="lambda").light_traffic("E[X]", 2)(50) == 50
