@@ -5,8 +5,31 @@ log |c_n| ~ constant - n log R.
 
 from collections.abc import Iterable
 from fractions import Fraction
+from typing import Self
 
 from symq._algebra.numbers import log2
+
+Terms = tuple[tuple[Fraction, Fraction], ...]  # degrees, each with its coefficient
+
+
+class Radius(float):
+    """A radius, with the longer series that was derived to estimate it.
+
+    Those `terms` are complete through `order`, and show what a shorter series leaves out. `whole`
+    says that they have felt all of the model, so that no new behaviour starts at a higher order.
+    """
+
+    terms: Terms
+    order: int
+    whole: bool
+
+    def __new__(cls, size: float, terms: Terms = (), order: int = -1, whole: bool = False) -> Self:
+        radius = super().__new__(cls, size)
+        radius.terms, radius.order, radius.whole = terms, order, whole
+        return radius
+
+    def at_most(self, size: float) -> "Radius":
+        return Radius(min(size, self), self.terms, self.order, self.whole)
 
 
 def growth_radius(

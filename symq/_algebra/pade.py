@@ -11,12 +11,17 @@ needed in all. At x = infinity, t = 1 / x, and P and Q are first divided by x^bo
 import math
 from collections.abc import Sequence
 from fractions import Fraction
+from functools import lru_cache
+from typing import Any
 
+import flint
 import sympy
 
 from symq._algebra.field import Element, Field
+from symq._algebra.growth import Terms
 from symq._algebra.linear import null_vector
 from symq._algebra.nodes import Expr
+from symq._algebra.numbers import to_fmpq, to_fraction
 from symq._algebra.power_series import expand_formula
 from symq._algebra.truncation import Truncation
 
@@ -63,6 +68,32 @@ def approximant(sides: Sides, top: int, bottom: int, orders: Sequence[int]) -> E
         for part in (vector[: top + 1], vector[top + 1 :])
     )
     return whole.to_sympy(numerator / denominator)
+
+
+def continued(terms: Terms, order: int, t: Fraction) -> Fraction | None:
+    """Sum a series of numbers at t by its diagonal approximant through an order, if it has one."""
+    lead = int(terms[0][0])
+    if order < lead:
+        return None
+    top, bottom = _diagonal(terms, order)
+    divisor = to_fraction(bottom(to_fmpq(t)))
+    return t**lead * to_fraction(top(to_fmpq(t))) / divisor if divisor else None
+
+
+@lru_cache(maxsize=64)
+def _diagonal(terms: Terms, order: int) -> tuple[Any, Any]:
+    """Run Euclid's algorithm on t^n and f, whose remainders are P = Q f modulo t^n, halfway."""
+    lead, known = int(terms[0][0]), dict(terms)
+    own = [to_fmpq(known.get(Fraction(n), Fraction(0))) for n in range(lead, order + 1)]
+    before = flint.fmpq_poly([0] * len(own) + [1]), flint.fmpq_poly([])
+    now = flint.fmpq_poly(own), flint.fmpq_poly([1])
+    while 2 * now[0].degree() >= len(own):
+        quotient, rest = divmod(before[0], now[0])
+        if not rest:
+            break
+        scale = rest[rest.degree()]
+        before, now = now, (rest / scale, (before[1] - quotient * now[1]) / scale)
+    return now
 
 
 def matched_order(formula: Expr, series: Truncation) -> int:

@@ -1,5 +1,7 @@
-"""Rational functions of one variable with rational coefficients, and their poles."""
+"""Where a formula in one variable is singular: poles, branch points and kinks."""
 
+import math
+from collections.abc import Iterable, Iterator
 from fractions import Fraction
 from typing import Any
 
@@ -7,7 +9,7 @@ import flint
 import sympy
 
 from symq._algebra.field import Field
-from symq._algebra.nodes import Expr, substitute
+from symq._algebra.nodes import Expr, substitute, switches
 from symq._algebra.numbers import Values, exact_value, to_rational
 from symq._errors import InputError
 
@@ -34,6 +36,42 @@ def roots_of(polynomial: Any) -> list[complex]:
     if polynomial.degree() < 1:
         return []
     return [complex(root) for root, count in polynomial.complex_roots() for _ in range(count)]
+
+
+def kinks_of(formula: Expr) -> list[Expr]:
+    """Return the formulas at whose zeros a min, a max or an absolute value changes branch."""
+    roots = (p.base for p in formula.atoms(sympy.Pow) if not p.exp.is_Integer and p.base.is_Pow)
+    sizes = (size.args[0] for size in formula.atoms(sympy.Abs))
+    return [*switches(formula), *sizes, *(root.base for root in roots)]
+
+
+def divisors_of(formula: Expr) -> list[Expr]:
+    """Return the formulas at whose zeros a power or a logarithm is singular."""
+    powers = (p for p in formula.atoms(sympy.Pow) if not (p.exp.is_Integer and p.exp > 0))
+    return [*(p.base for p in powers), *(log.args[0] for log in formula.atoms(sympy.log))]
+
+
+def nearest_zero(
+    formulas: Iterable[Expr], variable: Expr, real: bool = False
+) -> tuple[float, list[Expr]]:
+    """Return the least size of a zero other than 0, and the factors whose zeros are not known."""
+    sizes, unknown = [math.inf], []
+    for factor in dict.fromkeys(f for formula in formulas for f in _factors(formula, variable)):
+        try:
+            zeros = roots_of(as_quotient(factor, variable, {})[0])
+            sizes += [abs(z) for z in zeros if z and not (real and z.imag)]
+        except InputError:
+            unknown.append(factor)
+    return min(sizes), unknown
+
+
+def _factors(formula: Expr, variable: Expr) -> Iterator[Expr]:
+    """Yield the factors that can vanish, which an exponential cannot."""
+    for factor in sympy.Mul.make_args(formula):
+        if factor.is_Pow:
+            yield from _factors(factor.base, variable)
+        elif factor.has(variable) and not isinstance(factor, sympy.exp):
+            yield factor
 
 
 def real_roots_between(

@@ -47,9 +47,10 @@ def make_curve(
     )
     conditions = [Condition(symbol, low, fitted.poles[0])]
     conditions += [] if high == sympy.oo else [Condition(high, symbol, fitted.poles[1])]
+    error = fitted.error + 2.0**-sampler.bits  # the solves have an error too
     method = (
-        f"a rational function from {fitted.solves} solves, whose relative error at {fitted.tests} "
-        f"points that it was not fitted to is at most {fitted.error:.1e}"
+        f"a rational function from {fitted.solves} solves, {fitted.tests} of them tests, with an "
+        f"estimated relative error of at most {error:.1e}"
     )
     verifier = _Verifier(subject, sampler, where, tolerance, fitted.floor)
     return Curve(
@@ -60,7 +61,7 @@ def make_curve(
         fitted.formula,
         method,
         verifier,
-        fitted.error,
+        error,
         (low, high),
     )
 

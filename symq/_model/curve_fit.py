@@ -26,7 +26,8 @@ from symq._errors import ConvergenceError, SymqError
 
 MAX_SOLVES = 300
 TESTS = 16
-_MARGIN = 5  # by which the error at the tests must beat the tolerance
+_MARGIN = 10  # by which the error at the tests must beat the tolerance
+_SAFETY = 8  # by which the error between the solves may pass the largest at them
 _STRIDE = 4  # in log-odds, from the outermost fitted point to the test beyond it
 _MAX_STRIDES = 6
 _MAX_LANDMARKS = 60
@@ -37,7 +38,7 @@ _MAX_SPREAD = 200  # bits between the largest and the smallest value to fit
 @dataclass(frozen=True)
 class Fitted:
     formula: Expr
-    error: float  # the largest at the final tests
+    error: float  # estimated for the whole range
     tests: int
     solves: int
     poles: tuple[bool, bool]  # whether the measure blows up at each end
@@ -182,7 +183,8 @@ class Fitter:
             for side, edge in enumerate(self._edges)
         )
         tests, solves = len(errors), len(self._known)
-        return Fitted(formula, max(errors), tests, solves, poles_at, (low, high), self._floor)
+        error = _SAFETY * max(*errors, *map(miss, filter(self._is_fitted, list(self._known))))
+        return Fitted(formula, error, tests, solves, poles_at, (low, high), self._floor)
 
     def _is_settled(self, current: Barycentric, side: int) -> bool:
         """Say whether the fit stays level from its last test to the end, as it should."""

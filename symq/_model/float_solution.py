@@ -5,15 +5,28 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
 from fractions import Fraction
+from functools import cached_property
 
 import sympy
 
 from symq._algebra.nodes import Expr, Mean, is_condition
 from symq._algebra.numbers import Interval, to_float, value
-from symq._errors import ConvergenceError, InputError, concerning, quote, warn
+from symq._errors import (
+    ConvergenceError,
+    InputError,
+    SymqError,
+    concerning,
+    holding_warnings,
+    quote,
+    warn,
+)
+from symq._results.simulation import Simulation
 from symq._results.solution import Solution
 
 _FLOAT_BITS = 64  # past which a caller wants an interval to judge, not a value
+_SEED = 2**64  # of the run that measures errors: far from those that verify() is given
+_CONFIDENCE = 0.9999
+_SHAKY = 3  # times the interval, where the run doubts it
 
 
 @dataclass
@@ -21,7 +34,8 @@ class FloatSolver:
     """A solver in floats.
 
     `mean` gets the argument of a `Mean`, and returns its value with an estimate of the absolute
-    error. For an approximation, that estimate is a typical error, not a bound.
+    error. If that mean is `lossy`, the estimate is only a typical size, which decides on warnings;
+    the error that a solution states is then measured by a simulation of `events` events.
     """
 
     method: str
@@ -30,6 +44,8 @@ class FloatSolver:
     mean: Callable[[Expr], tuple[float, float]]
     lumped: bool = False
     truncated: bool = False
+    lossy: Callable[[Expr], bool] = lambda reward: False
+    events: int = 1_000_000
 
     def residual(self) -> float:
         return self.imbalance
@@ -67,16 +83,43 @@ class FloatSolution(Solution):
         (found, error), expr = self._evaluate(measure), self._read(measure)
         if error > abs(found) * (1e-3 if self.exact else 1):
             remedy = "take it as a bound on its size" if self.exact else "use simulate()"
+            kind = "typical" if self._is_lossy(expr) else "estimated"
             warn(
-                f"{measure} is small beside its estimated error of {error:.1e}, so it has few "
+                f"{measure} is small beside its {kind} error of {error:.1e}, so it has few "
                 f"right digits, or none; {remedy}."
             )
         chance = isinstance(expr, Mean) and is_condition(expr.args[0])
         return min(max(found, 0.0), 1.0) if chance else found
 
     def error(self, measure: str) -> float:
-        """Return an estimate of the absolute error of a value."""
-        return self._evaluate(measure)[1]
+        """Return an estimate of the absolute error of a value.
+
+        For a decomposition it is the distance to the far end of a simulation's 99.99 percent
+        interval, or infinite if the model cannot be simulated.
+        """
+        found, error = self._evaluate(measure)
+        if not self._is_lossy(self._read(measure)):
+            return error
+        try:
+            with holding_warnings() as doubts:
+                estimate = self._run[measure]
+        except SymqError:
+            return math.inf
+        gap = abs(found - estimate.value)
+        if not doubts:
+            return gap + estimate._half
+        # A run that has seen too little cannot vouch for an error below the typical one.
+        return gap + max(_SHAKY * estimate._half, error)
+
+    def _is_lossy(self, measure: Expr) -> bool:
+        return any(self._solver.lossy(mean.args[0]) for mean in measure.atoms(Mean))
+
+    @cached_property
+    def _run(self) -> Simulation:
+        run: Simulation = self._simulate(
+            seed=_SEED, events=self._solver.events, confidence=_CONFIDENCE
+        )
+        return run
 
     def _evaluate(self, measure: str) -> tuple[float, float]:
         expr = self._read(measure)

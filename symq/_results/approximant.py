@@ -10,12 +10,14 @@ import sympy
 
 from symq._algebra import pade
 from symq._algebra.conditions import merged
+from symq._algebra.growth import Radius, growth_radius
 from symq._algebra.nodes import Expr
 from symq._algebra.numbers import Values, exact_value, to_float, to_rational, value
 from symq._algebra.poles import as_quotient, real_roots_between, roots_of
 from symq._algebra.power_series import expand_formula
 from symq._algebra.truncation import Truncation, truncate
 from symq._errors import ConvergenceError, InputError, SymqError, listing, warn
+from symq._results.cautions import estimate_radii, known_radius, place
 from symq._results.evidence import Evidenced
 from symq._results.formula import Formula
 from symq._results.report import Finding, Report
@@ -23,6 +25,9 @@ from symq._results.saving.savable import Document, read, write
 
 _DOUBLET = 1e-4  # relative distance within which a zero all but cancels a pole
 _DOUBTFUL = 0.01  # estimated relative error at which evaluation warns
+_REFERENCES = 4  # approximants of the highest orders, whose spread shows their own error
+_SAFETY = 10  # times that spread
+_DEEPEST = 40  # order of a reference, unless the series itself is longer
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -32,9 +37,8 @@ class Approximant(Formula):
     _variable: Expr
     _centre: Expr
     _bounded: bool  # whether the measure is known to be finite at every valid value
-    _previous: Expr | None  # the approximant of the next lower degree
-    _only: Evidenced | None  # the series of a one-point approximant
-    _stored = ("_variable", "_centre", "_bounded", "_previous")
+    _sources: tuple[Evidenced, ...]  # its series; an older file holds none for two points
+    _stored = ("_variable", "_centre", "_bounded")
 
     def spurious_poles(self, values: object = None, /, **keywords: object) -> list[complex]:
         """Return the poles that the measure cannot have. Every other symbol needs a value.
@@ -47,46 +51,51 @@ class Approximant(Formula):
         return self._spurious(given)
 
     def error(self, values: object = None, /, **keywords: object) -> float:
-        """Estimate the absolute error at given values, as the change from the next lower degree.
+        """Estimate the absolute error at given values.
 
-        If that is the same function, the estimate is that of the series, by its radius.
+        It is the distance from approximants of a longer series, plus a multiple of their spread.
         """
         if values is not None and not isinstance(values, Mapping):
             values = {self._variable: values}
         given = self._values(values, keywords)
         self._require(self._needed(), given)
-        return self._change(given)
+        for series in self._sources:
+            estimate_radii(series, self._off_centre(series, [given]))
+        return self._error(given)
 
     def _document(self) -> Document:
-        return super()._document() | {"series": self._only and write(self._only)}
+        saved = [write(series) for series in self._sources]
+        only, ends = (saved[0], []) if len(saved) == 1 else (None, saved)
+        return super()._document() | {"previous": None, "series": only, "ends": ends}
 
     @classmethod
     def _fields(cls, document: Document) -> Document:
-        return super()._fields(document) | {
-            "_only": document["series"] and read(document["series"])
-        }
+        saved = [document["series"]] if document["series"] else document.get("ends", [])
+        return super()._fields(document) | {"_sources": tuple(map(read, saved))}
 
-    def _change(self, values: Values) -> float:
+    @staticmethod
+    def _off_centre(series: Evidenced, points: list[Values]) -> list[Values]:
+        """Leave out 0 for a series at infinity, where its offset is undefined."""
+        (axis,) = series._series.point.axes
+        return [values for values in points if not axis.infinite or values.get(axis.symbol)]
+
+    def _error(self, values: Values) -> float:
+        errors = [math.inf]
         with suppress(SymqError):
             here = value(self._formula, values)
-            if self._passes_pole(values):
+            if self._variable in values and self._passes_pole(values):
                 return math.inf
-            if self._previous is not None and (change := here - value(self._previous, values)):
-                return abs(to_float(change))
-            if self._only is None:
-                return math.inf if self._previous is None else 0.0
-            if not (offset := self._only._offset(values)):
-                return 0.0
-            if (
-                share := to_float(offset) / self._only._radius(self._only._direction(dict(values)))
-            ) < 1:
-                left = self._only._series.order + 1 - max(pade.lowest_degree(self._only._series), 0)
-                return abs(to_float(here)) * share**left / (1 - share)
-        return math.inf
+            for series in self._sources or self._again():
+                with suppress(SymqError):
+                    errors.append(_error_by(series, values, here) + 2 * math.ulp(to_float(here)))
+        return min(errors)
+
+    def _again(self) -> tuple[Evidenced, ...]:
+        return tuple(self._recipe.again._sources) if self._recipe else ()
 
     def _passes_pole(self, values: Values) -> bool:
         """Say whether a pole lies between the expansion point and the value, as at load 1."""
-        if self._only is None or self._formula.atoms(sympy.Function):
+        if len(self._sources) != 1 or self._formula.atoms(sympy.Function):
             return False
         centre = math.inf if self._centre == sympy.oo else to_float(value(self._centre, values))
         low, high = sorted([centre, to_float(values[self._variable])])
@@ -121,22 +130,52 @@ class Approximant(Formula):
             if poles := next((p for values in fixed if (p := self._spurious(dict(values)))), None):
                 _warn_of(poles, self._variable)
                 return results
+        for series in self._sources:
+            estimate_radii(series, self._off_centre(series, points))
         for values, result in zip(points, results, strict=True):
-            if self._change(values) > _DOUBTFUL * abs(result):
+            if self._error(values) > _DOUBTFUL * abs(result) + 2 * math.ulp(0):
                 warn(
-                    f"at {self._variable} = {float(values[self._variable]):.6g} the approximant "
-                    "may be off by over 1%; raise the order, or use curve()."
+                    f"{f'at {place(values)} ' * bool(values)}the approximant may be off by over "
+                    "1%; raise the order, or use curve()."
                 )
                 break
         return results
+
+
+def _error_by(series: Evidenced, values: Values, here: Fraction) -> float:
+    """Estimate how far a value lies from the sum of a series, continued past its radius."""
+    own, offset = series._series, series._offset(values)
+    if not offset:
+        return abs(to_float(here - value(own.as_expr(), values))) + to_float(own.error(Fraction(0)))
+    unit, radius = series._unit(values), known_radius(series, values)
+    terms = tuple((t.degree, value(t.coefficient * t.monomial(own.point), unit)) for t in own.terms)
+    order, whole = own.order, False
+    if isinstance(radius, Radius) and radius.order >= order:
+        order, whole = max(min(radius.order, _DEEPEST), order), radius.whole
+        terms += tuple(term for term in radius.terms if own.order < term[0] <= order)
+    if not (terms := tuple(term for term in terms if term[1])):
+        return math.inf
+    sums = [pade.continued(terms, order - k, offset) for k in range(_REFERENCES)]
+    best, *others = [x for x in sums if x is not None] or [here]
+    if not others:
+        return math.inf
+    doubt = _SAFETY * max(abs(x - best) for x in others)
+    doubt += sum(t.error * offset**t.degree.numerator for t in own.terms)
+    if len(set(others) | {best}) == 1 and not whole:
+        # They all fell to one function, as those of a long queue do to that of an unlimited one.
+        size = radius or growth_radius(terms, order, least=2)
+        if size is None or (share := to_float(offset) / size) >= 1:
+            return math.inf
+        doubt += _SAFETY * abs(best) * Fraction(share ** (order + 1 - terms[0][0]) / (1 - share))
+    return to_float(abs(here - best) + doubt) * 1.01  # clear of its own rounding
 
 
 def make_approximant(sources: Sequence[Evidenced], degrees: tuple[int, int] | None) -> Approximant:
     sides = [_exactly(series._series) for series in sources]
     ladder = _ladder(sides, degrees)
     first = None
-    for k, (top, bottom) in enumerate(ladder[:1] if degrees else ladder):
-        found = _build(sources, sides, top, bottom, ladder[k + 1 :])
+    for top, bottom in ladder[:1] if degrees else ladder:
+        found = _build(sources, sides, top, bottom)
         if found is None:
             continue
         first = first or found
@@ -171,11 +210,7 @@ def _ladder(sides: pade.Sides, degrees: tuple[int, int] | None) -> list[tuple[in
 
 
 def _build(
-    sources: Sequence[Evidenced],
-    sides: pade.Sides,
-    top: int,
-    bottom: int,
-    lower: list[tuple[int, int]],
+    sources: Sequence[Evidenced], sides: pade.Sides, top: int, bottom: int
 ) -> Approximant | None:
     orders = pade.orders_for(sides, top, bottom) or []
     formula = pade.approximant(sides, top, bottom, orders)
@@ -185,7 +220,6 @@ def _build(
     needed = [n + min(pade.lowest_degree(side), 0) for n, side in zip(orders, sides, strict=True)]
     if any(got < wanted for got, wanted in zip(matched, needed, strict=True)):
         return None
-    previous = next((f for pair in lower[:3] if (f := _plain(sides, pair)) is not None), None)
     rounded = any(term.error for series in sources for term in series._series.terms)
     main, x = sources[0], sides[0].point.symbols[0]
     where = " and ".join(
@@ -205,13 +239,9 @@ def _build(
         x,
         sides[0].point.at[0],
         main._bounded,
-        previous,
-        None if sources[1:] else main,
+        tuple(sources),
+        _basis=main._basis,
     )
-
-
-def _plain(sides: pade.Sides, degrees: tuple[int, int]) -> Expr | None:
-    return pade.approximant(sides, *degrees, pade.orders_for(sides, *degrees) or [])
 
 
 def _verifier(

@@ -1,18 +1,23 @@
 """The warnings that come with the value of a series."""
 
 import math
+from collections.abc import Sequence
 from contextlib import suppress
 from fractions import Fraction
+from typing import TypeVar
 
 import sympy
 
-from symq._algebra.growth import growth_radius
-from symq._algebra.numbers import Values, log2
+from symq._algebra.growth import Radius, growth_radius
+from symq._algebra.numbers import Values, log2, value
 from symq._algebra.truncation import Truncation
-from symq._errors import SymqError, listing, warn
+from symq._errors import SymqError, holding_warnings, listing, warn
 from symq._results.evidence import Evidenced
 
 _MAX_ESTIMATES = 6  # of the radius from the model, in one call on arrays
+_NEAR = 0.8  # of an estimated radius, from which the true one may have been passed
+_SOLVABLE = Fraction(1, 256)  # an offset at which floats still do
+_Item = TypeVar("_Item")
 
 
 def place(values: Values) -> str:
@@ -31,43 +36,94 @@ def if_rounded(series: Truncation, points: list[Values], results: list[Fraction]
             )
 
 
+def estimate_radii(series: Evidenced, points: list[Values]) -> bool:
+    """Let the model estimate the radius in some of the directions. Say whether it refused."""
+    directions = (series._unit(values) for values in points if series._offset(values))
+    refused = False
+    for direction in _some(list({frozenset(d.items()): d for d in directions}.values())):
+        if len(direction) == len(series._symbols):
+            try:
+                series._radius(direction)
+            except SymqError:
+                refused = True
+    return refused
+
+
+def known_radius(series: Evidenced, values: Values) -> float | None:
+    return series._radii.get(frozenset(series._unit(values).items()))
+
+
 def if_beyond(series: Evidenced, points: list[Values], sizes: list[list[Fraction]]) -> None:
     """Warn once, of the gravest doubt. `sizes` holds the terms at each point."""
-    directions = {k: series._unit(v) for k, v in enumerate(points) if series._offset(v)}
-    distinct = list({frozenset(d.items()): d for d in directions.values()}.values())
-    count = min(len(distinct), _MAX_ESTIMATES)
-    for k in range(count):
-        direction = distinct[k * (len(distinct) - 1) // max(count - 1, 1)]
-        if len(direction) == len(series._symbols):
-            with suppress(SymqError):
-                series._radius(direction)
-    unknown, slow = False, None
-    for k, direction in directions.items():
+    moved = [k for k, values in enumerate(points) if series._offset(values)]
+    if moved and not series._series.terms:
+        return warn(
+            f"the series has no terms through order {series._series.order}, so its value of 0 says "
+            "only that the measure is of a higher order; raise the order, or use solve()."
+        )
+    refused = estimate_radii(series, points)
+    slow, near, unknown = [], [], []
+    for k in moved:
         offset = 2.0 ** max(min(log2(series._offset(points[k])), 1000), -1000)
-        radius = series._radii.get(frozenset(direction.items()))
+        radius = known_radius(series, points[k])
         if radius is None:
             multiple = _own_radius(series._series, sizes[k])
-            unknown |= multiple is None and len(points[k]) < len(series._symbols)
+            unknown += [points[k]] * (multiple is None or refused)
             radius = (multiple or math.inf) * offset
         if offset >= radius:
             return warn(
                 f"{place(points[k])} is beyond the estimated radius of convergence, "
                 f"{radius:.3g}, so the value may be far off; use solve() there."
             )
-        if (
-            4 * _tail(series._series, sizes[k], offset / radius)
-            > abs(sum(sizes[k], Fraction(0)))
-            > 0
-        ):
-            slow = slow or points[k]
+        if 4 * _rest(series._series, sizes[k], offset, radius) > abs(sum(sizes[k], Fraction(0))):
+            slow.append(points[k])
+        elif offset >= _NEAR * radius:
+            near.append((points[k], radius))
     if slow:
         warn(
-            f"at {place(slow)}, the terms left out may add over a quarter to the value; raise the "
-            "order, or use solve() there."
+            f"at {place(slow[0])}, the terms left out may add over a quarter to the value; raise "
+            "the order, or use solve() there."
         )
-    elif unknown:
+    elif near:
+        warn(
+            f"{place(near[0][0])} is near the estimated radius of convergence, {near[0][1]:.3g}, "
+            "and may be beyond the true one; compare with solve() there."
+        )
+    elif unknown and len(points[0]) < len(series._symbols):
         absent = listing(s for s in series._symbols if s not in points[0])
         warn(f"the radius of convergence was not checked; give a value for {absent} too.")
+    elif unknown:
+        _if_unlike_solves(series, unknown)
+
+
+def _some(items: Sequence[_Item]) -> list[_Item]:
+    count = min(len(items), _MAX_ESTIMATES)
+    return [items[k * (len(items) - 1) // max(count - 1, 1)] for k in range(count)]
+
+
+def _if_unlike_solves(series: Evidenced, points: list[Values]) -> None:
+    """Where the terms show no radius, as a lone one cannot, only the model can judge them."""
+    for values in _some(sorted(points, key=series._offset, reverse=True)):
+        misses = []
+        # Solves give out close to a limit. A series that holds further out holds there too.
+        for stretch in dict.fromkeys([Fraction(1), max(_SOLVABLE / series._offset(values), 1)]):
+            at = series._series.point.scaled(values, Fraction(stretch))
+            with suppress(SymqError), holding_warnings():
+                if model := series._model():
+                    own = value(series._series.as_expr(), at)
+                    solved = Fraction(model._value_at(series.measure, at))
+                    misses.append(4 * abs(solved - own) > abs(own))
+                    break
+        if not misses:
+            return warn(
+                f"at {place(values)}, neither further terms nor a solve can test the series, so "
+                "the value may be far off; compare with simulate() there."
+            )
+        if misses[0]:
+            return warn(
+                f"at {place(values)}, the terms left out change the value by over a quarter; use "
+                "solve() there."
+            )
 
 
 def _own_radius(series: Truncation, sizes: list[Fraction]) -> float | None:
@@ -77,8 +133,18 @@ def _own_radius(series: Truncation, sizes: list[Fraction]) -> float | None:
     return growth_radius(parts.items(), 0, least=2)
 
 
-def _tail(series: Truncation, sizes: list[Fraction], ratio: float) -> Fraction:
-    """Estimate the rest of a series as geometric, from its last two terms."""
-    pairs = zip(series.terms[-2:], sizes[-2:], strict=True)
-    following = (abs(s) * Fraction(ratio ** float(series.remainder - t.degree)) for t, s in pairs)
-    return max(following, default=Fraction(0)) / Fraction(1 - ratio)
+def _rest(series: Truncation, sizes: list[Fraction], offset: float, radius: float) -> Fraction:
+    """Estimate the size of what a series leaves out: any further terms, then a geometric tail."""
+    pairs = [(term.degree, size) for term, size in zip(series.terms, sizes, strict=True)]
+    further, stop = Fraction(0), series.remainder
+    if isinstance(radius, Radius) and radius.order > series.order:
+        more = [
+            (n, c * Fraction(offset) ** math.floor(n) * Fraction(offset ** float(n % 1)))
+            for n, c in radius.terms
+            if n > series.order
+        ]
+        pairs, further = pairs + more, sum((size for _, size in more), further)
+        stop += radius.order - series.order
+    ratio = offset / radius
+    following = (abs(size) * Fraction(ratio ** float(stop - n)) for n, size in pairs[-3:])
+    return abs(further) + max(following, default=Fraction(0)) / Fraction(1 - ratio)

@@ -15,7 +15,7 @@ class Curve(Formula):
     Attributes
     ----------
     error
-        The largest relative error at points that it was not fitted to.
+        An estimate of the largest relative error in the range.
     range
         The ends of the range, as SymPy numbers.
     """

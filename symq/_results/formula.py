@@ -2,13 +2,15 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any
 
+import flint
+
 from symq._algebra.conditions import require
 from symq._algebra.nodes import Expr, parameters_in
-from symq._algebra.numbers import Values, to_float, value
+from symq._algebra.numbers import Values, to_float, to_fmpq, value
 from symq._algebra.poles import as_quotient, roots_of
 from symq._errors import InputError, concerning, listing
 from symq._export.latex import formula_latex
@@ -30,6 +32,7 @@ class Formula(Symbolic):
     _formula: Expr
     _approximation: str  # empty for an exact formula
     _verifier: Callable[[Expr, Values], Report]
+    _basis: str = field(default="", kw_only=True)  # as in a series
 
     def verify(self, values: object = None, /, **keywords: object) -> Report:
         """Compare with a numeric route, at the values given. Those left out are picked."""
@@ -40,22 +43,28 @@ class Formula(Symbolic):
 
         They are repeated by multiplicity. The formula must be a quotient of polynomials.
         """
-        given = self._values(values, keywords)
+        return self._poles(self._values(values, keywords), Fraction(0))
+
+    def radius(self, values: object = None, /, *, at: object = 0, **keywords: object) -> float:
+        """Return the radius of convergence of the formula's series at a point, from its `poles`."""
+        with concerning("at"):
+            centre = read_number(at)
+        poles = self._poles(self._values(values, keywords), centre)
+        return min((abs(pole) for pole in poles if pole), default=math.inf)
+
+    def _poles(self, given: Values, centre: Fraction) -> list[complex]:
+        """Return the poles less a centre. The shift is exact, so a near one keeps its digits."""
         free = [symbol for symbol in parameters_in([self._formula]) if symbol not in given]
         if len(free) > 1:
             raise InputError(
                 f"poles are in one symbol; give values to all but one of {listing(free)}."
             )
         require(self._conditions, given, f"this result for {self.measure}")
-        roots = roots_of(as_quotient(self._formula, free[0], given)[1]) if free else []
+        if not free:
+            return []
+        bottom = flint.fmpq_poly(as_quotient(self._formula, free[0], given)[1])
+        roots = roots_of(bottom(flint.fmpq_poly([to_fmpq(centre), 1])).numer())
         return sorted(roots, key=lambda root: (abs(root), root.imag))
-
-    def radius(self, values: object = None, /, *, at: object = 0, **keywords: object) -> float:
-        """Return the radius of convergence of the formula's series at a point, from its `poles`."""
-        with concerning("at"):
-            centre = to_float(read_number(at))
-        distances = (abs(pole - centre) for pole in self.poles(values, **keywords))
-        return min((d for d in distances if d > 1e-15 * abs(centre)), default=math.inf)
 
     def plot(
         self,
@@ -79,7 +88,7 @@ class Formula(Symbolic):
 
     def _document(self) -> Document:
         own = {"formula": write_formula(self._formula), "approximation": self._approximation}
-        return super()._document() | own
+        return super()._document() | own | {"basis": self._basis}
 
     @classmethod
     def _fields(cls, document: Document) -> Document:
@@ -87,6 +96,7 @@ class Formula(Symbolic):
         return super()._fields(document) | {
             "_formula": read_formula(document["formula"]),
             "_approximation": document["approximation"],
+            "_basis": str(document.get("basis", "")),
             "_verifier": recipe,
             "_recipe": recipe,
         }
@@ -104,7 +114,8 @@ class Formula(Symbolic):
         return formula_latex(self.measure, self._formula, bool(self._approximation), notebook)
 
     def _nature(self) -> str:
-        return f"Approximate: {self._approximation}" if self._approximation else "Exact"
+        kind = f"Approximate: {self._approximation}" if self._approximation else "Exact"
+        return kind + self._basis
 
     def _needed(self) -> list[Expr]:
         # A condition on a symbol that the formula lacks must not go unchecked.

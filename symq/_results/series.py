@@ -11,6 +11,7 @@ import sympy
 from symq import _limits
 from symq._algebra.conditions import require
 from symq._algebra.expansion_point import Point
+from symq._algebra.growth import Radius
 from symq._algebra.nodes import NIL, Expr, parameters_in
 from symq._algebra.numbers import Values, to_fraction, to_rational, value
 from symq._algebra.truncation import Term, Truncation
@@ -44,6 +45,7 @@ class Series(Symbolic):
     _radii: dict[frozenset[tuple[Expr, Fraction]], float] = field(default_factory=dict)
     _bounded: bool = False  # whether the measure is finite at every valid value
     _elsewhere: Callable[[Point, int], "Series"] | None = None  # the same measure at another point
+    _basis: str = ""  # what it rests on that the model leaves open, as a clause of the status
 
     @property
     def order(self) -> int:
@@ -131,13 +133,13 @@ class Series(Symbolic):
         Every other symbol needs a value. With several small parameters, their values give a
         direction (by default, equal offsets), and the answer is the largest offset along it.
         """
-        return self._radius(self._direction(self._values(values, keywords)))
+        return float(self._radius(self._direction(self._values(values, keywords))))
 
     def radius_bound(self, values: object = None, /, **keywords: object) -> float:
         """Return a radius within which the series certainly converges. Values are as in `radius`.
 
         It needs a finite chain, with rates and a measure that are polynomial in the small
-        parameters and in means.
+        parameters and in means, or a closed form whose divisors are polynomials.
         """
         return self._source.radius_bound(self._direction(self._values(values, keywords)))
 
@@ -212,6 +214,8 @@ class Series(Symbolic):
                 [{s.name: write_number(number) for s, number in values}, repr(float(radius))]
                 for values, radius in self._radii.items()
             ],
+            "further": [_write_further(radius) for radius in self._radii.values()],
+            "basis": self._basis,
         }
 
     @classmethod
@@ -229,9 +233,12 @@ class Series(Symbolic):
         )
         unresolved = tuple((read_number(n), read_number(x)) for n, x in document["unresolved"])
         order, remainder = int(document["order"]), read_number(document["remainder"])
+        further = document.get("further") or [None] * len(document["radii"])
         radii = {
-            frozenset((sympy.Symbol(s), read_number(n)) for s, n in values.items()): float(radius)
-            for values, radius in document["radii"]
+            frozenset((sympy.Symbol(s), read_number(n)) for s, n in values.items()): _read_further(
+                float(radius), more
+            )
+            for (values, radius), more in zip(document["radii"], further, strict=True)
         }
         return cls(
             **cls._fields(document),
@@ -240,6 +247,7 @@ class Series(Symbolic):
             _radii=radii,
             _bounded=document["bounded"],
             _elsewhere=recipe.elsewhere,
+            _basis=str(document.get("basis", "")),
             _recipe=recipe,
         )
 
@@ -257,7 +265,7 @@ class Series(Symbolic):
         return series_latex(self.measure, self._series, notebook)
 
     def _nature(self) -> str:
-        return self._source.nature
+        return self._source.nature.removesuffix(self._basis) + self._basis
 
     def _needed(self) -> list[Expr]:
         point, terms = self._series.point, self._series.terms
@@ -284,7 +292,8 @@ class Series(Symbolic):
     def _radius(self, direction: Values) -> float:
         key = frozenset(direction.items())
         if key not in self._radii:
-            self._radii[key] = self._source.radius(direction, self.order)
+            source = self._source if self._recipe is None else self._recipe.again._source
+            self._radii[key] = source.radius(direction, self.order)
         return self._radii[key]
 
     def _offset(self, values: Values) -> Fraction:
@@ -302,6 +311,20 @@ class Series(Symbolic):
         steps = point.displaced(others, [Fraction(1)] * len(point.symbols))
         values = steps | given
         return self._unit(values if self._offset(values) else steps)
+
+
+def _write_further(radius: float) -> Document | None:
+    if not isinstance(radius, Radius):
+        return None
+    terms = [[write_number(n) for n in term] for term in radius.terms]
+    return {"terms": terms, "order": radius.order, "whole": radius.whole}
+
+
+def _read_further(radius: float, saved: Document | None) -> float:
+    if saved is None:
+        return radius
+    terms = tuple((read_number(n), read_number(c)) for n, c in saved["terms"])
+    return Radius(radius, terms, int(saved["order"]), bool(saved["whole"]))
 
 
 def _power(given: object) -> Fraction:

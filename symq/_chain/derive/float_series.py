@@ -23,7 +23,7 @@ from numeric.common.structure import Pattern, components
 from numeric.common.types import Floats, Indices, Mask, NotConvergedError
 from symq._algebra.expansion_point import Point
 from symq._algebra.field import Field
-from symq._algebra.growth import growth_radius
+from symq._algebra.growth import Radius, growth_radius
 from symq._algebra.nodes import Expr, Mean
 from symq._algebra.numbers import log2, to_float, to_rational, value
 from symq._algebra.power_series import MAX_CANCELLATION, TooShortError
@@ -54,7 +54,7 @@ class FloatSeries:
     series: Truncation
     depth: int
     states: int
-    radius: float
+    radius: Radius
     route: str
     rates: list[Expr]
 
@@ -87,8 +87,9 @@ def float_series(
             missing = max(1, (depth - order) // 2)
         if missing <= 0:
             series = _with_errors(*(truncate(s, field, point, order) for s, field in found))
-            own = growth_radius([(t.degree, value(t.coefficient, {})) for t in series.terms], order)
-            radius = own or growth_radius(growth, depth, least=2) or math.inf
+            terms = tuple((term.degree, term.size()) for term in series.terms)
+            size = growth_radius(terms, order) or growth_radius(growth, depth, least=2)
+            radius = Radius(size or math.inf, terms, order)
             rates = [*chain.graph.rates, *chain.graph.spare_probabilities]
             return FloatSeries(series, depth, len(chain.graph.states), radius, route, rates)
         depth += missing

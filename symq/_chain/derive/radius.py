@@ -22,10 +22,12 @@ from numeric.chains.hitting import longest_mean_time
 from numeric.common.rows import RowIndex
 from numeric.common.types import NotConvergedError
 from symq._algebra.expansion_point import Point
-from symq._algebra.growth import growth_radius
-from symq._algebra.nodes import NIL, Expr, Mean, substitute
+from symq._algebra.growth import Radius, Terms, growth_radius
+from symq._algebra.nodes import NIL, Expr, Mean, Variable, substitute
 from symq._algebra.numbers import Values, log2, to_rational, to_rationals, value
-from symq._algebra.poles import as_quotient, roots_of
+from symq._algebra.poles import divisors_of, kinks_of, nearest_zero
+from symq._algebra.power_series import expand_formula
+from symq._algebra.truncation import truncate
 from symq._chain.derive.anchor import Anchor
 from symq._chain.derive.expansion import Expansion, expand_measure, expand_rates
 from symq._chain.derive.float_series import float_series
@@ -36,6 +38,8 @@ from symq._errors import ConvergenceError, InputError, LimitError, StructureErro
 _BUDGETS = ((40, 300, 40), (24, 1500, 60), (14, 4000, 60), (8, 8000, 60))
 _FLOAT_ORDERS, _FLOAT_STATES = (24, 120), 200_000
 _FLOAT_WORK = 2_000_000  # states, times the order
+_AHEAD = 8  # orders past a series, to see what it leaves out
+_FORMULA_ORDER = 24
 _T = sympy.Dummy("t")
 _ORIGIN = Point((_T,), (NIL,))
 
@@ -51,11 +55,15 @@ class ChainRadius:
     measured: float | None = None  # by a floating-point series, at unit offset
 
     def estimate(self, values: Values, order: int) -> float:
-        if self.measured is not None:
-            return self.measured / abs(float(self.point.offsets(values)[0]))
         numbers = _along(self.point, values)
         system, measure = self.system.substitute(numbers), substitute(self.measure, numbers)
-        return _estimate(system, self.anchor, measure, order)
+        if self.measured is not None:
+            radius = self.measured / abs(float(self.point.offsets(values)[0]))
+            return min(radius, _nearest_kink(system, self.anchor, measure))
+        radius = _estimate(system, self.anchor, measure, order)
+        count = system.space.count(system.groups) or math.inf
+        radius = Radius(radius, radius.terms, radius.order, whole=count <= radius.order)
+        return radius.at_most(_nearest_kink(system, self.anchor, measure))
 
     def bound(self, values: Values) -> float:
         numbers = _along(self.point, values)
@@ -65,28 +73,58 @@ class ChainRadius:
 
 @dataclass(frozen=True)
 class FormulaRadius:
-    """The same, from the poles of an exact formula."""
+    """The same, from the singularities of an exact formula."""
 
     formula: Expr
     point: Point
 
     def estimate(self, values: Values, order: int) -> float:
         formula = substitute(self.formula, _along(self.point, values))
-        # Under a root, the zeros limit the series too.
-        parts = [
-            f.base if f.is_Pow else f
-            for f in sympy.Mul.make_args(formula)
-            if f.is_Pow and not f.exp.is_Integer
-        ]
-        roots = [p for part in parts for p in as_quotient(part, _T, {})]
-        plain = sympy.Mul(
-            *(f for f in sympy.Mul.make_args(formula) if not f.is_Pow or f.exp.is_Integer)
+        known, unknown = nearest_zero([*divisors_of(formula), *kinks_of(formula)], _T)
+        radius = min([known, *map(_first_zero, unknown)])
+        rational = not _ORIGIN.field([formula]).irrational
+        depth = max(order + _AHEAD, _FORMULA_ORDER * rational)
+        degrees = sympy.fraction(formula) if rational and formula.is_rational_function(_T) else ()
+        whole = bool(degrees) and all(
+            part.is_polynomial(_T) and 2 * sympy.degree(part, _T) < depth for part in degrees
         )
-        polynomials = [*roots, as_quotient(plain, _T, {})[1]]
-        return min((abs(z) for p in polynomials for z in roots_of(p) if z), default=math.inf)
+        return Radius(radius, _terms(formula, depth), depth, whole)
 
     def bound(self, values: Values) -> float:
-        return self.estimate(values, 0) * (1 - 1e-12)
+        """A formula is analytic wherever no divisor, radicand or switch of a branch vanishes."""
+        formula = substitute(self.formula, _along(self.point, values))
+        known, unknown = nearest_zero([*divisors_of(formula), *kinks_of(formula)], _T)
+        if unknown:
+            raise InputError(
+                "the bound needs divisors that are polynomials with rational coefficients; use "
+                "radius() for an estimate."
+            )
+        return known * (1 - 1e-12)
+
+
+def _terms(formula: Expr, order: int) -> Terms:
+    field = _ORIGIN.field([formula])
+    series = truncate(expand_formula(field, _ORIGIN, formula, order), field, _ORIGIN, order)
+    return tuple((term.degree, term.size()) for term in series.terms)
+
+
+def _first_zero(formula: Expr) -> float:
+    """Estimate the distance to the nearest zero, as the radius of the reciprocal."""
+    return growth_radius(_terms(1 / formula, _FORMULA_ORDER), _FORMULA_ORDER, least=2) or math.inf
+
+
+def _nearest_kink(system: System, anchor: Anchor, measure: Expr) -> float:
+    """A series follows one branch of a min or a max, and its coefficients show no end to it."""
+    gaps = [g for f in (*system.space.rates(), measure) for g in kinks_of(f) if g.has(_T, Mean)]
+    of_means, gaps = [g for g in gaps if g.has(Mean)], [g for g in gaps if not g.has(Mean)]
+    if any(gap.has(Variable) for gap in gaps):
+        graph = system.graph()
+        rewards = (f for mean in measure.atoms(Mean) for f in graph.reward(mean.args[0])[0])
+        formulas = (*graph.rates, *rewards)
+        gaps = [g for g in gaps if not g.has(Variable)] + [g for f in formulas for g in kinks_of(f)]
+    known, unknown = nearest_zero(gaps, _T, real=True)
+    crossings = (_estimate(system, anchor, 1 / gap, 0) for gap in of_means)
+    return min([known, *map(_first_zero, unknown), *crossings])
 
 
 def _along(point: Point, values: Values) -> dict[Expr, Expr]:
@@ -97,7 +135,7 @@ def _along(point: Point, values: Values) -> dict[Expr, Expr]:
     return numbers
 
 
-def _estimate(system: System, anchor: Anchor, measure: Expr, order: int) -> float:
+def _estimate(system: System, anchor: Anchor, measure: Expr, order: int) -> Radius:
     """Carry the series further than `order` where that is cheap."""
     # Exact arithmetic with roots and exponentials is slow.
     irrational = _ORIGIN.field(system.space.rates()).irrational
@@ -133,18 +171,18 @@ def _has_long_numbers(rates: Sequence[Expr]) -> bool:
     return any(min(abs(number.p), number.q) > 10**10 for number in numbers)
 
 
-def _from_expansion(start: Expansion, measure: Expr, order: int) -> float:
+def _from_expansion(start: Expansion, measure: Expr, order: int) -> Radius:
     series, expansion, _ = expand_measure(start, measure, order)
-    own = growth_radius([(t.degree, value(t.coefficient, {})) for t in series.terms], order)
-    if own is not None:
-        return own
+    terms = tuple((term.degree, term.size()) for term in series.terms)
+    if (own := growth_radius(terms, order)) is not None:
+        return Radius(own, terms, order)
     # The measure has too few terms so far, so go by the law as a whole.
     field = expansion.field
     sizes = [
         (Fraction(n), max(abs(value(field.to_sympy(entry), {})) for entry in x))
         for n, x in enumerate(expansion.pi)
     ]
-    return growth_radius(sizes, expansion.depth, least=2) or math.inf
+    return Radius(growth_radius(sizes, expansion.depth, least=2) or math.inf, terms, order)
 
 
 def _bound(system: System, point: Point, anchor: Anchor, measure: Expr) -> float:

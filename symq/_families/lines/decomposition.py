@@ -1,8 +1,9 @@
 """The decomposition of a line or a tree, as a solver of measures.
 
 `numeric.lines.decomposition` gives the throughput and the law of each link's level L_i, and so the
-mean of any sum of f_i(L_i). The stated errors are typical sizes, not bounds: a share of the
-throughput, or of the sum of E[|f_i - E[f_i]|], times a factor that grows with the line.
+mean of any sum of f_i(L_i). Stated errors are measured by a simulation. Warnings, which must
+not wait for one, go by typical sizes: a share of the throughput, or of the sum of
+E[|f_i - E[f_i]|], times a factor that grows with the line.
 """
 
 from functools import partial
@@ -23,6 +24,7 @@ from symq._progress import steps
 _FLOW_ERROR, _LEVEL_ERROR = 0.01, 0.1
 _FEW_FEEDERS, _FEW_STATIONS, _LONG = 4, 5, 3
 _VAGUE = 0.1  # the typical error of the throughput that draws a warning
+_EVENTS = 100_000  # for each station, in the run that measures errors
 _UNSEEN = 1e-7  # a probability that the iteration does not resolve
 
 
@@ -52,7 +54,7 @@ def decompose(plan: LineParameters) -> tuple[FloatSolver, str]:
             levels[link] = average
     status = (
         f"Approximate: decomposition into {_counted(len(levels), 'window')} of {outcome.states:,} "
-        f"states in all, after {_counted(outcome.sweeps, 'sweep')}; errors are typical, not bounds."
+        f"states in all, after {_counted(outcome.sweeps, 'sweep')}; errors are estimates."
     )
     # Errors grow with the length until they level off, and with the feeders of one station.
     crowding = min(max(1, len(plan.service) / _FEW_STATIONS), _LONG)
@@ -65,7 +67,9 @@ def decompose(plan: LineParameters) -> tuple[FloatSolver, str]:
             "verify() or simulate()."
         )
     mean = partial(_mean, outcome.throughput, levels, crowding)
-    return FloatSolver("decomposition", outcome.states, outcome.change, mean), status
+    solver = FloatSolver("decomposition", outcome.states, outcome.change, mean)
+    solver.lossy, solver.events = lambda _: True, max(solver.events, _EVENTS * len(plan.service))
+    return solver, status
 
 
 def _counted(count: int, noun: str) -> str:

@@ -1,7 +1,7 @@
 """What `Tandem` and `Assembly` share: an exact chain, a decomposition and a simulation."""
 
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -22,12 +22,24 @@ from symq._families.lines.parameters import LineParameters
 from symq._families.lines.simulation import LineRun
 from symq._input.measures import Vocabulary
 from symq._input.parameters import read_digits, require_values, switch
+from symq._model.fitted import FittedSimulation, fit_clause, with_fits
 from symq._model.float_solution import FloatSolution
+from symq._results.curve import Curve
 from symq._results.formula import Formula
 from symq._results.series import Series
 from symq._results.simulation import Simulation
 from symq._results.solution import METHODS, Solution, bits_for
 from symq._results.totals import RunOptions
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class _ExactSolution(Solution):
+    _laws: tuple[Any, ...] = ()
+
+    @property
+    def status(self) -> str:
+        """What kind of result this is, in one sentence."""
+        return with_fits(super().status, self._laws)
 
 
 class LineModel(ChainModel):
@@ -66,13 +78,25 @@ class LineModel(ChainModel):
         if name != "decomposition":
             chosen = None if name == "exact" else name
             solver = make_solver(self._system("solve"), {}, bits_for(digits), chosen, True, weight)
-            return self._solution(Solution, digits, solver, self._shown, _method="exact")
+            return self._solution(
+                _ExactSolution,
+                digits,
+                solver,
+                self._shown,
+                _method="exact",
+                _laws=self._plan.service,
+            )
         if digits is not None:
             raise InputError('a decomposition cannot promise digits; use method="exact".')
         floating, status = decompose(self._plan)
         read = partial(_read, self._names(counted=True))
         return self._solution(
-            FloatSolution, None, floating, self._shown, _read=read, _status=status
+            FloatSolution,
+            None,
+            floating,
+            self._shown,
+            _read=read,
+            _status=with_fits(status, self._plan.service),
         )
 
     def exact(self, measure: str) -> Formula:
@@ -81,16 +105,26 @@ class LineModel(ChainModel):
         It holds at every load. The chain must be small; `curve` serves larger ones.
         """
         formula = super().exact(measure)
-        return replace(formula, _conditions=self._worded(formula._conditions))
+        conditions = self._worded(formula._conditions)
+        return replace(formula, _conditions=conditions, _basis=fit_clause(self._plan.service))
+
+    def curve(
+        self, measure: str, parameter: object, range: object, *, tolerance: object = 1e-8
+    ) -> Curve:
+        """Approximate a measure by one rational function of a parameter, as for any model."""
+        curve = super().curve(measure, parameter, range, tolerance=tolerance)
+        return replace(curve, _basis=fit_clause(self._plan.service))
 
     def _series(self, measure: str, point: Point, order: int, regime: str, **how: Any) -> Series:
         series = super()._series(measure, point, order, regime, **how)
-        return replace(series, _conditions=self._worded(series._conditions))
+        conditions = self._worded(series._conditions)
+        return replace(series, _conditions=conditions, _basis=fit_clause(self._plan.service))
 
     def _run(self, options: RunOptions) -> Simulation:
         require_values(self._plan.symbols(), "simulate")
         run, read = LineRun(self._plan, options), partial(_read, self._names(counted=True))
-        return self._simulation(options, run.totals, self._shown, _read=read)
+        plain = self._simulation(options, run.totals, self._shown, _read=read)
+        return FittedSimulation.of(plain, self._plan.service)
 
     def _probe(self, measure: Expr, formula: Expr) -> Probe:
         return replace(super()._probe(measure, formula), assumed=self._bounds())

@@ -1,11 +1,11 @@
-"""What an aggregate costs in accuracy: the errors of its means, warnings and refusals.
+"""What an aggregate costs in accuracy: the typical errors of its means, warnings and refusals.
 
-An aggregate with the relative mismatch e in variance gives a mean m an estimated error of about
+An aggregate with the relative mismatch e in variance gives a mean m a typical error of about
 
     |m| (exp(e d) - 1).
 
 The depth d is 1 + k for a moment of order k, less log P[W > 0] for one of the wait, and 2 - log m
-for a probability. This is a heuristic, not a bound.
+for a probability. This heuristic only decides on warnings: stated errors are measured.
 """
 
 import math
@@ -35,6 +35,7 @@ class ClassSolution:
     imbalance: float
     mismatch: float | None = None  # of an aggregate
     timing: float = 0.0  # what regular streams add to that, in the errors
+    lossy: bool = False  # whether the aggregate is smaller than the exact chain
 
 
 def status(size: str, mismatches: Sequence[float]) -> str:

@@ -16,7 +16,7 @@ from dataclasses import dataclass
 import sympy
 
 from symq._algebra.nodes import NIL, ONE, Expr, Mean, Positive, Variable, Zero
-from symq._algebra.separable import JointError, by_variable
+from symq._algebra.separable import by_variable
 from symq._chain.states.rules import Rule, Rules
 from symq._chain.states.system import Attractor, Limits, System
 from symq._errors import InputError
@@ -122,10 +122,7 @@ class StreamChain:
     def _reward(self, reward: Expr) -> Expr:
         if not reward.has(WAIT):
             return reward
-        try:
-            constant, terms = by_variable(reward)
-        except JointError:
-            raise InputError("N is seen in time and W by customers; keep them apart.") from None
+        constant, terms = by_variable(reward)
         parts, atom = pieces(terms[WAIT], WAIT, whole=False), at_zero(terms[WAIT], WAIT)
         about = parts[0].about(NIL) if parts else [NIL]
         if any(piece.low != 0 or piece.high != sympy.oo for piece in parts):

@@ -16,6 +16,7 @@ customers has E[z^X_i] = T_i(lambda_i (1 - z)).
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 
 import sympy
 
@@ -35,15 +36,14 @@ class NoClosedFormError(InputError):
     pass
 
 
-def closed_form(design: StreamParameters, measure: Expr) -> tuple[Expr, bool]:
+def closed_form(
+    design: StreamParameters, measure: Expr, by_moments: bool = False
+) -> tuple[Expr, bool]:
     """Return a measure as a formula, and whether that rests on the phases of a fit."""
-    seen = design.arrivals
-    if design.priority:  # a class never meets those below it
-        seen = seen[: max((k for k, x in enumerate(design.counts, 1) if measure.has(x)), default=1)]
-    if not all(map(_is_exponential, seen)):
+    if not all(map(_is_exponential, design.arrivals[: design.felt_by(measure)])):
         raise NoClosedFormError("only Poisson arrivals have a closed form")
     queue: _Markovian | _SingleServer
-    if is_markovian(design):
+    if is_markovian(design) and not by_moments:
         queue = _Markovian(design)
     elif design.servers == 1:
         queue = _SingleServer(design)
@@ -61,6 +61,18 @@ def closed_form(design: StreamParameters, measure: Expr) -> tuple[Expr, bool]:
             else:
                 means[mean] += queue.number(pieces(term, variable, whole=True), variable)
     return factored(substitute(measure, means)), queue.order > 2
+
+
+def shaped_by(design: StreamParameters, measure: Expr) -> tuple[Stream, ...]:
+    """Return the laws of which a measure depends on more than two moments."""
+    count = design.felt_by(measure)
+    if not measure.has(Mean):
+        return ()
+    if design.servers == 1:
+        with suppress(NoClosedFormError, LimitError):
+            if not closed_form(design, measure, by_moments=True)[1]:
+                return design.arrivals[:count]
+    return design.arrivals[:count] + design.services[:count]
 
 
 def is_markovian(design: StreamParameters) -> bool:

@@ -16,18 +16,19 @@ from symq._algebra.nodes import ONE, Expr, Mean, Positive, Variable, Zero, subst
 from symq._algebra.separable import JointError, by_variable
 from symq._algebra.truncation import Truncation
 from symq._errors import InputError
+from symq._families.streams import advice
 from symq._families.streams.parameters import WAIT, StreamParameters
 from symq._families.streams.rewards import pieces
 from symq._model.load import Lead, expand_leads, scale_to_load
 
 
-def scaling(design: StreamParameters) -> dict[Expr, Expr]:
+def scaling(design: StreamParameters, measure: Expr = ONE) -> dict[Expr, Expr]:
     """Return the arrival symbols in terms of the load. Several keep their proportions."""
     symbols = design.arrival_symbols()
     if not symbols:
         raise InputError(
             "heavy traffic scales the arrival rates, and they hold no symbol of their own; put one "
-            'there, such as "lambda", or use solve().'
+            f'there, such as "lambda", or {advice.instead(design, measure)}.'
         )
     return scale_to_load(design.load, symbols, design.symbols, design.substitute)
 

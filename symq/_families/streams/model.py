@@ -23,17 +23,19 @@ from symq._chain.solve.solvers import make_solver
 from symq._chain.states.system import Limits
 from symq._checks.formula_by_solves import Probe
 from symq._errors import ConditionError, InputError, LimitError, listing
-from symq._families.streams import explain, heavy, limits, solvers
+from symq._families.streams import advice, explain, heavy, limits, solvers
 from symq._families.streams.chain import StreamChain, has_reward
-from symq._families.streams.closed_forms import NoClosedFormError, closed_form
+from symq._families.streams.closed_forms import NoClosedFormError, closed_form, shaped_by
 from symq._families.streams.parameters import WAIT, StreamParameters
 from symq._families.streams.simulation import StreamRun
 from symq._families.streams.verify import FormulaEvidence, LimitEvidence, StreamMeasure, solved
 from symq._input.measures import Vocabulary
 from symq._input.parameters import read_digits, whole_number
 from symq._model.base import tidy
+from symq._model.fitted import FittedSimulation, fit_clause, with_fits
 from symq._model.float_solution import FloatSolution, floating_interval
 from symq._model.unlimited_queue import UnlimitedQueue
+from symq._results.curve import Curve
 from symq._results.explanation import Step
 from symq._results.formula import Formula
 from symq._results.report import Report
@@ -72,6 +74,7 @@ class StreamModel(UnlimitedQueue):
         name, design = read_method(METHODS, method)[0], self._design
         if digits is None:
             solver, status = solvers.solve(design, name)
+            status = with_fits(status, design.laws)
             return self._solution(FloatSolution, None, solver, self._shown, _status=status)
         digits = read_digits(digits)
         if name == "decomposition":
@@ -84,6 +87,7 @@ class StreamModel(UnlimitedQueue):
             return chain.measure(self._numeric_measure(measure))
 
         status = "Exact chain: cut ever higher until each value settles; errors are estimates."
+        status = with_fits(status, design.laws)
         return self._solution(
             Solution, digits, cut, self._shown, _read=read, _method="exact", _status=status
         )
@@ -98,20 +102,35 @@ class StreamModel(UnlimitedQueue):
             formula, subject = self._closed(measure, self._design, self._measure(measure))
         except NoClosedFormError as error:
             raise InputError(
-                f"{tidy(measure)} has no closed form here: {error}; use light_traffic(), "
-                "heavy_traffic() or solve()."
+                f"{tidy(measure)} has no closed form here: {error}; "
+                f"{advice.instead(self._design, self._measure(measure))}."
             ) from None
-        symbols = tuple(subject.symbols)
+        title, symbols, basis = subject.title, tuple(subject.symbols), self._basis(measure)
         return Formula(
-            subject.title, subject.conditions, symbols, self._originals, formula, "", subject.verify
+            title,
+            subject.conditions,
+            symbols,
+            self._originals,
+            formula,
+            "",
+            subject.verify,
+            _basis=basis,
         )
+
+    def curve(
+        self, measure: str, parameter: object, range: object, *, tolerance: object = 1e-8
+    ) -> Curve:
+        """Approximate a measure by one rational function of a parameter, as for any model."""
+        curve = super().curve(measure, parameter, range, tolerance=tolerance)
+        return replace(curve, _basis=self._basis(measure))
 
     def light_traffic(self, measure: str, order: int) -> Series:
         """Expand a measure in the symbols of the arrival rates, where those rates vanish."""
         if not (points := self._regimes()):
             raise InputError(
                 "light traffic expands in symbols of their own with which all arrival rates "
-                'vanish; put one, such as "lambda", in the rate of each stream, or use solve().'
+                'vanish; put one, such as "lambda", in the rate of each stream, or '
+                f"{advice.instead(self._design, self._measure(measure))}."
             )
         return self._series(measure, points[0], order, "light-traffic")
 
@@ -122,7 +141,7 @@ class StreamModel(UnlimitedQueue):
         exist where `exact` does.
         """
         order = whole_number("order", order, -limits.MOMENT, _limits.ORDER)
-        place = heavy.scaling(self._design)
+        place = heavy.scaling(self._design, self._measure(measure))
         design, expr = self._design.substitute(place), substitute(self._measure(measure), place)
         nature = "Exact heavy-traffic coefficients, where rho is the load"
         signs = [Condition(LOAD)]
@@ -138,7 +157,7 @@ class StreamModel(UnlimitedQueue):
             hint = f"ask for order={series.order}, or " if series and series.terms else ""
             raise InputError(
                 "only the leading term of a queue that grows without bound has a closed form here; "
-                f"{hint}use solve() near load 1."
+                f"{hint}{advice.instead(self._design, self._measure(measure))} near load 1."
             )
         conditions = (Condition(ONE, LOAD), *design.conditions(forms=False), *varying)
         subject = StreamMeasure(tidy(measure), design, expr, conditions)
@@ -157,7 +176,9 @@ class StreamModel(UnlimitedQueue):
                 return self._from_formula(measure, design, expr, point, order, nature)
             except NoClosedFormError as error:
                 reason = "a constant time has no chain" if light else f"arrivals go on at {point}"
-                raise InputError(f"{reason}, and {error}; use curve() or solve().") from None
+                raise InputError(
+                    f"{reason}, and {error}; {advice.instead(design, expr)}."
+                ) from None
         # A closed form holds for every variability, unlike the phases, and has tails of W.
         if any(law._form_conditions() for law in laws) or not has_reward(expr):
             with suppress(NoClosedFormError):
@@ -180,7 +201,22 @@ class StreamModel(UnlimitedQueue):
         if unit != 1:
             origin = replace(origin, slowed=(chain.system(self._limits), chain.weight(unit)))
         symbols = tuple(parameters_in([*origin.symbols, *design.symbols]))
-        return Series(tidy(measure), conditions, symbols, self._originals, series, origin)
+        basis = self._basis(measure)
+        return Series(
+            tidy(measure), conditions, symbols, self._originals, series, origin, _basis=basis
+        )
+
+    def _measure(self, measure: object) -> Expr:
+        advice.require_apart(expr := super()._measure(measure))
+        return expr
+
+    def _numeric_measure(self, measure: object) -> Expr:
+        advice.require_apart(expr := super()._numeric_measure(measure))
+        return expr
+
+    def _basis(self, measure: str) -> str:
+        design = self._design
+        return fit_clause(design.laws) and fit_clause(shaped_by(design, self._measure(measure)))
 
     def _closed(
         self, measure: str, design: StreamParameters, expr: Expr
@@ -209,8 +245,10 @@ class StreamModel(UnlimitedQueue):
             conditions = _up_to(point, conditions)
         subject = replace(subject, conditions=conditions)
         source = FormulaEvidence(subject, point, conditions, nature, formula)
-        symbols = tuple(source.symbols)
-        return Series(subject.title, conditions, symbols, self._originals, series, source)
+        symbols, basis = tuple(source.symbols), self._basis(measure)
+        return Series(
+            subject.title, conditions, symbols, self._originals, series, source, _basis=basis
+        )
 
     def _enclose(self, measure: Expr, values: Values, bits: int) -> Interval:
         numbers = to_rationals(values)
@@ -232,7 +270,8 @@ class StreamModel(UnlimitedQueue):
         return replace(super()._probe(measure, formula), assumed=forms, floats=True)
 
     def _run(self, options: RunOptions) -> Simulation:
-        return self._simulation(options, StreamRun(self._design, options).totals, self._shown)
+        run = self._simulation(options, StreamRun(self._design, options).totals, self._shown)
+        return FittedSimulation.of(run, self._design.laws)
 
     def _steps(self, result: Symbolic) -> list[Step]:
         if not isinstance(result, Series):

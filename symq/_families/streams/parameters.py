@@ -53,6 +53,16 @@ class StreamParameters:
         return sympy.Add(*self.loads) / self.servers
 
     @property
+    def laws(self) -> tuple[Stream, ...]:
+        return self.arrivals + self.services
+
+    def felt_by(self, measure: Expr) -> int:
+        """Return how many streams a measure depends on: a class never meets those below it."""
+        if not self.priority:
+            return len(self.arrivals)
+        return max((k for k, x in enumerate(self.counts, 1) if measure.has(x)), default=1)
+
+    @property
     def counts(self) -> list[Expr]:
         classes = range(1, len(self.services) + 1)
         return [Variable(f"X{k}") for k in classes] if self.priority else [NUMBER]

@@ -9,7 +9,6 @@ import sympy
 
 from numeric.common.types import Floats
 from symq._algebra.nodes import Expr, Positive, Variable, Zero, is_condition
-from symq._algebra.separable import JointError, by_variable
 from symq._errors import InputError, LimitError, quote
 from symq._families.streams import limits
 from symq._families.streams.parameters import WAIT, StreamParameters
@@ -65,10 +64,6 @@ class StreamRun:
         if variables == {WAIT} or (self._design.priority and len(variables) > 1):
             return _totals([reward], self._play(paths=True))[0]
         if len(variables) > 1:
-            try:
-                by_variable(reward)
-            except JointError:
-                raise InputError("N is seen in time and W by customers; keep them apart.") from None
             raise InputError("ask for the means of N and of W in brackets of their own.")
         (variable,) = variables
         rows = (spent[self._design.counts.index(variable)] for spent in self._spent.values())

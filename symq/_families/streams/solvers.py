@@ -66,13 +66,17 @@ def solve(design: StreamParameters, method: str | None) -> tuple[FloatSolver, st
         try:
             constant, terms = by_variable(reward)
         except JointError as error:
-            hint = "solve(digits=6) on a small model, or " * design.priority
+            phased = all(law._constant() is None for law in design.laws)
+            hint = "solve(digits=6) on a small model, or " * phased
             raise JointError(f"{error}; use {hint}simulate().") from None
         found = [single(term, x) for x, term in terms.items()]
         return as_float(constant) + sum(x for x, _ in found), sum(e for _, e in found)
 
+    def lossy(reward: Expr) -> bool:
+        return any(homes.get(x, parts[0]).lossy for x in reward.atoms(Variable))
+
     name = "decomposition" if mismatches else "exact"
-    solver = FloatSolver(name, phases, max(part.imbalance for part in parts), mean)
+    solver = FloatSolver(name, phases, max(part.imbalance for part in parts), mean, lossy=lossy)
     return solver, status(f"{phases:,} phase{'s' * (phases > 1)} a level", mismatches)
 
 
@@ -97,7 +101,8 @@ def _shared(design: StreamParameters, method: str | None) -> ClassSolution:
     def single(arrivals: Marked, mismatch: float | None) -> ClassSolution:
         found = _class(_NOBODY, [], arrivals.unmarked(), service, spare)
         tails = levels if mismatch is None and isinstance(service, Phases) else None
-        return ClassSolution(Transforms(found, tails), arrivals.size, found.imbalance, mismatch)
+        laws, lossy = Transforms(found, tails), arrivals.size != size
+        return ClassSolution(laws, arrivals.size, found.imbalance, mismatch, lossy=lossy)
 
     def approximate(part: ClassSolution, arrivals: Marked) -> ClassSolution:
         if arrivals.size >= size or (part.mismatch or 0) < ROUNDING:
@@ -127,9 +132,9 @@ def _shared(design: StreamParameters, method: str | None) -> ClassSolution:
     )
     assert servers is not None
     solved = _levels(arrivals, servers, spare, exact=False)
-    return approximate(
-        ClassSolution(solved, arrivals.size * servers.size, solved.error, mismatch), arrivals
-    )
+    phases = arrivals.size * servers.size
+    part = ClassSolution(solved, phases, solved.error, mismatch, lossy=phases != whole)
+    return approximate(part, arrivals)
 
 
 def _cheap(servers: int) -> int:
@@ -163,8 +168,10 @@ def _classes(design: StreamParameters, method: str | None) -> list[ClassSolution
             parts.append(_shared(top, None if len(maps) > 1 else method))
             continue
         found = _class(above, services[: len(above.marks)], own, service, spare)
+        phases = above.size * own.size
+        lossy = mismatch is not None and phases != sizes[i]
         parts.append(
-            ClassSolution(Transforms(found), above.size * own.size, found.imbalance, mismatch)
+            ClassSolution(Transforms(found), phases, found.imbalance, mismatch, lossy=lossy)
         )
     return parts
 
@@ -191,7 +198,8 @@ def _require_accurate(error: float) -> None:
     if not error < ROUNDING:
         raise ConvergenceError(
             "floating point leaves fewer than six digits, as the load is too near 1 or the times "
-            "are too unlike; use heavy_traffic(), or less extreme values."
+            "are too unlike; use less extreme values, or heavy_traffic() with a symbol in the "
+            "arrival rates."
         )
 
 
@@ -200,7 +208,7 @@ def _require_small(size: float, most: int) -> None:
         shown = f"{size:,}" if size < 10**15 else "over 10^15"
         raise LimitError(
             f"the exact chain has {shown} phases a level, past the limit of {most:,}; use "
-            'method="decomposition", or simulate().'
+            'solve(method="decomposition"), or simulate().'
         )
 
 

@@ -15,7 +15,7 @@ from symq._algebra.trial_values import no_values, trial_values
 from symq._algebra.truncation import Truncation
 from symq._chain.derive.radius import FormulaRadius
 from symq._checks.series_by_samples import Comparison, SeriesEvidence, compare
-from symq._errors import SymqError, listing
+from symq._errors import InputError, SymqError, listing
 from symq._families.streams import solvers
 from symq._families.streams.parameters import StreamParameters
 from symq._results.report import Report
@@ -90,12 +90,10 @@ class FormulaEvidence(_StreamEvidence):
     formula: Expr
 
     def radius(self, values: Values, order: int) -> float:
-        # An exponential factor has no singularity of its own.
-        rational = self.formula.replace(sympy.exp, lambda x: 1 + x / 7)
-        return FormulaRadius(rational, self.point).estimate(values, order)
+        return FormulaRadius(self.formula, self.point).estimate(values, order)
 
     def radius_bound(self, values: Values) -> float:
-        return self.radius(values, 0) * (1 - 1e-12)
+        return FormulaRadius(self.formula, self.point).bound(values)
 
     def verify(self, series: Truncation, subject: str, given: Values, lump: bool | None) -> Report:
         """The samples test the expansion, and solves the closed form."""
@@ -119,7 +117,13 @@ class LimitEvidence(_StreamEvidence):
     """The leading term in heavy traffic."""
 
     def radius(self, values: Values, order: int) -> float:
-        return 1.0  # the load cannot fall below 0; one term tells no more
+        raise InputError(
+            "a leading term alone shows no radius of convergence; evaluate it, which warns where "
+            "it is far off, or compare it with solve()."
+        )
+
+    def radius_bound(self, values: Values) -> float:
+        return self.radius(values, 0)
 
     def _compare(self, series: Truncation, values: Values, lump: bool | None) -> Comparison:
         degree = series.terms[0].degree if series.terms else series.remainder - 1

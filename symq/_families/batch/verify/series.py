@@ -10,7 +10,7 @@ import sympy
 
 from symq._algebra.conditions import Condition
 from symq._algebra.expansion_point import Point
-from symq._algebra.growth import growth_radius
+from symq._algebra.growth import Radius, growth_radius
 from symq._algebra.nodes import NIL, Expr, parameters_in, substitute
 from symq._algebra.numbers import Interval, Values, log2, to_rational, to_rationals, value
 from symq._algebra.truncation import Truncation
@@ -28,6 +28,7 @@ from symq._results.report import Report
 from symq._results.verdicts import COEFFICIENTS, identical, untested
 
 _RADIUS_ORDER = 12
+_AHEAD = 3  # orders past a series, to see what it leaves out
 
 
 @dataclass(frozen=True)
@@ -55,10 +56,11 @@ class BatchEvidence(SeriesEvidence):
         others = {s: number for s, number in values.items() if s not in self.point.symbols}
         design = stand_ins(self.design)[0].at(others)
         kinks = Kinks(design, self.measure, self.point, self.conditions)
-        return kinks.radius(values, self._smooth_radius(values, order))
+        smooth = self._smooth_radius(values, order)
+        return smooth.at_most(kinks.radius(values, smooth))
 
     @abstractmethod
-    def _smooth_radius(self, values: Values, order: int) -> float: ...
+    def _smooth_radius(self, values: Values, order: int) -> Radius: ...
 
     @abstractmethod
     def _compare_terms(self, series: Truncation, values: Values) -> Comparison: ...
@@ -114,23 +116,23 @@ class BatchEvidence(SeriesEvidence):
         return queue, reduce_measure(measure, queue)
 
 
-def _growth(series: Truncation) -> float:
-    sizes = [(term.degree, value(term.coefficient, {})) for term in series.terms]
-    return growth_radius(sizes, series.order) or math.inf
+def _growth(series: Truncation, side: int = 1) -> Radius:
+    terms = tuple((t.degree, t.size() * side ** (math.floor(t.degree) % 2)) for t in series.terms)
+    return Radius(growth_radius(terms, series.order) or math.inf, terms, series.order)
 
 
 class LightEvidence(BatchEvidence):
-    def _smooth_radius(self, values: Values, order: int) -> float:
+    def _smooth_radius(self, values: Values, order: int) -> Radius:
         t, point = self.point.symbols[0], self.point
         numbers = to_rationals(values)
         numbers |= {symbol: t * numbers[symbol] for symbol in point.symbols}
         design = stand_ins(self.design)[0].substitute(numbers)
-        along, depth = Point((t,), (NIL,)), max(order, _RADIUS_ORDER)
+        along, depth = Point((t,), (NIL,)), max(order + _AHEAD, _RADIUS_ORDER)
         growth = _growth(
             expand_light(design.queue, substitute(self.measure, numbers), along, depth)[0]
         )
         load = value(design.load.diff(t), {t: Fraction(0)})
-        return min(growth, float(1 / abs(load))) if load else growth
+        return growth.at_most(float(1 / abs(load))) if load else growth
 
     def _compare_terms(self, series: Truncation, values: Values) -> Comparison:
         def sample(t: Fraction, error: Fraction) -> Fraction:
@@ -160,10 +162,12 @@ class SampledEvidence(BatchEvidence):
 
         return expand_sampled(enclose, self.point, order, digits, self.side, self._fineness)
 
-    def _smooth_radius(self, values: Values, order: int) -> float:
+    def _smooth_radius(self, values: Values, order: int) -> Radius:
         origin = replace(self, design=stand_ins(self.design)[0])
-        growth = _growth(origin.expand(values, 8, 3)[0])
-        return min(growth, 1.0) if self.point.falling else growth
+        depth = min(max(order + _AHEAD, 8), _RADIUS_ORDER)
+        side = 1 if self.point.offsets(values)[0] > 0 else -1
+        growth = _growth(origin.expand(values, depth, 6)[0], side)
+        return growth.at_most(1.0) if self.point.falling else growth
 
     def _compare_terms(self, series: Truncation, values: Values) -> Comparison:
         def sample(t: Fraction, error: Fraction) -> Fraction:

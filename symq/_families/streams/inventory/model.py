@@ -24,6 +24,7 @@ from symq._input.parameters import Reader, find_symbol, is_list, read_number
 from symq._laws.times.phase_type import originals_of
 from symq._laws.times.reading import read_pairs
 from symq._model.base import Model
+from symq._model.fitted import FittedSimulation, fit_clause, with_fits
 from symq._model.float_solution import FloatSolution, floating_interval
 from symq._results.curve import Curve
 from symq._results.report import Report
@@ -94,10 +95,12 @@ class Inventory(Model):
         if digits is not None:
             raise InputError("the inventory is solved in floats only; leave out digits.")
         solver, status = solve(self._depot, read_method(METHODS, method)[0])
+        status = with_fits(status, self._depot.laws)
         return self._solution(FloatSolution, None, solver, tuple(_NOTES), _status=status)
 
     def _run(self, options: RunOptions) -> Simulation:
-        return self._simulation(options, simulate(self._depot, options).__getitem__, tuple(_NOTES))
+        run = self._simulation(options, simulate(self._depot, options).__getitem__, tuple(_NOTES))
+        return FittedSimulation.of(run, self._depot.laws)
 
     def verify(self, *measures: object, method: str | None = None, **options: Any) -> Report:
         """Solve, and compare with a simulation. The options are those of a solution's `verify`."""
@@ -117,7 +120,8 @@ class Inventory(Model):
             with suppress(InputError):  # the general checks word that
                 low, high = read_number(range[0]), Reader().read(range[1])
                 self._refuse_corners(expr, low, high, read_number(tolerance))
-        return super().curve(measure, parameter, range, tolerance=tolerance)
+        curve = super().curve(measure, parameter, range, tolerance=tolerance)
+        return replace(curve, _basis=fit_clause(depot.laws))
 
     def _refuse_corners(self, measure: Expr, low: Fraction, high: Expr, goal: Fraction) -> None:
         level = self._depot.level
@@ -140,9 +144,13 @@ class Inventory(Model):
 
     def exact(self, *arguments: object, **options: object) -> NoReturn:
         """Refuse: the model has no symbolic results."""
+        depot = self._depot
+        mixed = len({law._constant() is None for law in depot.sizes}) > 1
+        timed = any(law._constant() is not None for law in depot.arrivals)
+        verbs = "simulate()" if mixed or timed else "solve(), or curve() for a range of a parameter"
         raise InputError(
             "the stock is continuous and the lead time constant, so the inventory has no chain to "
-            "derive formulas from; use solve(), or curve() for a range of one parameter."
+            f"derive formulas from; use {verbs}."
         )
 
     light_traffic = heavy_traffic = exact

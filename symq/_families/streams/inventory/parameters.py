@@ -34,6 +34,10 @@ class InventoryParameters:
         if self.lead.is_number and self.lead < 0:
             raise InputError(f"lead_time cannot be negative, as {self.lead} is; correct it.")
 
+    @property
+    def laws(self) -> tuple[Stream, ...]:
+        return self.arrivals + self.sizes
+
     @cached_property
     def symbols(self) -> list[Expr]:
         inner = (symbol for law in self.arrivals + self.sizes for symbol in law._symbols())

@@ -52,26 +52,27 @@ def solve(depot: InventoryParameters, method: str | None) -> tuple[FloatSolver, 
         MEANS[1]: (found.fill_rate, found.fill_error + missed),
         MEANS[2]: (found.backorders * step, error * step),
     }
-    if mismatches:
-        table = _measured(depot, table)
+    measured = _measured(depot, table) if mismatches else table
     name = "decomposition" if mismatches else "exact"
     phases = max(retailer.orders.size for retailer in retailers)
     size_text = (
         f"aggregates of {phases:,} phases" if mismatches else "each retailer by its own phases"
     )
-    return FloatSolver(name, phases, found.imbalance, table.__getitem__), status(
-        size_text, mismatches
-    )
+    solver = FloatSolver(name, phases, found.imbalance, (measured or table).__getitem__)
+    solver.lossy = lambda _: measured is None
+    return solver, status(size_text, mismatches)
 
 
-def _measured(depot: InventoryParameters, table: dict[Expr, Estimate]) -> dict[Expr, Estimate]:
+def _measured(
+    depot: InventoryParameters, table: dict[Expr, Estimate]
+) -> dict[Expr, Estimate] | None:
     """Take the errors from the exact solution, as an aggregate can blur a short lead time badly."""
     try:
         exact = solve(depot, "exact")[0].mean
     except (LimitError, ConvergenceError):
         warn(
-            "no exact solution can test this aggregate, and its errors may be many times their "
-            "estimates; use verify() or simulate()."
+            "no exact solution can test this aggregate, and it may be far off; see error(), or use "
+            "verify() or simulate()."
         )
-        return table
+        return None
     return {m: (x, abs(x - exact(m)[0]) + exact(m)[1]) for m, (x, _) in table.items()}
