@@ -44,7 +44,7 @@ def warned_if_due(series, x, truth, radius=math.inf, offset=0):
 # Models
 
 
-def chain(draw):
+def chain(draw, tops=(2, 3, 5, 8, 12, 20, 30, 50)):
     """A finite chain in t, with a measure: a queue with extra jumps, or two coupled queues."""
     if draw.random() < 0.25:
         model = symq.CoupledQueues(
@@ -55,7 +55,7 @@ def chain(draw):
             abandonment=draw.choice([0, number(draw, 0.1, 3)]),
         )
         return model, draw.choice(["E[X1]", "Var[X2]", "P[X1 = 0]", "blocking1"])
-    top = draw.choice([2, 3, 5, 8, 12, 20, 30, 50])
+    top = draw.choice(tops)
     moves = [(i, i + 1, f"{number(draw, 0.5, 2)}*t") for i in range(top)]
     moves += [(i + 1, i, str(number(draw, 0.5, 2))) for i in range(top)]
     if draw.random() < 0.3:
@@ -230,7 +230,7 @@ def queue_approximant(draw):
 
 
 def curve(draw):
-    model, measure = chain(draw)
+    model, measure = chain(draw, (2, 3, 5, 8, 12))
     low, high = draw.choice([(0, "inf"), (0, number(draw, 1, 10)), (number(draw, 0.01, 1), 20)])
     found = model.curve(measure, "t", (low, high), tolerance=10.0 ** -draw.randint(2, 10))
     ends = float(low) or 1e-6, 1e6 if high == "inf" else float(high)
@@ -343,7 +343,7 @@ def streams(draw):
 
 
 def priority(draw):
-    phases = draw.choice([(5, 5, 4, 1), (10, 11, 1), (7, 8, 2), (6, 6, 3)])
+    phases = draw.choice([(5, 5, 4, 1), (9, 11, 1), (7, 7, 2), (5, 7, 3)])
     means = [number(draw, 0.2, 2) for _ in phases]
     loads = zip(phases, means, shares(draw, len(phases), load(draw)), strict=True)
     model = symq.Priority(

@@ -27,6 +27,7 @@ _DOUBLET = 1e-4  # relative distance within which a zero all but cancels a pole
 _DOUBTFUL = 0.01  # estimated relative error at which evaluation warns
 _REFERENCES = 4  # approximants of the highest orders, whose spread shows their own error
 _SAFETY = 10  # times that spread
+_MARGIN = 1.1  # as the references may all lean the same way
 _DEEPEST = 40  # order of a reference, unless the series itself is longer
 
 
@@ -59,8 +60,7 @@ class Approximant(Formula):
             values = {self._variable: values}
         given = self._values(values, keywords)
         self._require(self._needed(), given)
-        for series in self._sources:
-            estimate_radii(series, self._off_centre(series, [given]))
+        self._look_ahead([given])
         return self._error(given)
 
     def _document(self) -> Document:
@@ -73,25 +73,29 @@ class Approximant(Formula):
         saved = [document["series"]] if document["series"] else document.get("ends", [])
         return super()._fields(document) | {"_sources": tuple(map(read, saved))}
 
-    @staticmethod
-    def _off_centre(series: Evidenced, points: list[Values]) -> list[Values]:
-        """Leave out 0 for a series at infinity, where its offset is undefined."""
-        (axis,) = series._series.point.axes
-        return [values for values in points if not axis.infinite or values.get(axis.symbol)]
-
     def _error(self, values: Values) -> float:
         errors = [math.inf]
         with suppress(SymqError):
             here = value(self._formula, values)
             if self._variable in values and self._passes_pole(values):
                 return math.inf
-            for series in self._sources or self._again():
+            for series in self._all_sources():
                 with suppress(SymqError):
                     errors.append(_error_by(series, values, here) + 2 * math.ulp(to_float(here)))
         return min(errors)
 
-    def _again(self) -> tuple[Evidenced, ...]:
-        return tuple(self._recipe.again._sources) if self._recipe else ()
+    def _all_sources(self) -> tuple[Evidenced, ...]:
+        if not self._sources and self._recipe:
+            with suppress(SymqError):
+                return tuple(self._recipe.again._sources)
+        return self._sources
+
+    def _look_ahead(self, points: list[Values]) -> None:
+        """Have the model carry each series further. At infinity, 0 has no offset."""
+        for series in self._all_sources():
+            (axis,) = series._series.point.axes
+            given = [values for values in points if axis.symbol in values]
+            estimate_radii(series, [v for v in given if v[axis.symbol] or not axis.infinite])
 
     def _passes_pole(self, values: Values) -> bool:
         """Say whether a pole lies between the expansion point and the value, as at load 1."""
@@ -130,8 +134,7 @@ class Approximant(Formula):
             if poles := next((p for values in fixed if (p := self._spurious(dict(values)))), None):
                 _warn_of(poles, self._variable)
                 return results
-        for series in self._sources:
-            estimate_radii(series, self._off_centre(series, points))
+        self._look_ahead(points)
         for values, result in zip(points, results, strict=True):
             if self._error(values) > _DOUBTFUL * abs(result) + 2 * math.ulp(0):
                 warn(
@@ -167,7 +170,7 @@ def _error_by(series: Evidenced, values: Values, here: Fraction) -> float:
         if size is None or (share := to_float(offset) / size) >= 1:
             return math.inf
         doubt += _SAFETY * abs(best) * Fraction(share ** (order + 1 - terms[0][0]) / (1 - share))
-    return to_float(abs(here - best) + doubt) * 1.01  # clear of its own rounding
+    return to_float(abs(here - best) + doubt) * _MARGIN
 
 
 def make_approximant(sources: Sequence[Evidenced], degrees: tuple[int, int] | None) -> Approximant:

@@ -101,9 +101,11 @@ class StreamModel(UnlimitedQueue):
         try:
             formula, subject = self._closed(measure, self._design, self._measure(measure))
         except NoClosedFormError as error:
+            design, expr = self._design, self._measure(measure)
+            light = bool(self._regimes()) and advice.has_chain(design, expr)
             raise InputError(
                 f"{tidy(measure)} has no closed form here: {error}; "
-                f"{advice.instead(self._design, self._measure(measure))}."
+                f"{'use light_traffic(), or ' * light}{advice.instead(design, expr)}."
             ) from None
         title, symbols, basis = subject.title, tuple(subject.symbols), self._basis(measure)
         return Formula(
@@ -176,9 +178,8 @@ class StreamModel(UnlimitedQueue):
                 return self._from_formula(measure, design, expr, point, order, nature)
             except NoClosedFormError as error:
                 reason = "a constant time has no chain" if light else f"arrivals go on at {point}"
-                raise InputError(
-                    f"{reason}, and {error}; {advice.instead(design, expr)}."
-                ) from None
+                remedy = advice.instead(design, expr, ranges=True)
+                raise InputError(f"{reason}, and {error}; {remedy}.") from None
         # A closed form holds for every variability, unlike the phases, and has tails of W.
         if any(law._form_conditions() for law in laws) or not has_reward(expr):
             with suppress(NoClosedFormError):

@@ -196,7 +196,7 @@ def test_many_feeders_draw_a_warning_and_the_error_covers_the_exact_chain(feeder
 def test_a_probability_that_the_sweeps_do_not_resolve_warns():
     service = [Exponential(rate=rate) for rate in (1, 50, 50, 50)]
     near = Tandem(service=service, buffers=8).solve(method="decomposition")
-    with pytest.warns(symq.SymqWarning, match="small beside its estimated error"):
+    with pytest.warns(symq.SymqWarning, match="small beside its typical error"):
         near["P[X2 = 8]"]
 
 
