@@ -140,24 +140,22 @@ def references(model, kinds):
 
 
 def decompose(model, kinds):
-    """Return the values by decomposition, their estimated errors, and the seconds of a solve."""
+    """Return the values by decomposition, whether it lost anything, and the seconds of a solve."""
     start = time.process_time()
     solution = model.solve(method="decomposition")
-    lossy = any(solution.error(m) > 1e-6 * solution[m] for m in solution._shown)
+    lossy = any(solution._evaluate(m)[1] > 1e-6 * solution[m] for m in solution._shown)
     seconds = time.process_time() - start
     if isinstance(model, symq.Priority):
         classes = range(1, len(solution._shown) + 1)
         values = {kind: [class_value(solution, kind, k) for k in classes] for kind in kinds}
-        estimates = {"E": [solution.error(m) for m in solution._shown]}
     else:
         values = {kind: [solution[kind]] for kind in kinds}
-        estimates = {kind: [solution.error(kind)] for kind in kinds}
-    return {"values": values, "estimates": estimates, "lossy": lossy, "seconds": seconds}
+    return {"values": values, "lossy": lossy, "seconds": seconds}
 
 
 def report(name, results, truths):
     _, published, margin = GRIDS[name]
-    errors, noise, covered = defaultdict(list), defaultdict(list), []
+    errors, noise = defaultdict(list), defaultdict(list)
     for (result, reference), kind in itertools.product(
         zip(results, truths, strict=True), published
     ):
@@ -166,12 +164,10 @@ def report(name, results, truths):
         sizes = np.where(truth, truth, 1)  # a quantile may be 0
         errors[kind].append(100 * gaps / sizes)
         noise[kind].append(np.mean(100 * spread / sizes))
-        if kind in result["estimates"]:
-            covered.extend(gaps <= result["estimates"][kind] + 3 * spread + 1e-9 * truth)
     lossy, times = ([result[key] for result in results] for key in ("lossy", "seconds"))
     print(
         f"{name}: {len(results)} cases, {sum(lossy)} aggregated with loss; {np.mean(times):.2f} s "
-        f"a case, at most {max(times):.1f}; error() covers {np.mean(covered):.1%} of the values"
+        f"a case, at most {max(times):.1f}"
     )
     passed = True
     for kind, printed in published.items():

@@ -17,6 +17,7 @@ from symq._results.evidence import Evidenced
 _MAX_ESTIMATES = 6  # of the radius from the model, in one call on arrays
 _NEAR = 0.8  # of an estimated radius, from which the true one may have been passed
 _SOLVABLE = Fraction(1, 256)  # an offset at which floats still do
+_ONE = Fraction(1)
 _Item = TypeVar("_Item")
 
 
@@ -106,8 +107,8 @@ def _if_unlike_solves(series: Evidenced, points: list[Values]) -> None:
     for values in _some(sorted(points, key=series._offset, reverse=True)):
         misses = []
         # Solves give out close to a limit. A series that holds further out holds there too.
-        for stretch in dict.fromkeys([Fraction(1), max(_SOLVABLE / series._offset(values), 1)]):
-            at = series._series.point.scaled(values, Fraction(stretch))
+        for stretch in sorted({_ONE, max(_SOLVABLE / series._offset(values), _ONE)}):
+            at = series._series.point.scaled(values, stretch)
             with suppress(SymqError), holding_warnings():
                 if model := series._model():
                     own = value(series._series.as_expr(), at)
