@@ -24,6 +24,7 @@ from symq._algebra.nodes import Expr
 from symq._algebra.numbers import to_fmpq, to_fraction
 from symq._algebra.power_series import expand_formula
 from symq._algebra.truncation import Truncation
+from symq._errors import InputError
 
 Sides = Sequence[Truncation]  # in the same parameter, with whole powers and exact coefficients
 
@@ -44,6 +45,22 @@ def orders_for(sides: Sides, top: int, bottom: int) -> list[int] | None:
         longest = max(range(len(sides)), key=lambda k: orders[k] - firsts[k])
         orders[longest] -= 1
     return orders if spare >= 0 else None
+
+
+def ladder(sides: Sides, degrees: tuple[int, int] | None) -> list[tuple[int, int]]:
+    """List the degrees to try, highest first. A series at infinity fixes their difference."""
+    far = [lowest_degree(side) for side in sides if side.point.axes[0].infinite]
+    lead = 0 if far else max(lowest_degree(sides[0]), 0)
+    most = sum(abs(side.order) + abs(lowest_degree(side)) + 2 for side in sides)
+    if degrees:
+        options = [(degrees[0] - n, degrees[1] - n) for n in range(min(degrees) + 1)]
+    elif far:
+        options = [(n - far[0], n) for n in range(most, max(far[0], 0) - 1, -1)]
+    else:
+        options = [(max(n // 2, lead), n - max(n // 2, lead)) for n in range(most, lead - 1, -1)]
+    if orders_for(sides, *(degrees or options[-1])) is None:
+        raise InputError("that approximant needs a longer series; raise the order.")
+    return [pair for pair in options if orders_for(sides, *pair) is not None]
 
 
 def approximant(sides: Sides, top: int, bottom: int, orders: Sequence[int]) -> Expr | None:
@@ -87,10 +104,9 @@ def _diagonal(terms: Terms, order: int) -> tuple[Any, Any]:
     own = [to_fmpq(known.get(Fraction(n), Fraction(0))) for n in range(lead, order + 1)]
     before = flint.fmpq_poly([0] * len(own) + [1]), flint.fmpq_poly([])
     now = flint.fmpq_poly(own), flint.fmpq_poly([1])
-    while 2 * now[0].degree() >= len(own):
+    # Where Q(0) = 0, the quotient has fallen to one that misses the last terms.
+    while 2 * now[0].degree() >= len(own) or not now[1][0]:
         quotient, rest = divmod(before[0], now[0])
-        if not rest:
-            break
         scale = rest[rest.degree()]
         before, now = now, (rest / scale, (before[1] - quotient * now[1]) / scale)
     return now

@@ -10,14 +10,14 @@ import sympy
 
 from symq._algebra import pade
 from symq._algebra.conditions import merged
-from symq._algebra.growth import Radius, growth_radius
 from symq._algebra.nodes import Expr
 from symq._algebra.numbers import Values, exact_value, to_float, to_rational, value
 from symq._algebra.poles import as_quotient, real_roots_between, roots_of
 from symq._algebra.power_series import expand_formula
 from symq._algebra.truncation import Truncation, truncate
 from symq._errors import ConvergenceError, InputError, SymqError, listing, warn
-from symq._results.cautions import estimate_radii, known_radius, place
+from symq._results.approximant_error import by_both_ends, by_one_end
+from symq._results.cautions import estimate_radii, place
 from symq._results.evidence import Evidenced
 from symq._results.formula import Formula
 from symq._results.report import Finding, Report
@@ -25,10 +25,6 @@ from symq._results.saving.savable import Document, read, write
 
 _DOUBLET = 1e-4  # relative distance within which a zero all but cancels a pole
 _DOUBTFUL = 0.01  # estimated relative error at which evaluation warns
-_REFERENCES = 4  # approximants of the highest orders, whose spread shows their own error
-_SAFETY = 10  # times that spread
-_MARGIN = 1.1  # as the references may all lean the same way
-_DEEPEST = 40  # order of a reference, unless the series itself is longer
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -79,9 +75,12 @@ class Approximant(Formula):
             here = value(self._formula, values)
             if self._variable in values and self._passes_pole(values):
                 return math.inf
-            for series in self._all_sources():
+            sources, rounding = self._all_sources(), 2 * math.ulp(to_float(here))
+            for series in sources:
                 with suppress(SymqError):
-                    errors.append(_error_by(series, values, here) + 2 * math.ulp(to_float(here)))
+                    errors.append(by_one_end(series, values, here) + rounding)
+            if sources[1:] and min(errors) > _DOUBTFUL * abs(here):
+                errors.append(by_both_ends(sources, values, here) + rounding)
         return min(errors)
 
     def _all_sources(self) -> tuple[Evidenced, ...]:
@@ -145,37 +144,9 @@ class Approximant(Formula):
         return results
 
 
-def _error_by(series: Evidenced, values: Values, here: Fraction) -> float:
-    """Estimate how far a value lies from the sum of a series, continued past its radius."""
-    own, offset = series._series, series._offset(values)
-    if not offset:
-        return abs(to_float(here - value(own.as_expr(), values))) + to_float(own.error(Fraction(0)))
-    unit, radius = series._unit(values), known_radius(series, values)
-    terms = tuple((t.degree, value(t.coefficient * t.monomial(own.point), unit)) for t in own.terms)
-    order, whole = own.order, False
-    if isinstance(radius, Radius) and radius.order >= order:
-        order, whole = max(min(radius.order, _DEEPEST), order), radius.whole
-        terms += tuple(term for term in radius.terms if own.order < term[0] <= order)
-    if not (terms := tuple(term for term in terms if term[1])):
-        return math.inf
-    sums = [pade.continued(terms, order - k, offset) for k in range(_REFERENCES)]
-    best, *others = [x for x in sums if x is not None] or [here]
-    if not others:
-        return math.inf
-    doubt = _SAFETY * max(abs(x - best) for x in others)
-    doubt += sum(t.error * offset**t.degree.numerator for t in own.terms)
-    if len(set(others) | {best}) == 1 and not whole:
-        # They all fell to one function, as those of a long queue do to that of an unlimited one.
-        size = radius or growth_radius(terms, order, least=2)
-        if size is None or (share := to_float(offset) / size) >= 1:
-            return math.inf
-        doubt += _SAFETY * abs(best) * Fraction(share ** (order + 1 - terms[0][0]) / (1 - share))
-    return to_float(abs(here - best) + doubt) * _MARGIN
-
-
 def make_approximant(sources: Sequence[Evidenced], degrees: tuple[int, int] | None) -> Approximant:
     sides = [_exactly(series._series) for series in sources]
-    ladder = _ladder(sides, degrees)
+    ladder = pade.ladder(sides, degrees)
     first = None
     for top, bottom in ladder[:1] if degrees else ladder:
         found = _build(sources, sides, top, bottom)
@@ -194,22 +165,6 @@ def make_approximant(sources: Sequence[Evidenced], degrees: tuple[int, int] | No
         if first is None
         else "every Padé approximant has a spurious pole; raise the order, or use curve()."
     )
-
-
-def _ladder(sides: pade.Sides, degrees: tuple[int, int] | None) -> list[tuple[int, int]]:
-    """List the degrees to try, highest first. A series at infinity fixes their difference."""
-    far = [pade.lowest_degree(side) for side in sides if side.point.axes[0].infinite]
-    lead = 0 if far else max(pade.lowest_degree(sides[0]), 0)
-    most = sum(abs(side.order) + abs(pade.lowest_degree(side)) + 2 for side in sides)
-    if degrees:
-        options = [(degrees[0] - n, degrees[1] - n) for n in range(min(degrees) + 1)]
-    elif far:
-        options = [(n - far[0], n) for n in range(most, max(far[0], 0) - 1, -1)]
-    else:
-        options = [(max(n // 2, lead), n - max(n // 2, lead)) for n in range(most, lead - 1, -1)]
-    if pade.orders_for(sides, *(degrees or options[-1])) is None:
-        raise InputError("that approximant needs a longer series; raise the order.")
-    return [pair for pair in options if pade.orders_for(sides, *pair) is not None]
 
 
 def _build(

@@ -62,7 +62,7 @@ class ChainRadius:
             return min(radius, _nearest_kink(system, self.anchor, measure))
         radius = _estimate(system, self.anchor, measure, order)
         count = system.space.count(system.groups) or math.inf
-        radius = Radius(radius, radius.terms, radius.order, whole=count <= radius.order)
+        radius = Radius(radius, radius.terms, radius.order, whole=2 * count <= radius.order + 2)
         return radius.at_most(_nearest_kink(system, self.anchor, measure))
 
     def bound(self, values: Values) -> float:
