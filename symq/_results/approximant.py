@@ -16,6 +16,8 @@ from symq._algebra.poles import as_quotient, real_roots_between, roots_of
 from symq._algebra.power_series import expand_formula
 from symq._algebra.truncation import Truncation, truncate
 from symq._errors import ConvergenceError, InputError, SymqError, listing, warn
+from symq._results.approximant_error import by_both_ends, by_one_end
+from symq._results.cautions import estimate_radii, place
 from symq._results.evidence import Evidenced
 from symq._results.formula import Formula
 from symq._results.report import Finding, Report
@@ -32,9 +34,8 @@ class Approximant(Formula):
     _variable: Expr
     _centre: Expr
     _bounded: bool  # whether the measure is known to be finite at every valid value
-    _previous: Expr | None  # the approximant of the next lower degree
-    _only: Evidenced | None  # the series of a one-point approximant
-    _stored = ("_variable", "_centre", "_bounded", "_previous")
+    _sources: tuple[Evidenced, ...]  # its series; an older file holds none for two points
+    _stored = ("_variable", "_centre", "_bounded")
 
     def spurious_poles(self, values: object = None, /, **keywords: object) -> list[complex]:
         """Return the poles that the measure cannot have. Every other symbol needs a value.
@@ -47,46 +48,57 @@ class Approximant(Formula):
         return self._spurious(given)
 
     def error(self, values: object = None, /, **keywords: object) -> float:
-        """Estimate the absolute error at given values, as the change from the next lower degree.
+        """Estimate the absolute error at given values.
 
-        If that is the same function, the estimate is that of the series, by its radius.
+        It is the distance from approximants of a longer series, plus a multiple of their spread.
         """
         if values is not None and not isinstance(values, Mapping):
             values = {self._variable: values}
         given = self._values(values, keywords)
         self._require(self._needed(), given)
-        return self._change(given)
+        self._look_ahead([given])
+        return self._error(given)
 
     def _document(self) -> Document:
-        return super()._document() | {"series": self._only and write(self._only)}
+        saved = [write(series) for series in self._sources]
+        only, ends = (saved[0], []) if len(saved) == 1 else (None, saved)
+        return super()._document() | {"previous": None, "series": only, "ends": ends}
 
     @classmethod
     def _fields(cls, document: Document) -> Document:
-        return super()._fields(document) | {
-            "_only": document["series"] and read(document["series"])
-        }
+        saved = [document["series"]] if document["series"] else document.get("ends", [])
+        return super()._fields(document) | {"_sources": tuple(map(read, saved))}
 
-    def _change(self, values: Values) -> float:
+    def _error(self, values: Values) -> float:
+        errors = [math.inf]
         with suppress(SymqError):
             here = value(self._formula, values)
-            if self._passes_pole(values):
+            if self._variable in values and self._passes_pole(values):
                 return math.inf
-            if self._previous is not None and (change := here - value(self._previous, values)):
-                return abs(to_float(change))
-            if self._only is None:
-                return math.inf if self._previous is None else 0.0
-            if not (offset := self._only._offset(values)):
-                return 0.0
-            if (
-                share := to_float(offset) / self._only._radius(self._only._direction(dict(values)))
-            ) < 1:
-                left = self._only._series.order + 1 - max(pade.lowest_degree(self._only._series), 0)
-                return abs(to_float(here)) * share**left / (1 - share)
-        return math.inf
+            sources, rounding = self._all_sources(), 2 * math.ulp(to_float(here))
+            for series in sources:
+                with suppress(SymqError):
+                    errors.append(by_one_end(series, values, here) + rounding)
+            if sources[1:] and min(errors) > _DOUBTFUL * abs(here):
+                errors.append(by_both_ends(sources, values, here) + rounding)
+        return min(errors)
+
+    def _all_sources(self) -> tuple[Evidenced, ...]:
+        if not self._sources and self._recipe:
+            with suppress(SymqError):
+                return tuple(self._recipe.again._sources)
+        return self._sources
+
+    def _look_ahead(self, points: list[Values]) -> None:
+        """Have the model carry each series further. At infinity, 0 has no offset."""
+        for series in self._all_sources():
+            (axis,) = series._series.point.axes
+            given = [values for values in points if axis.symbol in values]
+            estimate_radii(series, [v for v in given if v[axis.symbol] or not axis.infinite])
 
     def _passes_pole(self, values: Values) -> bool:
         """Say whether a pole lies between the expansion point and the value, as at load 1."""
-        if self._only is None or self._formula.atoms(sympy.Function):
+        if len(self._sources) != 1 or self._formula.atoms(sympy.Function):
             return False
         centre = math.inf if self._centre == sympy.oo else to_float(value(self._centre, values))
         low, high = sorted([centre, to_float(values[self._variable])])
@@ -121,11 +133,12 @@ class Approximant(Formula):
             if poles := next((p for values in fixed if (p := self._spurious(dict(values)))), None):
                 _warn_of(poles, self._variable)
                 return results
+        self._look_ahead(points)
         for values, result in zip(points, results, strict=True):
-            if self._change(values) > _DOUBTFUL * abs(result):
+            if self._error(values) > _DOUBTFUL * abs(result) + 2 * math.ulp(0):
                 warn(
-                    f"at {self._variable} = {float(values[self._variable]):.6g} the approximant "
-                    "may be off by over 1%; raise the order, or use curve()."
+                    f"{f'at {place(values)} ' * bool(values)}the approximant may be off by over "
+                    "1%; raise the order, or use curve()."
                 )
                 break
         return results
@@ -133,10 +146,10 @@ class Approximant(Formula):
 
 def make_approximant(sources: Sequence[Evidenced], degrees: tuple[int, int] | None) -> Approximant:
     sides = [_exactly(series._series) for series in sources]
-    ladder = _ladder(sides, degrees)
+    ladder = pade.ladder(sides, degrees)
     first = None
-    for k, (top, bottom) in enumerate(ladder[:1] if degrees else ladder):
-        found = _build(sources, sides, top, bottom, ladder[k + 1 :])
+    for top, bottom in ladder[:1] if degrees else ladder:
+        found = _build(sources, sides, top, bottom)
         if found is None:
             continue
         first = first or found
@@ -154,28 +167,8 @@ def make_approximant(sources: Sequence[Evidenced], degrees: tuple[int, int] | No
     )
 
 
-def _ladder(sides: pade.Sides, degrees: tuple[int, int] | None) -> list[tuple[int, int]]:
-    """List the degrees to try, highest first. A series at infinity fixes their difference."""
-    far = [pade.lowest_degree(side) for side in sides if side.point.axes[0].infinite]
-    lead = 0 if far else max(pade.lowest_degree(sides[0]), 0)
-    most = sum(abs(side.order) + abs(pade.lowest_degree(side)) + 2 for side in sides)
-    if degrees:
-        options = [(degrees[0] - n, degrees[1] - n) for n in range(min(degrees) + 1)]
-    elif far:
-        options = [(n - far[0], n) for n in range(most, max(far[0], 0) - 1, -1)]
-    else:
-        options = [(max(n // 2, lead), n - max(n // 2, lead)) for n in range(most, lead - 1, -1)]
-    if pade.orders_for(sides, *(degrees or options[-1])) is None:
-        raise InputError("that approximant needs a longer series; raise the order.")
-    return [pair for pair in options if pade.orders_for(sides, *pair) is not None]
-
-
 def _build(
-    sources: Sequence[Evidenced],
-    sides: pade.Sides,
-    top: int,
-    bottom: int,
-    lower: list[tuple[int, int]],
+    sources: Sequence[Evidenced], sides: pade.Sides, top: int, bottom: int
 ) -> Approximant | None:
     orders = pade.orders_for(sides, top, bottom) or []
     formula = pade.approximant(sides, top, bottom, orders)
@@ -185,7 +178,6 @@ def _build(
     needed = [n + min(pade.lowest_degree(side), 0) for n, side in zip(orders, sides, strict=True)]
     if any(got < wanted for got, wanted in zip(matched, needed, strict=True)):
         return None
-    previous = next((f for pair in lower[:3] if (f := _plain(sides, pair)) is not None), None)
     rounded = any(term.error for series in sources for term in series._series.terms)
     main, x = sources[0], sides[0].point.symbols[0]
     where = " and ".join(
@@ -205,13 +197,9 @@ def _build(
         x,
         sides[0].point.at[0],
         main._bounded,
-        previous,
-        None if sources[1:] else main,
+        tuple(sources),
+        _basis=main._basis,
     )
-
-
-def _plain(sides: pade.Sides, degrees: tuple[int, int]) -> Expr | None:
-    return pade.approximant(sides, *degrees, pade.orders_for(sides, *degrees) or [])
 
 
 def _verifier(
