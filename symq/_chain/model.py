@@ -177,8 +177,8 @@ class ChainModel(Model):
         method, weight = read_method(METHODS, method, omega)
         switch("transient", transient)
         system = self._numeric_system("solve")
-        heights, doubt = _stability(system)
-        solver = make_solver(system, {}, bits_for(digits), method, True, weight, heights)
+        heights, doubt, _ = _stability(system)
+        solver = make_solver(system, {}, bits_for(digits), method, weight, heights)
         again = partial(self._solve_again, heights) if solver.states <= _SOLVED_TWICE else None
         facts = {"_again": again, "_doubt": doubt, "_passing": solver.passing}
         return self._solution(Solution, digits, solver, self._shown_now(), **facts)
@@ -244,7 +244,7 @@ class ChainModel(Model):
         if (system.space.count(()) or math.inf) <= _SOLVED_TWICE:
             system = system.unlumped()
         method = None if first.method == "elimination" else "elimination"
-        solver = make_solver(system, {}, bits_for(first.digits), method, True, None, heights)
+        solver = make_solver(system, {}, bits_for(first.digits), method, heights=heights)
         second = self._solution(Solution, first.digits, solver, ())
         findings = [first._against(second, measure, measure) for measure in measures]
         return Report._of("the solution", findings, [f"Route: a second solve. {second.status}"])
@@ -294,7 +294,7 @@ class ChainModel(Model):
                 return law.enclose(measure, enough)
         numbers = to_rationals(values)
         system = system.substitute(numbers)
-        solver = make_solver(system, {}, bits, None, True, None, _stability(system).heights)
+        solver = make_solver(system, {}, bits, None, heights=_stability(system).heights)
         return solver.enclose(substitute(measure, numbers), enough)
 
     def _system(self, purpose: str) -> System:

@@ -22,6 +22,7 @@ from symq._results.evidence import Evidenced
 from symq._results.formula import Formula
 from symq._results.report import Finding, Report
 from symq._results.saving.savable import Document, read, write
+from symq._results.symbolic import ASSUMED_STABLE
 
 _DOUBLET = 1e-4  # relative distance within which a zero all but cancels a pole
 _DOUBTFUL = 0.01  # estimated relative error at which evaluation warns
@@ -68,6 +69,13 @@ class Approximant(Formula):
     def _fields(cls, document: Document) -> Document:
         saved = [document["series"]] if document["series"] else document.get("ends", [])
         return super()._fields(document) | {"_sources": tuple(map(read, saved))}
+
+    def _expansion(self) -> str:
+        return " ".join(series._nature() for series in self._sources)
+
+    def _nature(self) -> str:
+        assumed = ASSUMED_STABLE in self._expansion()
+        return super()._nature() + f", assuming that {ASSUMED_STABLE}, which is undecided" * assumed
 
     def _error(self, values: Values) -> float:
         errors = [math.inf]

@@ -251,6 +251,9 @@ class Series(Symbolic):
             _recipe=recipe,
         )
 
+    def _expansion(self) -> str:
+        return self._nature()
+
     def _caveats(self) -> list[str]:
         remainder = remainder_text(self._series)
         return [f"It omits {remainder}, and does not test the radius of convergence."]

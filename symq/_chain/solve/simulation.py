@@ -61,7 +61,7 @@ def _doubt(system: System, visited: Integers) -> str:
     if not isinstance(space, Rules) or space.count(()) is not None:
         return ""
     try:
-        heights, doubt = assess(space, _limits.COORDINATE)
+        heights, doubt, _ = assess(space, _limits.COORDINATE)
     except ConvergenceError as error:
         return str(error).partition(" or its mass")[0]
     for x, height, top, low in zip(

@@ -36,7 +36,6 @@ def make_solver(
     values: Values,
     bits: int,
     method: str | None,
-    transient: bool,
     omega: float | None = None,
     heights: Sequence[int] = (),
 ) -> "_Finite":

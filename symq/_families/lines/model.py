@@ -77,7 +77,7 @@ class LineModel(ChainModel):
             name = "decomposition"
         if name != "decomposition":
             chosen = None if name == "exact" else name
-            solver = make_solver(self._system("solve"), {}, bits_for(digits), chosen, True, weight)
+            solver = make_solver(self._system("solve"), {}, bits_for(digits), chosen, weight)
             return self._solution(
                 _ExactSolution,
                 digits,

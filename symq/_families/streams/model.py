@@ -81,7 +81,7 @@ class StreamModel(UnlimitedQueue):
             raise InputError('a decomposition is approximate; leave out digits, or use "exact".')
         design.require_numeric("solve")
         chain = StreamChain(design)
-        cut = make_solver(chain.system(self._limits), {}, bits_for(digits), None, True)
+        cut = make_solver(chain.system(self._limits), {}, bits_for(digits), None)
 
         def read(measure: object) -> Expr:
             return chain.measure(self._numeric_measure(measure))

@@ -131,7 +131,7 @@ class LimitEvidence(_StreamEvidence):
         label, best = HEAVY.axes[0].offset ** to_rational(degree), None
         try:
             for step in (Fraction(1, 2**bits) for bits in (8, 10, 12, 14)):
-                found = self._extrapolate(values, step, int(degree))
+                found = self._extrapolate(values, step, degree)
                 best = found if best is None or found[1] < best[1] else best
                 if best[1] <= MATRIX_ANALYTIC.relative * abs(best[0]) / 20:
                     break
@@ -146,12 +146,13 @@ class LimitEvidence(_StreamEvidence):
         return [finding], MATRIX_ANALYTIC.note("solves near load 1, extrapolated")
 
     def _extrapolate(
-        self, values: Values, step: Fraction, degree: int
+        self, values: Values, step: Fraction, degree: Fraction
     ) -> tuple[Fraction, Fraction, Fraction]:
         """Return the limit of the measure over (1 - rho)^degree, its error, and the sample size."""
         samples = []
         for gap in (k * step for k in range(1, _SAMPLES + 1)):
             at = {**values, LOAD: 1 - gap}
-            samples.append(solved(self.subject.design, self.subject.measure, at)[0] / gap**degree)
+            power = value(to_rational(gap) ** to_rational(degree), {})
+            samples.append(solved(self.subject.design, self.subject.measure, at)[0] / power)
         ((limit, error),) = taylor_coefficients(samples, Fraction(0), step, 1)
         return limit, error, max(map(abs, samples))

@@ -148,10 +148,12 @@ def _series(entry: Any) -> bool:
 
 _sequence, _container, _flag, _expr = _is(list, tuple), _is(list, dict), _is(bool), _is(sympy.Expr)
 _count, _digits = _value(_whole(0, 10**100)), _whole(1, _limits.DIGITS)
-_OPTIONAL = ("boundary", "warnings")
+_order = _whole(-_limits.SAVED_EXPONENT, _limits.SAVED_EXPONENT)
+_OPTIONAL = ("basis", "boundary", "ends", "further", "warnings")
 _MADE: dict[str, Test] = {"status": _text, "recipe": _maybe(_recipe), "omitted": _maybe(_text)}
 _SYMBOLIC = _MADE | {
     "measure": _measure,
+    "basis": _text,
     "conditions": _list(_tuple(_side, _among(">", ">=", "!="), _side, _flag)),
     "symbols": _list(is_symbol_name),
     "own_symbols": _map(is_symbol_name, lambda tree: _sequence(tree) and tree[:1] == ["symbol"]),
@@ -173,13 +175,14 @@ _FIELDS: dict[str, dict[str, Test]] = {
         "bounded": _flag,
         "previous": _value(_maybe(_expr)),
         "series": _maybe(_series),
+        "ends": _list(_series, 2),
     },
     "Series": _SYMBOLIC
     | {
         "parameters": _list(is_symbol_name, _limits.VARIABLES),
         "at": _list(_tree),
         "falling": _flag,
-        "order": _whole(-_limits.SAVED_EXPONENT, _limits.SAVED_EXPONENT),
+        "order": _order,
         "terms": _list(
             _table(
                 degree=_exponent, powers=_maybe(_list(_exponent)), coefficient=_tree, error=_number
@@ -189,6 +192,9 @@ _FIELDS: dict[str, dict[str, Test]] = {
         "unresolved": _list(_tuple(_exponent, _number)),
         "bounded": _flag,
         "radii": _list(_tuple(_map(is_symbol_name, _number), _decimal)),
+        "further": _list(
+            _maybe(_table(terms=_list(_tuple(_exponent, _number)), order=_order, whole=_flag))
+        ),
     },
     "Report": {
         "summary": _text,

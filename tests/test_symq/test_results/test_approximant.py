@@ -82,5 +82,6 @@ def test_bad_requests():
 def test_an_approximant_that_lower_degrees_cannot_judge_still_warns(top, measure):
     approximant = mm1(top).subs(mu=1).light_traffic(measure, 8).pade()
     assert approximant.error(3) > 1
-    with pytest.warns(symq.SymqWarning, match="over 1%"):
+    unstable = pytest.raises(symq.ConditionError, match="lambda < 1")
+    with unstable if top == "inf" else pytest.warns(symq.SymqWarning, match="over 1%"):
         approximant(3)

@@ -246,3 +246,11 @@ def test_the_steps_in_light_traffic_show_the_model_and_not_its_slowed_chain():
     assert r"\lambda\,\pi(0,0) = \mu\,\pi(1,0)" in text
     assert r"\pi(0, 0) &= \frac{1}{2} - \frac{1}{2 \mu}\,\lambda" in text
     assert r"\pi(1, 0) &= \frac{1}{2 \mu}\,\lambda" in text
+
+
+def test_a_leading_term_with_a_half_power_verifies():
+    queue = symq.MultiStream(
+        arrivals=symq.Erlang(2, rate="2*lambda"), service=symq.Exponential(rate=1)
+    )
+    series = queue.heavy_traffic("sqrt(E[W])", 0)
+    assert series.coefficient("-1/2") ** 2 * 4 == 3 and series.verify().ok
