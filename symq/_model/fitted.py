@@ -4,12 +4,10 @@ Another law with the same two moments would give another result.
 """
 
 from collections.abc import Iterable
-from dataclasses import dataclass, fields
 from typing import Any
 
 from symq._errors import listing
 from symq._laws.times.laws import TwoMoment
-from symq._results.simulation import Simulation
 
 
 def fit_clause(laws: Iterable[Any]) -> str:
@@ -23,17 +21,3 @@ def with_fits(status: str, laws: Iterable[Any]) -> str:
     """Put that clause at the end of the first part of a sentence."""
     head, mark, tail = status.removesuffix(".").partition(";")
     return f"{head}{fit_clause(laws)}{mark}{tail}."
-
-
-@dataclass(frozen=True, repr=False, eq=False)
-class FittedSimulation(Simulation):
-    _laws: tuple[Any, ...] = ()
-
-    @classmethod
-    def of(cls, run: Simulation, laws: Iterable[Any]) -> Simulation:
-        return cls(**{f.name: getattr(run, f.name) for f in fields(run)}, _laws=tuple(laws))
-
-    @property
-    def status(self) -> str:
-        """What kind of result this is, in one sentence."""
-        return with_fits(super().status, self._laws)

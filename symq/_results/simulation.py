@@ -60,6 +60,7 @@ class Simulation(Indexed, Recorded):
     _times: tuple[Expr, ...] = ()  # the variables that are no counts
     _reduce: Callable[[Expr], Expr] | None = None  # to the means that the run keeps
     _doubt: str = ""  # why the run may say nothing of the steady state
+    _basis: str = ""  # as in a series
     _stored = ("status", "seed", "events", "confidence")
 
     @property
@@ -67,7 +68,7 @@ class Simulation(Indexed, Recorded):
         """What kind of result this is, in one sentence."""
         return (
             f"Approximate: simulation of {self.events:,} events from seed {self.seed}, with "
-            f"{100 * self.confidence:g} percent batch-means intervals"
+            f"{100 * self.confidence:g} percent batch-means intervals{self._basis}"
             + (f", but {self._doubt}." if self._doubt else ".")
         )
 

@@ -65,6 +65,7 @@ class Solution(Indexed, Recorded):
     _method: str = ""  # "exact", where the model could be decomposed instead
     _status: str = ""
     _doubt: str = ""  # why the stability of an infinite chain is undecided
+    _basis: str = ""  # as in a series
     _passing: int = 0  # states that the chain leaves for good
     _times: tuple[Expr, ...] = ()  # the variables that are no counts
     _enclosures: dict[Expr, Interval] = field(default_factory=dict)
@@ -105,7 +106,7 @@ class Solution(Indexed, Recorded):
         if self._passing:
             states += f", {self._passing:,} of which the chain leaves for good"
         kind = "Exact chain" if self._method else "Numeric"
-        return f"{kind}: {solver.method} solve of {states}; errors are proven bounds."
+        return f"{kind}: {solver.method} solve of {states}{self._basis}; errors are proven bounds."
 
     def __getitem__(self, measure: str) -> Any:
         low, high = self._enclose(measure)

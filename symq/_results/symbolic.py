@@ -95,6 +95,8 @@ class Symbolic(Savable, Recorded, ABC):
         sides = [side for c in self._conditions for side in (c.larger, c.smaller)]
         symbols, formula = parameters_in([*self._needed(), *sides]), self._expr()
         comment = [self.measure, self.status, *self._caveats()]
+        if ASSUMED_STABLE in (self._expansion() or ""):
+            warn("no formula for the chain's stability is known, so the code does not test it.")
         return source_code(language, name, formula, symbols, self._conditions, comment)
 
     def explain(self) -> Explanation:

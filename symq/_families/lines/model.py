@@ -1,7 +1,7 @@
 """What `Tandem` and `Assembly` share: an exact chain, a decomposition and a simulation."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -22,7 +22,7 @@ from symq._families.lines.parameters import LineParameters
 from symq._families.lines.simulation import LineRun
 from symq._input.measures import Vocabulary
 from symq._input.parameters import read_digits, require_values, switch
-from symq._model.fitted import FittedSimulation, fit_clause, with_fits
+from symq._model.fitted import fit_clause, with_fits
 from symq._model.float_solution import FloatSolution
 from symq._results.curve import Curve
 from symq._results.formula import Formula
@@ -30,16 +30,6 @@ from symq._results.series import Series
 from symq._results.simulation import Simulation
 from symq._results.solution import METHODS, Solution, bits_for
 from symq._results.totals import RunOptions
-
-
-@dataclass(frozen=True, repr=False, eq=False)
-class _ExactSolution(Solution):
-    _laws: tuple[Any, ...] = ()
-
-    @property
-    def status(self) -> str:
-        """What kind of result this is, in one sentence."""
-        return with_fits(super().status, self._laws)
 
 
 class LineModel(ChainModel):
@@ -78,13 +68,9 @@ class LineModel(ChainModel):
         if name != "decomposition":
             chosen = None if name == "exact" else name
             solver = make_solver(self._system("solve"), {}, bits_for(digits), chosen, weight)
+            basis = fit_clause(self._plan.service)
             return self._solution(
-                _ExactSolution,
-                digits,
-                solver,
-                self._shown,
-                _method="exact",
-                _laws=self._plan.service,
+                Solution, digits, solver, self._shown, _method="exact", _basis=basis
             )
         if digits is not None:
             raise InputError('a decomposition cannot promise digits; use method="exact".')
@@ -123,8 +109,8 @@ class LineModel(ChainModel):
     def _run(self, options: RunOptions) -> Simulation:
         require_values(self._plan.symbols(), "simulate")
         run, read = LineRun(self._plan, options), partial(_read, self._names(counted=True))
-        plain = self._simulation(options, run.totals, self._shown, _read=read)
-        return FittedSimulation.of(plain, self._plan.service)
+        basis = fit_clause(self._plan.service)
+        return self._simulation(options, run.totals, self._shown, _read=read, _basis=basis)
 
     def _probe(self, measure: Expr, formula: Expr) -> Probe:
         return replace(super()._probe(measure, formula), assumed=self._bounds())

@@ -32,7 +32,7 @@ from symq._families.streams.verify import FormulaEvidence, LimitEvidence, Stream
 from symq._input.measures import Vocabulary
 from symq._input.parameters import read_digits, whole_number
 from symq._model.base import tidy
-from symq._model.fitted import FittedSimulation, fit_clause, with_fits
+from symq._model.fitted import fit_clause, with_fits
 from symq._model.float_solution import FloatSolution, floating_interval
 from symq._model.unlimited_queue import UnlimitedQueue
 from symq._results.curve import Curve
@@ -271,8 +271,8 @@ class StreamModel(UnlimitedQueue):
         return replace(super()._probe(measure, formula), assumed=forms, floats=True)
 
     def _run(self, options: RunOptions) -> Simulation:
-        run = self._simulation(options, StreamRun(self._design, options).totals, self._shown)
-        return FittedSimulation.of(run, self._design.laws)
+        totals, basis = StreamRun(self._design, options).totals, fit_clause(self._design.laws)
+        return self._simulation(options, totals, self._shown, _basis=basis)
 
     def _steps(self, result: Symbolic) -> list[Step]:
         if not isinstance(result, Series):

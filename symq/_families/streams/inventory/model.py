@@ -24,7 +24,7 @@ from symq._input.parameters import Reader, find_symbol, is_list, read_number
 from symq._laws.times.phase_type import originals_of
 from symq._laws.times.reading import read_pairs
 from symq._model.base import Model
-from symq._model.fitted import FittedSimulation, fit_clause, with_fits
+from symq._model.fitted import fit_clause, with_fits
 from symq._model.float_solution import FloatSolution, floating_interval
 from symq._results.curve import Curve
 from symq._results.report import Report
@@ -99,8 +99,8 @@ class Inventory(Model):
         return self._solution(FloatSolution, None, solver, tuple(_NOTES), _status=status)
 
     def _run(self, options: RunOptions) -> Simulation:
-        run = self._simulation(options, simulate(self._depot, options).__getitem__, tuple(_NOTES))
-        return FittedSimulation.of(run, self._depot.laws)
+        totals, basis = simulate(self._depot, options).__getitem__, fit_clause(self._depot.laws)
+        return self._simulation(options, totals, tuple(_NOTES), _basis=basis)
 
     def verify(self, *measures: object, method: str | None = None, **options: Any) -> Report:
         """Solve, and compare with a simulation. The options are those of a solution's `verify`."""

@@ -78,7 +78,8 @@ def test_without_a_formula_the_status_says_so_and_the_model_is_asked(tmp_path):
     for result in (series, series.pade()):
         result.save(tmp_path / "result.json")
         for copy in (result, symq.load(tmp_path / "result.json")):
-            assert "undecided" in copy.status and "undecided" in copy.code("c")
+            with pytest.warns(symq.SymqWarning, match="does not test it"):
+                assert "undecided" in copy.status and "undecided" in copy.code("c")
             assert copy(0.01) == pytest.approx(1 / 99)
             with pytest.raises(symq.ConditionError, match="unstable"):
                 copy([0.01, 1.1])
@@ -103,4 +104,4 @@ def test_a_series_warns_of_mass_beyond_a_calm_stretch():
     for result in (series, series.pade()):
         with pytest.warns(symq.SymqWarning, match="drifts up again"):
             result(0.2)  # the mean is 3434
-    assert birth_death("inf", down="X", arrival="lambda").light_traffic("E[X]", 2)(50) == 50
+    assert birth_death("inf", down="X", arrival="lambda").light_traffic("E[X]", 2)(11) == 11

@@ -137,7 +137,7 @@ def test_series(case, method):
 @pytest.mark.parametrize("case", cases("not_regular"))
 def test_singular(case):
     model, load = model_of(case), case["params"]["lam"]
-    with pytest.raises(symq.StructureError, match="reducible"):
+    with pytest.warns(symq.SymqWarning, match="never served"):
         model.subs(eps=load).solve()
     solution = model.subs(eps=load).solve(transient=True)
     assert solution.states == case["values"]["states"]
