@@ -223,7 +223,7 @@ class ChainModel(Model):
                 warn(f"{_UNDECIDED}; give a value for {listing(model._symbols())} too.")
             return
         try:
-            found = _stability(replace(model._system("a result"), limits=read_limits(2**31 - 2)))
+            found = _stability(model._system("a result"), math.inf)
         except ConvergenceError as error:
             raise ConditionError(f"at these values, {error}") from None
         if found.valley:
@@ -364,12 +364,12 @@ class ChainModel(Model):
         return points
 
 
-def _stability(system: System) -> Assessment:
+def _stability(system: System, limit: float | None = None) -> Assessment:
     """Raise if a chain with numeric rates is unstable, and warn if that is undecided."""
     if system.space.count(()) is not None:
         return Assessment(())
     assert isinstance(system.space, Rules)
-    found = assess(system.space, system.limits.states)
+    found = assess(system.space, limit or system.limits.states)
     if found.doubt:
         warn(f"{_UNDECIDED}, as {found.doubt}; the value may be far off, so try finite buffers.")
     return found

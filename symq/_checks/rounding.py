@@ -19,6 +19,7 @@ from symq._results.report import Verdict
 from symq._results.verdicts import Tolerance, judge
 
 BITS = 200  # to which the parts of an equation are evaluated
+_COARSEST = Fraction(1, 100)  # of a value, that rounding may account for
 _CANCELLED = Fraction(1, 2**150)
 
 
@@ -68,7 +69,12 @@ def unround(
                 inexact.add(pivots[n])
             if abs(row.gap) > row.error or verdict != "agrees":
                 meant = written + row.gap / slope
-                verdict = judge("", written, meant, rule, doubt, rounding=decimal.rounding).verdict
+                # Where terms cancel, a decimal's last digit can outweigh the whole value.
+                room = abs(equation.slopes[pivots[n]]) * decimal.rounding
+                blind = verdict != "agrees" and room > _COARSEST * row.size
+                verdict = judge(
+                    "", written, meant, rule, doubt, rounding=decimal.rounding, blind=blind
+                ).verdict
         elif any(equation.slopes) and not as_written:
             claimed = equation.found - row.gap
             verdict = judge("", claimed, equation.found, rule, row.error, scale=row.size).verdict

@@ -19,7 +19,7 @@ from symq._algebra.trial_values import trial_values
 from symq._algebra.truncation import Term, Truncation, truncate
 from symq._checks.checked_measure import CheckedMeasure
 from symq._checks.rounding import BITS, Equation, remark_on, unround
-from symq._errors import InputError
+from symq._errors import InputError, listing
 from symq._input.claims import Claim
 from symq._input.decimals import Rounded
 from symq._results.formula import Formula
@@ -91,6 +91,8 @@ def compare_terms(
             for f in findings
         ]
     title = f"{series.measure} {reach} {place(subject, point)}"
+    if sizes := [condition for condition in series._conditions if condition.whole]:
+        title += f", for {listing(sizes)}"
     return Report._of(title, findings, [series.status])._adding(remark=remark), series
 
 

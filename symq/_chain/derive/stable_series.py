@@ -15,7 +15,7 @@ from symq._chain.derive.symbolic_size import SizeEvidence
 from symq._chain.stability.assessment import assess
 from symq._chain.stability.condition import stability_conditions
 from symq._chain.states.rules import Rules
-from symq._errors import ConvergenceError, InputError, listing
+from symq._errors import ConvergenceError, InputError
 from symq._results.symbolic import ASSUMED_STABLE
 
 _Evidence = TypeVar("_Evidence", bound=ChainEvidence | SizeEvidence)
@@ -48,13 +48,14 @@ def _confirmed(
             valid |= (allowed := all(c.holds(values) for c in known))
             if allowed and all(condition.holds(values) for condition in stable):
                 try:
-                    return not assess(space.substitute(to_rationals(values)), 10**11).doubt
+                    return not assess(space.substitute(to_rationals(values))).doubt
                 except (ConvergenceError, InputError):
                     return False
-    if valid or any((c.larger - c.smaller).is_number for c in stable):
+    # A symbol that may be 0, unlike the small ones, can still make the chain stable.
+    fixed = {c.larger for c in known if c.strict} | set(point.symbols)
+    if valid and set(parameters_in(space.rates())) <= fixed:
         raise ConvergenceError(
-            f"the chain is unstable just beside {point}, since far out it drifts down only for "
-            f"{listing(stable)}; use finite buffers, or leave out states that never occur with "
-            "where=."
+            f"the chain is unstable just beside {point}, or a rate turns negative far out; use "
+            "finite buffers, or leave out states that never occur with where=."
         )
     return False

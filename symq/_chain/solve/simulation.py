@@ -12,7 +12,6 @@ import numpy as np
 from numeric.chains import program as code
 from numeric.common.rows import unique_rows
 from numeric.common.types import Floats, Integers
-from symq import _limits
 from symq._algebra.nodes import Expr
 from symq._algebra.numbers import value
 from symq._chain.solve.bytecode import compile_rules
@@ -61,7 +60,7 @@ def _doubt(system: System, visited: Integers) -> str:
     if not isinstance(space, Rules) or space.count(()) is not None:
         return ""
     try:
-        heights, doubt, _ = assess(space, _limits.COORDINATE)
+        heights, doubt, _ = assess(space)
     except ConvergenceError as error:
         return str(error).partition(" or its mass")[0]
     for x, height, top, low in zip(

@@ -18,7 +18,7 @@ from numeric.common.types import Floats, Integers
 from symq._algebra.nodes import Positive, Variable, Zero, parameters_in, switches
 from symq._chain.stability.condition import drains
 from symq._chain.stability.cutoff import first_widths
-from symq._chain.stability.faces import NOISE, Drift, Face, infinite_columns, landmarks
+from symq._chain.stability.faces import NOISE, Drift, Face, infinite_columns, landmarks, varies
 from symq._chain.stability.limit import HEIGHT, far_drifts, far_limit, far_sign
 from symq._chain.states.rules import Rules
 from symq._errors import ConvergenceError, InputError, LimitError, listing
@@ -38,7 +38,7 @@ class Assessment(NamedTuple):
     valley: bool = False  # whether the level falls somewhere below its last rise
 
 
-def assess(space: Rules, limit: int) -> Assessment:
+def assess(space: Rules, limit: float = math.inf) -> Assessment:
     """Raise if a chain with numeric rates is unstable, or has its mass past `limit` states."""
     heights, steps = [0] * len(space.variables), first_widths(space, (), 0)
     try:
@@ -51,6 +51,11 @@ def assess(space: Rules, limit: int) -> Assessment:
                 heights[column] = max(heights[column], height)
     except (_NoVerdictError, LimitError) as reason:
         return Assessment([0] * len(heights), str(reason).partition(";")[0].rstrip("."))
+    except ConvergenceError:
+        if limit < math.inf or not _may_collapse(space):
+            raise
+        # Its tail is then too heavy for any cut, but it may have a steady state all the same.
+        return Assessment([0] * len(heights), "long jumps down may offset its mean drift")
     if math.prod(float(max(height, 1)) for height in heights) > (limit if single else limit / 64):
         if single:
             raise _unstable(space, faces[0].far, f"up to a height of {max(heights):.3g}")
@@ -100,7 +105,7 @@ class _Probes:
         self._rays = _rays(space, len(far), max(thresholds[k] for k in far))
         count = _STATES // (len(self._face) * len(self._rays))
         count = min(max(count, 12), 400 if near == 0 and len(far) == 1 else 40)
-        spread = np.geomspace(1, _DENSE, count if _varies(space) else 8).astype(np.int64)
+        spread = np.geomspace(1, _DENSE, count if varies(space) else 8).astype(np.int64)
         marks = [height for column in far for height in landmarks(space, column)]
         self._heights = sorted({*spread.tolist(), *marks, 10**9, _TOP})
         self.reach, self.valley = _TOP, False
@@ -143,12 +148,12 @@ def _judge_one(space: Rules, face: _Probes) -> str:
     """Return any doubt about the one infinite variable."""
     drifts = face.far_out(np.ones(1))
     escapes = [float(escape[0]) for drift in drifts for escape in drift.escapes]
-    if max(escapes, default=0) > NOISE or (escapes and not _varies(space)):
+    if max(escapes, default=0) > NOISE or (escapes and not varies(space)):
         raise _unstable(space, face.far, "far out")
     doubt = ""
-    if max(drift.climb for drift in drifts) > face.reach / 1000 and _varies(space):
+    if max(drift.climb for drift in drifts) > face.reach / 1000 and varies(space):
         doubt = "its phases change too slowly to average, far out"
-    if not _varies(space):
+    if not varies(space):
         return doubt
     try:
         for drift, motion in far_drifts(space):
@@ -217,7 +222,7 @@ def _rays(space: Rules, count: int, threshold: int) -> list[tuple[Floats, Intege
     gaps = switches(sympy.Tuple(*space.rates(), *space.shape()))
     compared = any(len(gap.atoms(Variable) & infinite) > 1 for gap in gaps)
     level, none = np.ones(count), np.zeros(count, np.int64)
-    if count == 1 or not (compared or _varies(space)):
+    if count == 1 or not (compared or varies(space)):
         return [(level, none)]
     slopes = 2.0 ** -(10 * np.random.default_rng(0).random((48 if compared else 12, count)) ** 2)
     offsets = product(range(min(threshold, 8 // count) + 2), repeat=count) if compared else [none]
@@ -225,11 +230,16 @@ def _rays(space: Rules, count: int, threshold: int) -> list[tuple[Floats, Intege
     return [*((slope / slope.max(), none) for slope in slopes), *ties]
 
 
-def _varies(space: Rules) -> bool:
-    """Say whether a rate or a jump can keep changing with an infinite variable."""
+def _may_collapse(space: Rules) -> bool:
+    """Say whether a rule can take an infinite variable down to a level that stays low."""
     infinite = [space.variables[k] for k in infinite_columns(space)]
-    jumps = (new - x for rule in space.rules for x, new in rule.changes if x in infinite)
-    return any(formula.has(*infinite) for formula in (*space.rates(), *jumps))
+    changes = (
+        (x, new)
+        for rule in space.rules
+        for x, new in rule.changes
+        if x in infinite and rule.guard.xreplace({x: sympy.Integer(_TOP)}) != 0
+    )
+    return any(not new.has(x) or new.has(sympy.Min) for x, new in changes)
 
 
 def _unstable(space: Rules, far: Sequence[int], where: str) -> ConvergenceError:

@@ -6,15 +6,20 @@ cannot be negative, as a rate of abandonment, may be zero: the condition is then
 """
 
 from collections.abc import Sequence
+from fractions import Fraction
+from itertools import combinations
 
 import sympy
 
 from symq._algebra.conditions import Condition, evidently_positive
-from symq._algebra.nodes import NIL, ONE, Expr, Positive, Variable, Zero
-from symq._chain.stability.faces import infinite_columns
-from symq._chain.stability.limit import HEIGHT, far_drifts
+from symq._algebra.nodes import NIL, ONE, Expr, Positive, Variable, Zero, parameters_in
+from symq._algebra.trial_values import trial_values
+from symq._chain.stability.faces import infinite_columns, varies
+from symq._chain.stability.limit import HEIGHT, far_drifts, is_averaged_well
 from symq._chain.states.rules import Rules
 from symq._errors import InputError, LimitError
+
+_WEAK = 4  # symbols that may be 0, of which every subset is tried
 
 
 def stability_conditions(space: Rules, known: Sequence[Condition]) -> list[Condition] | None:
@@ -23,14 +28,46 @@ def stability_conditions(space: Rules, known: Sequence[Condition]) -> list[Condi
     positive, signed = {c.larger for c in signs if c.strict}, {c.larger for c in signs}
     if drains(space, positive):
         return []
+    if len(infinite_columns(space)) > 1:
+        return None
     try:
-        drifts = far_drifts(space) if len(infinite_columns(space)) == 1 else []
+        found = _generic(space, positive, signed)
+        # A symbol that may be 0 can take the leading power of n away, in more ways than one.
+        weak = (
+            [s for s in parameters_in(space.rates()) if s not in positive] if varies(space) else []
+        )
+        if len(weak) > _WEAK:
+            return None
+        for size in range(1, len(weak) + 1):
+            for zeros in (dict.fromkeys(chosen, NIL) for chosen in combinations(weak, size)):
+                if not _alike(
+                    found, _generic(space.substitute(zeros), positive, signed), zeros, space
+                ):
+                    return None
     except (InputError, LimitError):
         return None
-    if not drifts or not all(drift.is_rational_function(HEIGHT) for drift, _ in drifts):
-        return None
-    found = [c for drift, _ in drifts for c in _falling(drift, positive, signed)]
+    return found
+
+
+def _generic(space: Rules, positive: set[Expr], signed: set[Expr]) -> list[Condition]:
+    drifts = [drift for drift, _ in far_drifts(space)]
+    if not (is_averaged_well(space) and all(d.is_rational_function(HEIGHT) for d in drifts)):
+        raise InputError("the mean drift does not decide")
+    found = [c for drift in drifts for c in _falling(drift, positive, signed)]
     return [c for c in dict.fromkeys(found) if not (c.larger - c.smaller).is_positive]
+
+
+def _alike(
+    general: list[Condition], special: list[Condition], zeros: dict[Expr, Expr], space: Rules
+) -> bool:
+    """Say whether two conditions agree where some symbols are 0, with each other one tilted."""
+    symbols, given = parameters_in(space.rates()), dict.fromkeys(zeros, Fraction(0))
+    tilts = ({symbol: bits} for symbol in symbols for bits in (-8, 8))
+    return all(
+        all(c.holds(values) for c in general) == all(c.holds(values) for c in special)
+        for tilt in tilts
+        for values in trial_values(symbols, given, tilt=tilt, attempts=2)
+    )
 
 
 def _falling(drift: Expr, positive: set[Expr], signed: set[Expr]) -> list[Condition]:

@@ -138,3 +138,10 @@ def _ends(space: Rules, y: Expr) -> list[Expr]:
     low, high = space.ranges[space.variables.index(y)]
     few = range(low, low + 1 if high is None else min(high + 1, low + 8))
     return [sympy.Integer(n) for n in dict.fromkeys([*few, low if high is None else high])]
+
+
+def varies(space: Rules) -> bool:
+    """Say whether a rate or a jump can keep changing with an infinite variable."""
+    infinite = [space.variables[k] for k in infinite_columns(space)]
+    jumps = (new - x for rule in space.rules for x, new in rule.changes if x in infinite)
+    return any(formula.has(*infinite) for formula in (*space.rates(), *jumps))

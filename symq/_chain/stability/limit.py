@@ -56,6 +56,27 @@ def far_drifts(space: Rules) -> list[tuple[Expr, Expr]]:
     return found
 
 
+def is_averaged_well(space: Rules) -> bool:
+    """Say whether the form of the rates lets the sign of D decide, at any parameter values.
+
+    It does not if phases or long jumps get ever rarer, since the level then outruns them. Nor if
+    the level multiplies while they act: then D < 0 only says that its mean is finite.
+    """
+    moves = list(_moves(space))
+    acting = [rate for i, j, rate, jump in moves if i != j or jump.has(HEIGHT)]
+    speeds = (rate * jump for _, _, rate, jump in moves if far_sign(jump) > 0)
+    return not acting or (
+        min(map(_degree, acting)) >= 0 and max(map(_degree, speeds), default=0) <= 0
+    )
+
+
+def _degree(formula: Expr) -> int:
+    if not formula.is_rational_function(HEIGHT):
+        raise InputError("its rates are no quotients of polynomials")
+    top, bottom = (sympy.degree(part, HEIGHT) for part in sympy.fraction(factored(formula)))
+    return int(top - bottom)
+
+
 def far_sign(formula: Expr) -> int:
     """Return the sign for all large n. A parameter may only scale the whole formula, as a rate."""
     formula = factored(formula)

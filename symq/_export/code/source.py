@@ -120,6 +120,7 @@ def source_code(
         ) from error
     if failure:
         notes.append(f"Caution: {_caveat(failure, list(legal.values()))}.")
+    notes = [note.replace("Padé", "Pade") for note in notes]
     # Nothing may end a comment early, or join the next line to it.
     notes = [re.sub(r"[^ -~]|\\|\?\?|(?<=\*)(?=\))|(?<=\()(?=\*)", " ", line) for line in notes]
     function = _Function(name, list(map(str, legal.values())), lines, value, tests, notes)

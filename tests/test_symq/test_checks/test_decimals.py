@@ -114,3 +114,9 @@ def test_models_without_precise_solves_follow_the_same_rule():
         assert model.check(f"{measure}/7", f"0.143*{shape}").ok
         assert model.check(f"{measure}/7", f"0.142*{shape}").first_wrong
         assert model.check(f"{measure}/7", f"0.143*{shape}*(1 + {shape}/10^6)").first_wrong
+
+
+@pytest.mark.parametrize("formula", ["1.00e3 - 1000", "100.0 - 99.7", "1.00 - 0.67"])
+def test_cancellation_does_not_turn_a_decimal_into_a_pass(formula):
+    queue = symq.Chain(transitions=[(0, 1, 1), (1, 0, 2)])
+    assert queue.check("E[X]", "0.333").ok and not queue.check("E[X]", formula).ok

@@ -131,3 +131,9 @@ def test_a_count_is_tried_at_whole_numbers_from_one(model, measure, count, formu
 def test_a_count_is_tried_past_the_last_change_in_the_model():
     model = birth_death("K", down="mu*min(X, 15)")
     assert "K = 17" in model.check("P[X = K]/P[X = K - 1]", "lambda/(K*mu)").first_wrong.term
+
+
+def test_a_summary_names_the_sizes_that_it_speaks_of():
+    moves = [{"to": {"X": "X + 1"}, "rate": "a"}, {"to": {"X": "X - 1"}, "rate": 1}]
+    report = symq.Chain(variables={"X": "K"}, transitions=moves).check("P[X = 0]", "1 - a + O(a^5)")
+    assert report.ok and "whole K >= 4" in report.summary

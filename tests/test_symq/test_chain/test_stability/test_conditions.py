@@ -105,3 +105,50 @@ def test_a_series_warns_of_mass_beyond_a_calm_stretch():
         with pytest.warns(symq.SymqWarning, match="drifts up again"):
             result(0.2)  # the mean is 3434
     assert birth_death("inf", down="X", arrival="lambda").light_traffic("E[X]", 2)(11) == 11
+
+
+@pytest.mark.parametrize(
+    ("up", "down"),
+    [
+        ("lambda/(1 + a*X)", "mu"),
+        ("lambda*(1 + a*X)", "mu"),
+        ("lambda", "mu/(1 + a*X)"),
+        ("lambda*(1 + a*X)", "mu + b*X"),
+        ("lambda/(1 + a*X)", "mu/(1 + b*X)"),
+    ],
+)
+def test_a_symbol_at_zero_leaves_the_mm1_queue(up, down):
+    series = birth_death("inf", up, down, arrival="lambda").light_traffic("E[X]", 6)
+    zeros = {symbol: 0 for symbol in "ab" if f"{symbol}*X" in up + down}
+    assert series(zeros, lambda_=0.1, mu=1) == pytest.approx(1 / 9, rel=1e-5)
+    with pytest.raises(symq.ConditionError):
+        series(zeros, lambda_=2, mu=1)
+    assert "undecided" in series.status
+
+
+@pytest.mark.parametrize(
+    "rules",
+    [
+        [rule("f", "S = 0 and X = 0", S="1"), rule("r/(X + 1)", "S = 1", S="0")],
+        [rule("f/(X + 1)^2", "S = 0", S="1"), rule("r/(X + 1)^2", "S = 1", S="0")],
+    ],
+)
+def test_phases_that_slow_down_get_no_formula(rules):
+    model = phased(rule("lambda", X="X + 1"), rule("mu", "S = 0", X="X - 1"), *rules)
+    assert "undecided" in model.light_traffic("P[S = 0]", 1).status
+
+
+@pytest.mark.parametrize("growth", [rule("lambda*(X + 1)", X="X + 1"), rule("lambda", X="2*X + 1")])
+def test_catastrophes_may_hold_a_chain_whose_mean_is_infinite(growth):
+    model = symq.Chain(
+        variables={"X": "inf"}, transitions=[growth, rule(1, X="0")], arrival="lambda"
+    )
+    with pytest.warns(symq.SymqWarning):
+        assert model.light_traffic("P[X = 0]", 4).pade()(1.5) == pytest.approx(0.4)
+
+
+def test_code_tests_a_condition_with_two_ways_to_hold(tmp_path):
+    impatient = birth_death("inf", down="1 + theta*(X - 1)", arrival="lambda")
+    (tmp_path / "mean.py").write_text(impatient.light_traffic("E[X]", 1).code("numpy"))
+    mean = runpy.run_path(str(tmp_path / "mean.py"))["f"]
+    assert (mean(2, 1), mean(0.5, 0)) == (2, 0.5) and math.isnan(mean(2, 0))
