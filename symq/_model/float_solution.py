@@ -69,7 +69,8 @@ class FloatSolver:
                 with suppress(InputError):
                     spread += abs(value(outline, values | {name: moved}) - middle) * 2**20
                     break
-        return to_float(middle), to_float(spread)
+        rounded = to_float(middle)
+        return rounded, to_float(spread + 2 * abs(Fraction(rounded) - middle))
 
 
 @dataclass(frozen=True, repr=False, eq=False)

@@ -154,3 +154,11 @@ def test_an_exact_class_of_a_decomposition_keeps_its_small_error():
     arrivals = [Erlang(k, mean=4) for k in (9, 11, 1)]
     near = symq.Priority(arrivals=arrivals, service=Deterministic(1)).solve(method="decomposition")
     assert near.error("E[X1]") < 1e-8 < near.error("E[X3]") < 0.05 * near["E[X3]"]
+
+
+def test_an_error_in_floats_covers_the_last_rounding():
+    arrivals, service = symq.Exponential(rate="1/1000"), symq.Exponential(rate=3)
+    solution = symq.MultiStream(arrivals=arrivals, service=service, servers=6).solve()
+    wait = solution["E[W]"]  # far below the last digit of the sojourn time
+    gap = abs(Fraction(solution["mean_sojourn"]) - Fraction(1, 3) - Fraction(wait))
+    assert 0 < gap <= solution.error("mean_sojourn") < 1e-15
