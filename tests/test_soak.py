@@ -57,6 +57,8 @@ DEAR = {
 # The least share of right answers, where there is an answer. A short series often has to warn, and
 # a formula for a split chain may be refused.
 FLOORS = defaultdict(lambda: 3 / 4, evaluate=1 / 3, pade=1 / 3, miss_known=0)
+# With several infinite variables, no formula says where the code holds.
+ALWAYS_WARNS = {("two_unlimited", "code")}
 
 
 def ask(name, seed, verbs):
@@ -72,7 +74,7 @@ def test_answers_are_right_and_seldom_withheld(name):
     for seed, chosen in others.items():
         outcomes += ask(name, seed, chosen.split())
     faults = [report.describe(o) for o in outcomes if o.kind in (WRONG, CRASH)]
-    low = below_floor(outcomes, verbs)
+    low = below_floor(outcomes, [v for v in verbs if (name, v) not in ALWAYS_WARNS])
     assert not faults and not low, "\n".join([*faults, f"Too few are right: {low}"])
 
 

@@ -226,6 +226,8 @@ class ChainModel(Model):
             found = _stability(model._system("a result"), math.inf)
         except ConvergenceError as error:
             raise ConditionError(f"at these values, {error}") from None
+        except InputError as error:  # in states that the series does not reach
+            return warn(f"{_UNDECIDED}: {error}") if assumed else None
         if found.valley:
             warn(
                 f"at these values the chain drifts up again, as far as {max(found.heights):,}, "

@@ -23,6 +23,7 @@ from symq._results.solution_by_simulation import against_simulation
 from symq._results.verdicts import STATED_ERRORS, judge
 
 METHODS = ("exact", "decomposition")  # of a model that can be decomposed
+_TIE = Fraction(1, 10**12)  # of a tail in floats, which cannot be sharpened
 _UNDERFLOW = Fraction(1, 2**1022)
 _SMALL_CHAIN = 10_000  # states, up to which every bit of a float is worth its cost
 
@@ -139,9 +140,11 @@ class Solution(Indexed, Recorded):
         """Return the least x with P[variable <= x] >= level. For a count, it is an integer."""
         wanted = Quantile.of(variable, level, self._read, self._times)
 
+        blurred: list[str] = []
+
         def probability(tail: str) -> Fraction:
             """Sharpen a tail until it differs from the level. If it never does, the two tie."""
-            chance, fine = wanted.chance, wanted.chance / 4 ** bits_for(self.digits)
+            chance, fine = wanted.chance, wanted.chance / 4 ** bits_for(max(self.digits or 0, 15))
             if not (self.exact and wanted.whole):
                 low = high = _exactly(self[tail])
                 error = self.error(tail) if self.exact else 0
@@ -155,11 +158,17 @@ class Solution(Indexed, Recorded):
             if low < 2 * chance and error > chance / 1000:
                 end, way = ("1", "lower") if wanted.upper else ("0", "raise")
                 raise ConvergenceError(f"that level is too near {end} to resolve; {way} it.")
-            return chance if low <= chance <= high else (low + high) / 2
+            middle = (low + high) / 2
+            if low <= chance <= high and abs(middle - chance) <= chance * _TIE:
+                return chance
+            blurred.extend([tail] * (low <= chance <= high))
+            return middle
 
         with holding_warnings():  # a tail far past the quantile need not be sharp
             guess = 1 if wanted.whole else float(self[f"E[{variable}]"])
             found = wanted.find(probability, guess, 1e-12)
+        if blurred:
+            warn(f"{blurred[-1]} is within its error of the level, so the quantile may be one off.")
         if not self.exact and (error := self.error(wanted.tail(found))) > wanted.chance:
             warn(
                 f"the tail at this quantile has an estimated error of {error:.1e}, which passes "

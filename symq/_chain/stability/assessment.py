@@ -52,10 +52,9 @@ def assess(space: Rules, limit: float = math.inf) -> Assessment:
     except (_NoVerdictError, LimitError) as reason:
         return Assessment([0] * len(heights), str(reason).partition(";")[0].rstrip("."))
     except ConvergenceError:
-        if limit < math.inf or not _may_collapse(space):
+        if limit < math.inf or not (doubt := _reprieve(space)):
             raise
-        # Its tail is then too heavy for any cut, but it may have a steady state all the same.
-        return Assessment([0] * len(heights), "long jumps down may offset its mean drift")
+        return Assessment([0] * len(heights), doubt)
     if math.prod(float(max(height, 1)) for height in heights) > (limit if single else limit / 64):
         if single:
             raise _unstable(space, faces[0].far, f"up to a height of {max(heights):.3g}")
@@ -230,16 +229,15 @@ def _rays(space: Rules, count: int, threshold: int) -> list[tuple[Floats, Intege
     return [*((slope / slope.max(), none) for slope in slopes), *ties]
 
 
-def _may_collapse(space: Rules) -> bool:
-    """Say whether a rule can take an infinite variable down to a level that stays low."""
-    infinite = [space.variables[k] for k in infinite_columns(space)]
-    changes = (
-        (x, new)
-        for rule in space.rules
-        for x, new in rule.changes
-        if x in infinite and rule.guard.xreplace({x: sympy.Integer(_TOP)}) != 0
-    )
-    return any(not new.has(x) or new.has(sympy.Min) for x, new in changes)
+def _reprieve(space: Rules) -> str:
+    """Say why a chain that no cut can solve may have a steady state all the same."""
+    far = {space.variables[k]: sympy.Integer(_TOP) for k in infinite_columns(space)}
+    rules = [rule for rule in space.rules if rule.guard.xreplace(far) != 0]
+    changes = [(x, new) for rule in rules for x, new in rule.changes if x in far]
+    if not changes:
+        return "it stands still far out, in states that may never occur"
+    collapses = any(not new.has(x) or new.has(sympy.Min) for x, new in changes)
+    return "long jumps down may offset its mean drift" if collapses else ""
 
 
 def _unstable(space: Rules, far: Sequence[int], where: str) -> ConvergenceError:

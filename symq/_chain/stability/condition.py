@@ -5,14 +5,14 @@ c_k n^k + c_(k-1) n^(k-1) + ..., the first coefficient that is not zero must be 
 cannot be negative, as a rate of abandonment, may be zero: the condition is then max(c_k, ...) > 0.
 """
 
-from collections.abc import Sequence
-from fractions import Fraction
+from collections.abc import Iterator, Sequence
 from itertools import combinations
 
 import sympy
 
 from symq._algebra.conditions import Condition, evidently_positive
 from symq._algebra.nodes import NIL, ONE, Expr, Positive, Variable, Zero, parameters_in
+from symq._algebra.numbers import value
 from symq._algebra.trial_values import trial_values
 from symq._chain.stability.faces import infinite_columns, varies
 from symq._chain.stability.limit import HEIGHT, far_drifts, is_averaged_well
@@ -32,25 +32,37 @@ def stability_conditions(space: Rules, known: Sequence[Condition]) -> list[Condi
         return None
     try:
         found = _generic(space, positive, signed)
-        # A symbol that may be 0 can take the leading power of n away, in more ways than one.
-        weak = (
-            [s for s in parameters_in(space.rates()) if s not in positive] if varies(space) else []
-        )
-        if len(weak) > _WEAK:
-            return None
-        for size in range(1, len(weak) + 1):
-            for zeros in (dict.fromkeys(chosen, NIL) for chosen in combinations(weak, size)):
-                if not _alike(
-                    found, _generic(space.substitute(zeros), positive, signed), zeros, space
-                ):
-                    return None
+        for special in _special_values(space, found, positive) if varies(space) else ():
+            if not _alike(
+                found, _generic(space.substitute(special), positive, signed), special, space
+            ):
+                return None
     except (InputError, LimitError):
         return None
     return found
 
 
+def _special_values(
+    space: Rules, found: list[Condition], positive: set[Expr]
+) -> Iterator[dict[Expr, Expr]]:
+    """Yield the values that may take the leading power of n away: zeros, and the borders found."""
+    weak = [symbol for symbol in parameters_in(space.rates()) if symbol not in positive]
+    if len(weak) > _WEAK:
+        raise LimitError("too many of its symbols may be 0")
+    for size in range(1, len(weak) + 1):
+        yield from (dict.fromkeys(chosen, NIL) for chosen in combinations(weak, size))
+    gaps = (sympy.factor(c.larger - c.smaller) for c in found if not c.larger.has(sympy.Max))
+    for border in {factor.as_base_exp()[0] for gap in gaps for factor in sympy.Mul.make_args(gap)}:
+        linear = [s for s in parameters_in([border]) if not border.diff(s).has(s)]
+        if border.is_Add and linear:
+            yield {linear[0]: sympy.cancel(linear[0] - border / border.diff(linear[0]))}
+
+
 def _generic(space: Rules, positive: set[Expr], signed: set[Expr]) -> list[Condition]:
-    drifts = [drift for drift, _ in far_drifts(space)]
+    classes = far_drifts(space)
+    drifts, motions = [drift for drift, _ in classes], [motion for _, motion in classes]
+    if NIL in motions and not any(rate == 0 for rate in space.rates()):
+        raise InputError("far out it stands still, in states that may never occur")
     if not (is_averaged_well(space) and all(d.is_rational_function(HEIGHT) for d in drifts)):
         raise InputError("the mean drift does not decide")
     found = [c for drift in drifts for c in _falling(drift, positive, signed)]
@@ -58,16 +70,17 @@ def _generic(space: Rules, positive: set[Expr], signed: set[Expr]) -> list[Condi
 
 
 def _alike(
-    general: list[Condition], special: list[Condition], zeros: dict[Expr, Expr], space: Rules
+    general: list[Condition], special: list[Condition], place: dict[Expr, Expr], space: Rules
 ) -> bool:
-    """Say whether two conditions agree where some symbols are 0, with each other one tilted."""
-    symbols, given = parameters_in(space.rates()), dict.fromkeys(zeros, Fraction(0))
-    tilts = ({symbol: bits} for symbol in symbols for bits in (-8, 8))
-    return all(
-        all(c.holds(values) for c in general) == all(c.holds(values) for c in special)
-        for tilt in tilts
-        for values in trial_values(symbols, given, tilt=tilt, attempts=2)
-    )
+    """Say whether two conditions agree at special values, with each other symbol tilted in turn."""
+    symbols = [symbol for symbol in parameters_in(space.rates()) if symbol not in place]
+    for tilt in ({}, *({symbol: bits} for symbol in symbols for bits in (-8, 8))):
+        for drawn in trial_values(symbols, {}, tilt=tilt, attempts=2):
+            values = drawn | {symbol: value(formula, drawn) for symbol, formula in place.items()}
+            valid = all(values[s] >= 0 for s in place)
+            if valid and len({all(c.holds(values) for c in own) for own in (general, special)}) > 1:
+                return False
+    return True
 
 
 def _falling(drift: Expr, positive: set[Expr], signed: set[Expr]) -> list[Condition]:

@@ -126,7 +126,9 @@ class StreamChain:
         parts, atom = pieces(terms[WAIT], WAIT, whole=False), at_zero(terms[WAIT], WAIT)
         about = parts[0].about(NIL) if parts else [NIL]
         if any(piece.low != 0 or piece.high != sympy.oo for piece in parts):
-            raise InputError("the chain gives moments of W and P[W > 0], but no tail; use solve().")
+            raise InputError(
+                "the chain gives moments of W and P[W > 0], but no tail; use solve() in floats."
+            )
         moments = (c * self._wait_moment(k) for k, c in enumerate(about) if k and c != 0)
         waiting = (about[0] - atom) * self._wait_moment(0)
         return constant + terms.get(NUMBER, NIL) + atom + waiting + sympy.Add(*moments)

@@ -117,3 +117,11 @@ def test_a_near_tie_is_no_tie(digits):
 def test_options_of_verify_that_a_run_cannot_use():
     with pytest.raises(symq.InputError, match="simulate"):
         SLOTS.simulate(seed=1, events=100_000).verify(events=10**6)
+
+
+def test_a_level_within_the_error_of_floats_is_no_tie():
+    queue = symq.MultiStream(
+        arrivals=symq.Exponential(rate=999), service=symq.Exponential(rate=1000)
+    )
+    with pytest.warns(symq.SymqWarning, match="one off"):
+        assert queue.solve().quantile("N", 1 - 0.999**1000 + 5e-12) == 1000

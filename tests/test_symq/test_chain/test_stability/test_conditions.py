@@ -152,3 +152,19 @@ def test_code_tests_a_condition_with_two_ways_to_hold(tmp_path):
     (tmp_path / "mean.py").write_text(impatient.light_traffic("E[X]", 1).code("numpy"))
     mean = runpy.run_path(str(tmp_path / "mean.py"))["f"]
     assert (mean(2, 1), mean(0.5, 0)) == (2, 0.5) and math.isnan(mean(2, 0))
+
+
+@pytest.mark.parametrize("down", ["p + (1 - p)*X", "1 + (p - 1)*X"])
+def test_a_symbol_at_one_leaves_the_mm1_queue(down):
+    series = birth_death("inf", down=down, arrival="lambda").light_traffic("E[X]", 4)
+    assert series(lambda_=0.01, p=1) == pytest.approx(1 / 99)
+
+
+def test_states_that_never_occur_do_not_block_a_series():
+    sources = birth_death("inf", "lambda*(500 - X)", 1, arrival="lambda")
+    with pytest.warns(symq.SymqWarning, match="negative at X"):
+        assert sources.light_traffic("P[X > 0]", 1)(1e-8) == pytest.approx(5e-6)
+    rules = [rule("lambda", "X < 500", X="X + 1"), rule(1, "X <= 500", X="X - 1")]
+    capped = symq.Chain(variables={"X": "inf"}, transitions=rules, arrival="lambda")
+    with pytest.warns(symq.SymqWarning, match="may never occur"):
+        assert capped.light_traffic("E[X]", 4)(0.01) == pytest.approx(1 / 99)

@@ -1,6 +1,7 @@
 """Values that were computed without symq."""
 
 import json
+from contextlib import nullcontext
 from fractions import Fraction
 
 import numpy as np
@@ -144,4 +145,6 @@ def test_singular(case):
     for measure, wanted in measures(case).items():
         series = model.light_traffic(measure, 30)
         assert "singular" in series.status
-        assert close([solution[measure], series(load)], [wanted] * 2, case), measure
+        empty = series.as_expr() == 0
+        with pytest.warns(symq.SymqWarning, match="no terms") if empty else nullcontext():
+            assert close([solution[measure], series(load)], [wanted] * 2, case), measure
