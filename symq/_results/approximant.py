@@ -15,7 +15,15 @@ from symq._algebra.numbers import Values, exact_value, to_float, to_rational, va
 from symq._algebra.poles import as_quotient, real_roots_between, roots_of
 from symq._algebra.power_series import expand_formula
 from symq._algebra.truncation import Truncation, truncate
-from symq._errors import ConvergenceError, InputError, SymqError, listing, warn
+from symq._errors import (
+    ConditionError,
+    ConvergenceError,
+    InputError,
+    SymqError,
+    holding_warnings,
+    listing,
+    warn,
+)
 from symq._results.approximant_error import by_both_ends, by_one_end
 from symq._results.cautions import estimate_radii, place
 from symq._results.evidence import Evidenced
@@ -58,7 +66,10 @@ class Approximant(Formula):
         given = self._values(values, keywords)
         self._require(self._needed(), given)
         self._look_ahead([given])
-        return self._error(given)
+        with suppress(ConditionError), holding_warnings() as doubts:
+            self._ask_model([given])
+            return math.inf if doubts else self._error(given)
+        return math.inf
 
     def _document(self) -> Document:
         saved = [write(series) for series in self._sources]

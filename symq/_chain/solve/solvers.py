@@ -15,14 +15,14 @@ from functools import partial
 import numpy as np
 
 from numeric.common.types import Mask
-from symq._algebra.nodes import Expr
+from symq._algebra.nodes import Expr, Mean
 from symq._algebra.numbers import Interval, Values
 from symq._chain.solve.cuts import Cut, cut_at, first_cut
 from symq._chain.solve.stationary import (
     StationaryLaw,
     recurrent_states,
 )
-from symq._chain.stability.cutoff import thresholds
+from symq._chain.stability.cutoff import steep_terms, thresholds
 from symq._chain.states.rules import Rules
 from symq._chain.states.system import System
 from symq._errors import ConvergenceError, LimitError
@@ -105,6 +105,13 @@ class _Truncations(_Finite):
             self._grow()
 
     def enclose(self, measure: Expr, enough: _Enough) -> Interval:
+        # A steep term can take off past the height at which all the others have settled.
+        for mean in measure.atoms(Mean):
+            for term in steep_terms(self._space, mean.args[0]):
+                self._settle(Mean(term), lambda low, high: (high - low) * 1000 <= abs(low))
+        return self._settle(measure, enough)
+
+    def _settle(self, measure: Expr, enough: _Enough) -> Interval:
         def sharp(low: Fraction, high: Fraction) -> bool:
             return enough(low - 4 * (high - low), high + 4 * (high - low))
 

@@ -47,7 +47,12 @@ def assess(space: Rules, limit: float = math.inf) -> Assessment:
         doubt = _judge_one(space, faces[0]) if single else ""
         weights = np.ones(1) if single else _weights(space, faces)
         for face in faces:
-            for column, height in zip(face.far, face.last_rise(weights, not doubt), strict=True):
+            rises = face.last_rise(weights, not doubt)
+            # How likely a slow phase is, only a cut that holds its climb could tell.
+            crowded = single and not doubt and 8 * face.phases * rises[0] > limit
+            if crowded and 2 * (plain := face.last_rise(weights, False))[0] < rises[0]:
+                rises, doubt = plain, "a slow phase could take it past the limit on states"
+            for column, height in zip(face.far, rises, strict=True):
                 heights[column] = max(heights[column], height)
     except (_NoVerdictError, LimitError) as reason:
         return Assessment([0] * len(heights), str(reason).partition(";")[0].rstrip("."))
@@ -107,7 +112,7 @@ class _Probes:
         spread = np.geomspace(1, _DENSE, count if varies(space) else 8).astype(np.int64)
         marks = [height for column in far for height in landmarks(space, column)]
         self._heights = sorted({*spread.tolist(), *marks, 10**9, _TOP})
-        self.reach, self.valley = _TOP, False
+        self.phases, self.reach, self.valley = len(self._face), _TOP, False
 
     def at(self, heights: Sequence[int], weights: Floats) -> Iterator[tuple[Integers, Drift]]:
         places = np.array(
@@ -120,8 +125,8 @@ class _Probes:
         while True:
             try:
                 return [drift for _, drift in self.at([self.reach, self.reach + 1], weights)]
-            except (InputError, LimitError):
-                if self.reach <= 1000:
+            except (InputError, LimitError) as error:
+                if self.reach <= (_DENSE if isinstance(error, InputError) else 1000):
                     raise
                 self.reach //= 10
 

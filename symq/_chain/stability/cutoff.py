@@ -1,7 +1,7 @@
-"""The lowest cut of an infinite chain that holds every threshold in its rules."""
+"""The lowest cut of an infinite chain that holds every threshold in its rules and measures."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import sympy
 
@@ -9,6 +9,9 @@ from symq._algebra.nodes import Expr, Variable, switches
 from symq._algebra.numbers import value
 from symq._chain.states.rules import Rules
 from symq._chain.states.space import Group
+from symq._errors import ConvergenceError
+
+_STEEP = 12  # a power
 
 
 def thresholds(space: Rules, formulas: Iterable[Expr]) -> list[int]:
@@ -46,3 +49,20 @@ def first_widths(
             widest = max(widths[column] for column in columns)
             widths = [widest if k in columns else width for k, width in enumerate(widths)]
     return widths
+
+
+def steep_terms(space: Rules, reward: Expr) -> Iterator[Expr]:
+    """Yield the terms of a sum that are high powers or exponentials of an infinite variable.
+
+    One like exp(x^2) is refused: it turns upwards only after any cut has seemed to settle.
+    """
+    infinite = [x for x, high in zip(space.variables, space.high, strict=True) if high == sympy.oo]
+    for term in sympy.Add.make_args(reward):
+        powers = [f.as_base_exp() for f in sympy.Mul.make_args(term) if f.has(*infinite)]
+        logs = sympy.Add(*(n * sympy.log(b) for b, n in powers if b.is_number and b.is_positive))
+        if not switches(term) and len(own := [x for x in infinite if logs.has(x)]) == 1:
+            growth = logs.as_poly(*own)
+            if growth is not None and growth.degree() > 1 and growth.LC().is_positive:
+                raise ConvergenceError("it outgrows every geometric tail, so it may be infinite.")
+        if term != reward and any(not n.is_number or n > _STEEP for _, n in powers):
+            yield term

@@ -42,7 +42,7 @@ def draw(rng):
         @cache
         def late(n):
             """Return the chance that at most n - c exponential services end in a unit of time."""
-            with working(30):
+            with working(450):  # too long to pass for an exact fraction
                 x = decimal(c * b / service.mean)
                 term, total = (-x).exp(), Decimal(0)
                 for k in range(min(n - c + 1, 200)):

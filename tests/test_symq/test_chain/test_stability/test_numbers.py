@@ -87,7 +87,7 @@ CASES = {
     ),
     "a rare, endless burst": (
         lambda: phased(rule("1 + 2*S", X="X + 1"), rule(2, X="X - 1"), *flips("1e-55", "1e-30")),
-        "unstable",  # or rather, its mean of 1e5 lies past the limit on states
+        "undecided",  # its mean of 1e5 lies past the limit on states
     ),
     "tandem": (lambda: tandem(3, "5/4"), "stable"),
     "tandem, the first too slow": (lambda: tandem("9/10", 2), "unstable"),
@@ -204,3 +204,37 @@ def test_every_verb_sees_two_infinite_classes(verb):
 def test_states_that_are_left_for_good_need_no_flag():
     model = phased(rule(1, X="X + 1"), rule(2, "S = 1", X="X - 1"), rule(1, "S = 0", S="1"))
     assert model.solve()["E[X]"] == pytest.approx(1, rel=1e-15)
+
+
+@pytest.mark.parametrize("failure", [0, "1e-40"])
+def test_a_slow_phase_that_hardly_occurs_still_gets_an_answer(failure):
+    model = phased(rule(0.3, X="X + 1"), rule(1, "S = 0", X="X - 1"), *flips(failure, "1e-6"))
+    with pytest.warns(symq.SymqWarning, match="slow phase"):
+        assert model.solve()["E[X]"] == pytest.approx(3 / 7, rel=1e-14)
+
+
+def test_a_rate_that_turns_negative_far_out_is_named():
+    with pytest.raises(symq.InputError, match="negative"):
+        birth_death("inf", "0.3 - X/100000", 1).solve()
+
+
+@pytest.mark.parametrize(
+    "measure", ["E[X + 3^(X - 500)]", "E[X + exp(X - 200)]", "E[exp(X^2/1000)]"]
+)
+def test_an_infinite_mean_that_starts_slowly(measure):
+    with pytest.raises(symq.ConvergenceError, match="may be infinite"):
+        birth_death("inf", 1, 2).solve()[measure]
+
+
+def test_a_finite_mean_that_starts_slowly():
+    right = 1 + sum(Fraction(n, 40) ** 60 / 2 ** (n + 1) for n in range(900))
+    solution = birth_death("inf", 1, 2).solve()
+    assert solution["E[1 + (X/40)^60]"] == pytest.approx(float(right), rel=1e-14)
+    with pytest.raises(symq.ConvergenceError, match="keeps growing"):
+        solution["E[1 + (X/200)^400]"]  # 8.4e11, which a low cut takes for 1
+    assert solution["E[X + (3/2)^X]"] == pytest.approx(3, rel=1e-14)
+
+
+def test_an_approximant_states_no_error_past_a_calm_stretch():
+    model = birth_death("inf", down="(X != 60) + 1e-30", arrival="lambda")
+    assert model.light_traffic("E[X]", 4).pade().error(0.5) == math.inf
