@@ -231,7 +231,10 @@ def test_a_finite_mean_that_starts_slowly():
     solution = birth_death("inf", 1, 2).solve()
     assert solution["E[1 + (X/40)^60]"] == pytest.approx(float(right), rel=1e-14)
     with pytest.raises(symq.ConvergenceError, match="keeps growing"):
-        solution["E[1 + (X/200)^400]"]  # 8.4e11, which a low cut takes for 1
+        birth_death("inf", 1, 2).solve()["E[1 + (X/200)^400]"]  # a low cut takes it for 1
+    # The cut that the first mean needed is high enough to start from.
+    right = 1 + sum(Fraction(n, 200) ** 400 / 2 ** (n + 1) for n in range(1500))
+    assert solution["E[1 + (X/200)^400]"] == pytest.approx(float(right), rel=1e-12)
     assert solution["E[X + (3/2)^X]"] == pytest.approx(3, rel=1e-14)
 
 
