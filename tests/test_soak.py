@@ -42,7 +42,7 @@ SEEDS = {
     "finite_rules": (9, {10: "pade", 12: "evaluate"}),
     "inventory": (2, {5: "solve", 6: "solve"}),
     "lines": (5, {}),
-    "multi_stream": (31, {5: "solve", 10: "quantile evaluate"}),
+    "multi_stream": (31, {3: "light_traffic verify_series", 5: "solve", 10: "quantile evaluate"}),
     "one_unlimited": (8, {1: "check_formula miss_formula", 4: QUICK, 11: "code", 13: "curve"}),
     "opportunistic": (2, {}),
     "priority": (30, {5: "pade code", 6: "solve"}),
