@@ -23,7 +23,18 @@ ORDER = [
         "symq._families": [""],
     },
     "symq._sweep",
-    {"symq._chain": ["", "derive", "solve", "stability", "states"]},
+    {
+        "symq._chain": [
+            "",
+            "several",
+            "birth_death",
+            "levels",
+            "derive",
+            "solve",
+            "stability",
+            "states",
+        ]
+    },
     "symq._model",
     "symq._checks",
     {"symq._results": ["", "saving"]},

@@ -4,7 +4,8 @@ Parameters are plain symbols and state variables are `Variable`, so the two may 
 condition is a formula worth 0 or 1, built from `Positive` and `Zero`.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from fractions import Fraction
 from itertools import combinations
 from typing import Any, TypeAlias
 
@@ -14,6 +15,7 @@ from symq import _limits
 from symq._errors import InputError, LimitError, quote
 
 Expr: TypeAlias = Any  # SymPy ships no types
+Ends: TypeAlias = tuple[Fraction, Fraction]
 ONE: Expr = sympy.S.One
 NIL: Expr = sympy.S.Zero
 
@@ -55,6 +57,14 @@ class Mean(sympy.Function):  # type: ignore[misc]
 
     def _sympystr(self, printer: Any) -> str:
         return f"E[{printer.doprint(self.args[0])}]"
+
+
+class Defined(sympy.Function):  # type: ignore[misc]
+    """A real quantity that is defined by an equation or a limit, and encloses itself."""
+
+    def enclose(self, part: Callable[[Expr], Ends], bits: int) -> Ends:
+        """Return bounds, given bounds on any formula in its arguments."""
+        raise NotImplementedError
 
 
 def _sign(number: Expr) -> int:

@@ -11,7 +11,7 @@ from mpmath import libmp
 from mpmath.ctx_iv import MPIntervalContext
 
 from symq import _limits
-from symq._algebra.nodes import Expr, Positive, Zero
+from symq._algebra.nodes import Defined, Expr, Positive, Zero
 from symq._errors import InputError, LimitError, quote
 
 Values = Mapping[Expr, Fraction]
@@ -58,7 +58,7 @@ def exact_value(expr: Expr, values: Values) -> Fraction:
         return to_fraction(sympy.Rational(expr) if expr.is_Float else expr)
     if expr.is_Symbol:
         return values[expr]
-    if not expr.args:
+    if not expr.args or isinstance(expr, Defined):
         raise IrrationalError
     parts = [exact_value(argument, values) for argument in expr.args]
     if expr.is_Add:
@@ -95,9 +95,31 @@ class Intervals:
     def __init__(self, bits: int) -> None:
         self._context: Any = MPIntervalContext()
         self._context.prec = self._bits = bits
+        self._known: dict[Expr, Interval] = {}
 
     def enclose(self, expr: Expr, leaf: Callable[[Expr], Interval]) -> Interval:
         """Enclose a formula, given an enclosure of each symbol and each mean in it."""
+        self._known = {}
+        return self._ends(expr, leaf)
+
+    def _part(self, expr: Expr, leaf: Callable[[Expr], Interval]) -> Interval:
+        """Enclose a definition or a formula in it once, and in a point if it is rational."""
+        if expr in self._known:
+            return self._known[expr]
+        if isinstance(expr, Defined):
+            found = expr.enclose(lambda part: self._part(part, leaf), self._bits)
+        else:
+            ends = {symbol: leaf(symbol) for symbol in expr.free_symbols}
+            try:
+                if any(low != high for low, high in ends.values()):
+                    raise IrrationalError
+                point = exact_value(expr, {symbol: low for symbol, (low, _) in ends.items()})
+                found = point, point
+            except IrrationalError:
+                found = self._ends(expr, leaf)
+        return self._known.setdefault(expr, found)
+
+    def _ends(self, expr: Expr, leaf: Callable[[Expr], Interval]) -> Interval:
         ends = self._walk(expr, leaf)._mpi_
         if any(end in (libmp.finf, libmp.fninf, libmp.fnan) for end in ends):
             raise UndecidedError
@@ -124,6 +146,8 @@ class Intervals:
             return self._between(
                 *[exact_value(expr, {s: leaf(s)[0] for s in expr.free_symbols})] * 2
             )
+        if isinstance(expr, Defined):
+            return self._between(*self._part(expr, leaf))
         if not isinstance(expr, _OPERATIONS):
             return self._between(*leaf(expr))
         parts = [self._walk(argument, leaf) for argument in expr.args]

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import sympy
 
-from symq._algebra.nodes import Expr, substitute
+from symq._algebra.nodes import Expr, Variable, substitute, switches
 from symq._errors import InputError, quote, unknown
 from symq._input.grammar import parse
 from symq._input.tokens import tokenise
@@ -24,6 +24,9 @@ class Vocabulary:
         if not isinstance(measure, str):
             raise InputError(f'a measure is text, such as "E[X1]", not {quote(measure)}.')
         expr = parse(measure, self._outside, inside=self._inside)
+        for symbol in expr.free_symbols & _FREE.keys():
+            if symbol.name not in self.parameters and not _FREE[symbol](expr, symbol):
+                raise unknown("variable", symbol.name, [*self.variables, *self.named])
         named = [text for _, text, _ in tokenise(measure) if text in self.variables]
         for name in self.parameters.keys() & named if named[1:] else ():
             raise InputError(f"{name} is both a variable and a parameter; rename the parameter.")
@@ -75,4 +78,30 @@ class Vocabulary:
             return self.parameters[name]
         if name in self.named:
             raise InputError(f"{name} is a measure already; ask for it without brackets.")
+        if sympy.Symbol(name) in _FREE:
+            return sympy.Symbol(name)
         raise unknown("variable", name, [*self.variables, *self.named])
+
+
+def _is_level(measure: Expr, symbol: Expr) -> bool:
+    return any(gap.has(symbol) and gap.has(Variable) for gap in switches(measure))
+
+
+def _is_base(measure: Expr, symbol: Expr) -> bool:
+    return any(p.base.has(symbol) and p.exp.has(Variable) for p in measure.atoms(sympy.Pow))
+
+
+# Names that need no declaring in their usual place, as in P[X = n] and E[z^X].
+_FREE = {sympy.Symbol("n"): _is_level, sympy.Symbol("z"): _is_base}
+
+
+def generating_measure(variable: object, vocabulary: Vocabulary) -> str:
+    """Return E[z^X] as text."""
+    if not isinstance(variable, str) or {"[", "]", "|", ","} & set(variable):
+        raise InputError(f'pgf takes the name of a variable, such as "X", not {quote(variable)}.')
+    if "z" in (*vocabulary.variables, *vocabulary.named, *vocabulary.parameters):
+        raise InputError("the model has a z of its own; rename it, as pgf() needs that name.")
+    if not vocabulary.read(f"E[{variable}]").has(Variable):
+        raise unknown("variable", variable, vocabulary.variables)
+    name = variable.strip()
+    return f"E[z^{name}]" if name.isidentifier() else f"E[z^({name})]"

@@ -9,8 +9,9 @@ from numeric.chains.stationary import METHODS as SOLVERS
 from symq._algebra.conditions import Condition, brief
 from symq._algebra.expansion_point import Point
 from symq._algebra.nodes import Expr, parameters_in
-from symq._chain.model import ChainModel, _traffic_point, read_method
+from symq._chain.model import ChainModel, _traffic_point
 from symq._chain.solve.solvers import make_solver
+from symq._chain.solving import read_method
 from symq._chain.states.system import System
 from symq._checks.formula_by_solves import Probe
 from symq._errors import InputError, quote

@@ -18,8 +18,8 @@ from symq._algebra.truncation import truncate
 from symq._chain.derive import route
 from symq._chain.derive.expansion import series_conditions
 from symq._chain.explain import series_steps
-from symq._chain.model import read_method
 from symq._chain.solve.solvers import make_solver
+from symq._chain.solving import read_method
 from symq._chain.states.system import Limits
 from symq._checks.formula_by_solves import Probe
 from symq._errors import ConditionError, InputError, LimitError, listing

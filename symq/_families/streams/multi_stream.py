@@ -1,7 +1,7 @@
 """The queue with several streams and several servers of van Vuuren (2007, chapter 6)."""
 
 from symq._algebra.nodes import Mean, Positive
-from symq._chain.model import read_limits
+from symq._chain.solving import read_limits
 from symq._errors import concerning
 from symq._families.streams import limits
 from symq._families.streams.model import StreamModel

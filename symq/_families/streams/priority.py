@@ -3,7 +3,7 @@
 import sympy
 
 from symq._algebra.nodes import ONE, Mean
-from symq._chain.model import read_limits
+from symq._chain.solving import read_limits
 from symq._families.streams import limits
 from symq._families.streams.model import StreamModel
 from symq._families.streams.parameters import StreamParameters

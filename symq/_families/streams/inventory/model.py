@@ -11,7 +11,7 @@ import sympy
 from symq._algebra.expansion_point import Point
 from symq._algebra.nodes import NIL, Expr, Mean, substitute
 from symq._algebra.numbers import Interval, Values, to_rational, to_rationals, value
-from symq._chain.model import read_method
+from symq._chain.solving import read_method
 from symq._checks.formula_by_solves import Probe
 from symq._errors import ConvergenceError, InputError, concerning
 from symq._families.streams import limits

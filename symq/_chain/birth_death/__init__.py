@@ -1,0 +1,1 @@
+"""Closed forms for rates that depend on the level, and for symbolic sizes."""

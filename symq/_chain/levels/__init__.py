@@ -1,0 +1,1 @@
+"""Closed forms and heavy traffic for one unlimited variable whose levels repeat."""

@@ -1,0 +1,1 @@
+"""Closed forms, conjectures and heavy traffic for several unlimited variables."""
