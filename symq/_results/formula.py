@@ -132,4 +132,4 @@ class Conjecture(Formula):
     _stored = ("_evidence",)
 
     def _nature(self) -> str:
-        return f"Conjectured: {self._evidence}"
+        return f"Conjectured: {self._evidence}{self._basis}"

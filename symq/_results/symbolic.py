@@ -27,7 +27,7 @@ from symq._results.saving.savable import Document, Savable
 
 ASSUMED_STABLE = "the chain is stable"  # in a status, where no condition says when
 _ASSESSED = 8  # points of one call
-_MEASURING = ("light_traffic", "heavy_traffic", "series", "exact", "curve")
+_MEASURING = ("light_traffic", "heavy_traffic", "series", "exact", "pgf", "conjecture", "curve")
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -117,8 +117,8 @@ class Symbolic(Savable, Recorded, ABC):
         return Explanation(write(), write, self._symbols, self.measure)
 
     def _expansion(self) -> str | None:
-        """Return the status of the series that this is, or was made from."""
-        return None
+        """Return the status, if the model must test each call: of a series, or of what assumes."""
+        return nature if ASSUMED_STABLE in (nature := self._nature()) else None
 
     def _ask_model(self, points: list[Values]) -> None:
         """Let an infinite chain test each point or, of many, those where some value is extreme."""
@@ -141,6 +141,8 @@ class Symbolic(Savable, Recorded, ABC):
         call = self._made_by if self._recipe is None else self._recipe.call
         if call and call.method == "pade":
             return call.target._model()
+        if call and call.method == "pgf" and not hasattr(call.target, "_vouch"):
+            return None  # only a chain's solves give E[z^X]
         return call.target if call and call.method in _MEASURING else None
 
     def _document(self) -> Document:
