@@ -8,7 +8,7 @@ A polynomial is the list of its coefficients, so no node has a bound variable. E
 zeros it expects in the disc, and has no value where that count is wrong.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import lru_cache
 from typing import Any, TypeAlias
 
@@ -88,6 +88,26 @@ class Unknown(Defined):
             for zeros, *terms in (equations.args for equations in self.args[1:])
         )
         return _solve(system, bits)[int(self.args[0]) - 1]
+
+
+def interval_of(zero: Expr) -> tuple[int, int]:
+    """Return the open interval that holds a `NamedZero`."""
+    return -int(bool(zero.args[1] <= 0)), int(bool(zero.args[1] >= 0))
+
+
+def distinct_parts(exprs: Iterable[Expr]) -> list[Expr]:
+    """List each subexpression once, after its own parts. A definition may occur very often."""
+    found: dict[Expr, None] = {}
+
+    def visit(expr: Expr) -> None:
+        if expr not in found:
+            for part in expr.args:
+                visit(part)
+            found[expr] = None
+
+    for expr in exprs:
+        visit(expr)
+    return list(found)
 
 
 def _balls(bounds: Sequence[Ends]) -> Any:

@@ -7,9 +7,12 @@ import sympy
 
 from symq._algebra.nodes import ONE, Expr
 from symq._export.boxes import COMMA, EMPTY, MINUS, NEGATIVE, PLUS, SPACE, Box
+from symq._export.glossary import ABBREVIATED, Indicator, OverRange, OverZeros
 from symq._export.text import formula_text
 from symq._export.typeset import (
+    SEMICOLON,
     Product,
+    arguments,
     decimal,
     exponent_box,
     factor_box,
@@ -17,6 +20,7 @@ from symq._export.typeset import (
     product,
     quotient,
     signed_terms,
+    sum_sign,
 )
 
 INDENT = Box(r"\quad ", 10)
@@ -50,8 +54,12 @@ def prefixed(box: Box, pieces: list[Fragment]) -> list[Fragment]:
     return [replace(pieces[0], box=box + pieces[0].box), *pieces[1:]]
 
 
-def _suffix(pieces: list[Fragment], box: Box) -> list[Fragment]:
+def suffixed(pieces: list[Fragment], box: Box) -> list[Fragment]:
     return [*pieces[:-1], replace(pieces[-1], box=pieces[-1].box + box)]
+
+
+def enclosed(pieces: list[Fragment]) -> list[Fragment]:
+    return suffixed(prefixed(_OPEN, pieces), _CLOSE)
 
 
 def sum_pieces(terms: Sequence[tuple[bool, list[Fragment]]]) -> list[Fragment]:
@@ -111,16 +119,23 @@ def _factor(factor: Expr, sign: Expr, room: float) -> list[Fragment]:
         inner = number_pieces(formula_text(base))
         if not raised.tex:
             return inner
-    elif isinstance(base, sympy.factorial):
+    elif isinstance(base, (sympy.factorial, Indicator, *ABBREVIATED)):
         return [Fragment(whole)]
+    elif isinstance(base, OverRange | OverZeros):
+        inner = formula_pieces(base.args[0], room - _NESTED - sum_sign(base).width - raised.width)
+        inner = prefixed(sum_sign(base), enclosed(inner))
+        if not raised.tex:
+            return inner
     elif base.is_Function or isinstance(base, sympy.Min | sympy.Max):
         opening, inner = function_name(base) + _OPEN, []
-        for argument in base.args:
-            inner = _suffix(inner, COMMA) if inner else inner
-            inner += formula_pieces(argument, room - _NESTED - opening.width)
+        for group in arguments(base):
+            for k, argument in enumerate(group or [None]):
+                inner = suffixed(inner, COMMA if k else SEMICOLON) if inner else inner
+                spare = room - _NESTED - opening.width
+                inner += formula_pieces(argument, spare) if group else [Fragment(NEGATIVE)]
     else:
         inner = formula_pieces(base, room - _NESTED - raised.width)
-    return _suffix(prefixed(opening, inner), _CLOSE + raised)
+    return suffixed(prefixed(opening, inner), _CLOSE + raised)
 
 
 def number_pieces(text: str) -> list[Fragment]:

@@ -19,6 +19,8 @@ from symq._export.breaking import (
     product_pieces,
     sum_pieces,
 )
+from symq._export.clauses import where_lines
+from symq._export.glossary import Entry, entries_of, named
 from symq._export.measures import measure_parts
 from symq._export.typeset import as_product, exponent_box, typeset
 
@@ -27,17 +29,28 @@ _EQUALS = Box(" = ", 13.4)
 _Scaled = tuple[Expr, Box]
 
 
-def series_latex(subject: str, series: Truncation, notebook: bool = False) -> str:
+def series_latex(
+    subject: str, series: Truncation, notebook: bool = False, where: Sequence[Entry] = ()
+) -> str:
     room, point = _room(subject), series.point
     terms = [_series_term(point, term, room) for term in series.terms]
+    pieces = sum_pieces([*terms, (False, [Fragment(_remainder(series))])])
+    return _equation(subject, pieces, notebook, _EQUALS, where)
+
+
+def formula_latex(
+    subject: str, expr: Expr, approximate: bool, notebook: bool = False, where: Sequence[Entry] = ()
+) -> str:
+    relation = Box(r" \approx ", 13.4) if approximate else _EQUALS
     return _equation(
-        subject, sum_pieces([*terms, (False, [Fragment(_remainder(series))])]), notebook
+        subject, formula_pieces(named(expr), _room(subject)), notebook, relation, where
     )
 
 
-def formula_latex(subject: str, expr: Expr, approximate: bool, notebook: bool = False) -> str:
-    relation = Box(r" \approx ", 13.4) if approximate else _EQUALS
-    return _equation(subject, formula_pieces(expr, _room(subject)), notebook, relation)
+def where_latex(exprs: Sequence[Expr], notebook: bool) -> str:
+    """Display the definitions of the names in some formulas, if they have any."""
+    lines = where_lines(entries_of(exprs), boxes.style.get().width)
+    return _environment([f"&{line}" for line in lines], notebook) if lines else ""
 
 
 def values_latex(rows: Sequence[tuple[str, Sequence[str]]], notebook: bool = False) -> str:
@@ -58,7 +71,10 @@ def sums_latex(equations: Sequence[tuple[Sequence[_Scaled], ...]], notebook: boo
     for sides in equations:
         left, right = (
             sum_pieces(
-                [((p := as_product(c)).negative, product_pieces(p, box, room)) for c, box in side]
+                [
+                    ((p := as_product(named(c))).negative, product_pieces(p, box, room))
+                    for c, box in side
+                ]
             )
             or [Fragment(Box("0", 5))]
             for side in sides
@@ -83,9 +99,12 @@ def _room(subject: str) -> float:
     return boxes.style.get().width - (left.width if left else 0) - INDENT.width - 2 * PLUS.width
 
 
-def _equation(subject: str, pieces: list[Fragment], notebook: bool, relation: Box = _EQUALS) -> str:
-    left = _left(subject)
-    return _environment(_lines(subject, pieces, relation, left.width if left else 0), notebook)
+def _equation(
+    subject: str, pieces: list[Fragment], notebook: bool, relation: Box, where: Sequence[Entry]
+) -> str:
+    margin = left.width if (left := _left(subject)) else 0
+    clauses = [f"&{line}" for line in where_lines(where, boxes.style.get().width - margin)]
+    return _environment(_lines(subject, pieces, relation, margin) + clauses, notebook)
 
 
 def _lines(subject: str, pieces: list[Fragment], relation: Box, margin: float) -> list[str]:
@@ -107,7 +126,7 @@ def _environment(lines: list[str], notebook: bool) -> str:
 def _series_term(point: Point, term: Term, room: float) -> tuple[bool, list[Fragment]]:
     factors = zip(point.axes, term.powers or (), strict=False)
     powers = [offset_power(axis, n) for axis, n in factors if n]
-    parts = as_product(term.coefficient)
+    parts = as_product(named(term.coefficient))
     return parts.negative, product_pieces(parts, join(SPACE, powers), room)
 
 

@@ -9,11 +9,13 @@ from symq._errors import InputError
 from symq._export import boxes
 from symq._export.boxes import EMPTY, SPACE, Box, join
 from symq._export.breaking import broken, formula_pieces
+from symq._export.clauses import where_lines
+from symq._export.glossary import Entry
 from symq._export.latex import offset_power, subject_parts
 from symq._export.typeset import typeset
 
 
-def table_latex(columns: Sequence[tuple[str, Truncation]]) -> str:
+def table_latex(columns: Sequence[tuple[str, Truncation]], where: Sequence[Entry]) -> str:
     """Set the coefficients of some series at one point side by side, for booktabs."""
     point = columns[0][1].point
     terms = sorted((term for _, s in columns for term in s.terms), key=Term.position)
@@ -39,8 +41,11 @@ def table_latex(columns: Sequence[tuple[str, Truncation]]) -> str:
                 + r" \\ \addlinespace"
             )
     lines[-1] = lines[-1].removesuffix(r" \addlinespace")
+    span = rf"\multicolumn{{{len(columns) + 1}}}{{l}}"
+    notes = where_lines(where, boxes.style.get().width - 12)
+    below = [rf"{span}{{$\displaystyle {line}$}} \\" for line in notes]
     opening = rf"\begin{{tabular}}{{{'l' * (len(columns) + 1)}}}"
-    return "\n".join([opening, r"\toprule", *lines, r"\bottomrule", r"\end{tabular}"])
+    return "\n".join([opening, r"\toprule", *lines, r"\bottomrule", *below, r"\end{tabular}"])
 
 
 def _headings(measures: Sequence[str]) -> list[str]:

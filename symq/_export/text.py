@@ -5,6 +5,7 @@ import io
 import re
 from collections.abc import Sequence
 from fractions import Fraction
+from typing import Any
 
 import flint
 import sympy
@@ -13,6 +14,7 @@ from sympy.printing.str import StrPrinter
 from symq._algebra.expansion_point import Axis, Point
 from symq._algebra.nodes import Expr
 from symq._algebra.truncation import Term, Truncation
+from symq._export.glossary import Combination, Entry, Maths
 
 _LINE = 88
 
@@ -69,6 +71,51 @@ def series_text(subject: str, series: Truncation) -> str:
     if sum(len(line) + 1 for line in lines) <= _LINE:
         return " ".join(lines)
     return ("\n" + " " * min(len(subject) + 1, 16)).join(lines)
+
+
+def clause_text(entry: Entry) -> str:
+    def text(part: Any) -> str:
+        if isinstance(part, Combination):
+            return _combination(part)
+        return part.text if isinstance(part, Maths) else str(part)
+
+    return "".join(map(text, entry.sentence))
+
+
+def where_text(entries: Sequence[Entry]) -> str:
+    """Return the lines that follow a formula, each after a line break."""
+    return "".join(f"\n{'  and' if k else 'where'} {clause_text(e)}" for k, e in enumerate(entries))
+
+
+def _combination(combination: Combination) -> str:
+    terms: list[tuple[str, str]] = []
+    for factor, coefficients in combination.parts:
+        powers = [(c, combination.variable**k) for k, c in enumerate(coefficients) if c != 0][::-1]
+        if factor == 1 or len(powers) < 2:
+            terms += [_times(c, formula_text(factor * power)) for c, power in powers]
+        else:
+            inner = _signed([_times(c, formula_text(power)) for c, power in powers])
+            terms.append(("+", f"{factor}*({inner})"))
+    return _signed(terms or [("+", "0")])
+
+
+def _times(coefficient: Expr, monomial: str) -> tuple[str, str]:
+    sign, size = signed(coefficient)
+    body = f"({formula_text(size)})" if size.is_Add else formula_text(size)
+    if monomial == "1":
+        return sign, body
+    return sign, monomial if size == 1 else f"{body}{' * ' if '/' in body else '*'}{monomial}"
+
+
+def signed(coefficient: Expr) -> tuple[str, Expr]:
+    """Split off the sign of a product, or of a sum whose terms are all negative."""
+    negative = all(term.as_coeff_Mul()[0] < 0 for term in sympy.Add.make_args(coefficient))
+    return ("-", -coefficient) if negative else ("+", coefficient)
+
+
+def _signed(terms: Sequence[tuple[str, str]]) -> str:
+    (sign, first), *rest = terms
+    return " ".join(["-" * (sign == "-") + first, *(f"{s} {body}" for s, body in rest)])
 
 
 def table_text(rows: Sequence[Sequence[str]]) -> str:

@@ -10,9 +10,19 @@ from symq._algebra.conditions import Condition
 from symq._algebra.nodes import ONE, Expr
 from symq._export import boxes
 from symq._export.boxes import COMMA, EMPTY, MINUS, NEGATIVE, PLUS, SPACE, Box, brackets, join
+from symq._export.glossary import (
+    ABBREVIATED,
+    ENDLESS,
+    Hypergeometric,
+    Indicator,
+    OverRange,
+    OverZeros,
+    named,
+)
 from symq._export.text import digits_of, formula_text
 
 _CONDITIONS = 12
+SEMICOLON = Box("; ", 4.5)
 THIN, DOT = Box(r"\,", 1.7), Box(r" \cdot ", 7.3)
 SIGNS = {"+": PLUS, "-": MINUS, "*": THIN, ",": COMMA, "/": Box("/", 5)} | {
     sign: Box(f" {tex} ", 13.4)
@@ -47,6 +57,8 @@ def _rank(factor: Expr) -> tuple[int, int, str]:
     base = factor.base if factor.is_Pow else factor
     if base.is_Symbol or base.is_Float:
         return 0, 0, base.name if base.is_Symbol else ""
+    if isinstance(base, Indicator | OverRange | OverZeros):  # a sum reaches to the term's end
+        return (3 if isinstance(base, Indicator) else 4), 0, ""
     return (1 if base.is_Add else 2), len(base.args), ""
 
 
@@ -130,18 +142,69 @@ def factor_box(expr: Expr) -> Box:
         return (typeset(argument) if argument.is_Symbol else brackets(typeset(argument))) + Box(
             "!", 2.8
         )
+    if box := _special(expr):
+        return box
     if expr.is_Function or isinstance(expr, sympy.Min | sympy.Max):
         return function_name(expr) + brackets(join(COMMA, map(typeset, expr.args)))
     return brackets(typeset(expr))
 
 
+def _special(expr: Expr) -> Box | None:
+    """Set what has a notation of its own."""
+    if isinstance(expr, ABBREVIATED) and (short := named(expr)) != expr:
+        return factor_box(short)
+    if isinstance(expr, ABBREVIATED) or expr in (sympy.zoo, sympy.nan):
+        return boxes.name(formula_text(expr), upright=True)
+    if isinstance(expr, OverRange | OverZeros):
+        body = expr.args[0]
+        plain = not (body.is_Add or body.could_extract_minus_sign())
+        return sum_sign(expr) + (typeset(body) if plain else brackets(typeset(body)))
+    if isinstance(expr, Indicator):
+        test = join(SIGNS[expr.sign], map(typeset, expr.args))
+        return Box(r"\mathbf{1}", 5.8) + boxes.script("_", Box(r"\{", 5) + test + Box(r"\}", 5))
+    if isinstance(expr, Hypergeometric):
+        rows = [join(COMMA, map(typeset, row)) if row else NEGATIVE for row in arguments(expr)]
+        return function_name(expr) + brackets(join(SEMICOLON, rows))
+    if isinstance(expr, sympy.binomial):
+        top, bottom = map(typeset, expr.args)
+        return Box(rf"\binom{{{top.tex}}}{{{bottom.tex}}}", max(top.width, bottom.width) + 15, True)
+    if isinstance(expr, sympy.RisingFactorial):
+        return brackets(typeset(expr.args[0])) + boxes.script("_", typeset(expr.args[1]))
+    return brackets(typeset(expr.args[0]), "||") if isinstance(expr, sympy.Abs) else None
+
+
+def sum_sign(expr: Expr) -> Box:
+    below, above = typeset(expr.args[1]), EMPTY
+    if isinstance(expr, OverRange):
+        last = sympy.oo if expr.args[3] == ENDLESS else expr.args[3]
+        below += Box("=", 7.8) + typeset(expr.args[2])
+        above = boxes.script("^", typeset(last))
+    below = boxes.script("_", below)
+    return Box(rf"\sum{below.tex}{above.tex} ", max(14.5, below.width, above.width) + 3.4, True)
+
+
+def arguments(call: Expr) -> list[Sequence[Expr]]:
+    """Return the groups of arguments, between which a semicolon stands."""
+    if isinstance(call, Hypergeometric):
+        return [call.args[0].args, call.args[1].args, call.args[2:]]
+    return [call.args]
+
+
 def function_name(expr: Expr) -> Box:
+    if isinstance(expr, Hypergeometric):
+        p, q = (len(row.args) for row in expr.args[:2])
+        return Box(f"{{}}_{{{p}}}F_{{{q}}}", 17)
+    if isinstance(expr, sympy.gamma):
+        return Box(r"\Gamma", 6.3)
+    if isinstance(expr, sympy.Abs | sympy.binomial | sympy.RisingFactorial):  # over several lines
+        return boxes.name(expr.func.__name__, upright=True)
     if isinstance(expr, sympy.core.function.AppliedUndef):  # an unspecified law
         return boxes.name(expr.func.__name__)
     return Box("\\" + expr.func.__name__.lower(), 22)
 
 
 def power(base: Expr, exponent: Expr) -> Box:
+    base = named(base) if isinstance(base, ABBREVIATED) else base
     box = factor_box(base) if base.is_Atom or base.is_Add else brackets(typeset(base))
     return box + exponent_box(exponent)
 

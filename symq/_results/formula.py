@@ -107,11 +107,16 @@ class Formula(Symbolic):
     def _expr(self) -> Expr:
         return self._formula
 
+    def _formulas(self) -> list[Expr]:
+        return [self._formula]
+
     def _text(self) -> str:
-        return f"{self.measure} {'~' if self._approximation else '='} {formula_text(self._formula)}"
+        formula = formula_text(self._glossary.shorten(self._formula))
+        return f"{self.measure} {'~' if self._approximation else '='} {formula}{self._where()}"
 
     def _latex(self, notebook: bool) -> str:
-        return formula_latex(self.measure, self._formula, bool(self._approximation), notebook)
+        formula, approximate = self._glossary.shorten(self._formula), bool(self._approximation)
+        return formula_latex(self.measure, formula, approximate, notebook, self._entries())
 
     def _nature(self) -> str:
         kind = f"Approximate: {self._approximation}" if self._approximation else "Exact"
@@ -119,8 +124,7 @@ class Formula(Symbolic):
 
     def _needed(self) -> list[Expr]:
         # A condition on a symbol that the formula lacks must not go unchecked.
-        sides = (side for c in self._conditions for side in (c.larger, c.smaller))
-        return parameters_in([self._formula, *sides])
+        return parameters_in([self._formula, *self._sides()])
 
     def _evaluate(self, points: list[Values]) -> list[Fraction]:
         return [value(self._formula, values) for values in points]

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import Any
 
@@ -16,6 +16,7 @@ from symq._algebra.nodes import NIL, Expr, parameters_in
 from symq._algebra.numbers import Values, to_fraction, to_rational, value
 from symq._algebra.truncation import Term, Truncation
 from symq._errors import InputError, SymqError, concerning, quote
+from symq._export.glossary import Glossary
 from symq._export.latex import series_latex
 from symq._export.plots.curves import plot_series
 from symq._export.style import styled
@@ -168,9 +169,12 @@ class Series(Symbolic):
         if not all(isinstance(o, Series) and o._series.point == self._series.point for o in others):
             raise InputError("a table takes series in the same parameters, at the same point.")
         symbols = parameters_in([s for series in (self, *others) for s in series._symbols])
-        columns = [(series.measure, series._series) for series in (self, *others)]
-        with styled(names, width, symbols, *(measure for measure, _ in columns)):
-            return table_latex(columns)
+        formulas = [formula for series in (self, *others) for formula in series._formulas()]
+        measures = [series.measure for series in (self, *others)]
+        glossary = Glossary(formulas, symbols, " ".join(measures))
+        columns = [(series.measure, series._shortened(glossary)) for series in (self, *others)]
+        with styled(names, width, [*symbols, *glossary.names], *measures):
+            return table_latex(columns, glossary.entries(formulas))
 
     def plot(
         self,
@@ -261,11 +265,22 @@ class Series(Symbolic):
     def _expr(self) -> Expr:
         return self._series.as_expr()
 
+    def _formulas(self) -> list[Expr]:
+        return [term.coefficient for term in self._series.terms]
+
+    def _shortened(self, glossary: Glossary) -> Truncation:
+        terms = (
+            replace(t, coefficient=glossary.shorten(t.coefficient)) for t in self._series.terms
+        )
+        return replace(self._series, terms=tuple(terms))
+
     def _text(self) -> str:
-        return series_text(self.measure, self._series)
+        return series_text(self.measure, self._shortened(self._glossary)) + self._where()
 
     def _latex(self, notebook: bool) -> str:
-        return series_latex(self.measure, self._series, notebook)
+        return series_latex(
+            self.measure, self._shortened(self._glossary), notebook, self._entries()
+        )
 
     def _nature(self) -> str:
         return self._source.nature.removesuffix(self._basis) + self._basis

@@ -3,8 +3,9 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
+from functools import cached_property
 from operator import itemgetter
 from typing import Any
 
@@ -16,11 +17,14 @@ from symq._algebra.nodes import Expr, parameters_in
 from symq._algebra.numbers import Values, to_float
 from symq._errors import InputError, SymqError, concerning, listing, warn
 from symq._export.boxes import escape
+from symq._export.glossary import Combination, Entry, Glossary, naming
 from symq._export.style import styled
+from symq._export.text import clause_text, where_text
 from symq._export.typeset import conditions_latex
 from symq._input.parameters import by_symbol, is_list, read_number
 from symq._record import Recorded
-from symq._results.explanation import Explanation, Step
+from symq._results.definition import Definition
+from symq._results.explanation import Display, Explanation, Step
 from symq._results.saving.formulas import read_formula, write_formula
 from symq._results.saving.recipe import Recipe
 from symq._results.saving.savable import Document, Savable
@@ -42,6 +46,10 @@ class Symbolic(Savable, Recorded, ABC):
     def _expr(self) -> Expr: ...
 
     @abstractmethod
+    def _formulas(self) -> list[Expr]:
+        """Return the formula, or the coefficients."""
+
+    @abstractmethod
     def _text(self) -> str: ...
 
     @abstractmethod
@@ -56,7 +64,7 @@ class Symbolic(Savable, Recorded, ABC):
     @property
     def status(self) -> str:
         """What kind of result this is, and when it holds, in one sentence."""
-        conditions = f", for {listing(self._conditions, 12)}" if self._conditions else ""
+        conditions = f", for {listing(self._short_conditions(), 12)}" if self._conditions else ""
         return f"{self._nature()}{conditions}."
 
     @property
@@ -66,6 +74,20 @@ class Symbolic(Savable, Recorded, ABC):
             sympy.Rel(self._give_back(c.larger), self._give_back(c.smaller), c.sign, evaluate=False)
             for c in self._conditions
         )
+
+    @property
+    def definitions(self) -> dict[str, Definition]:
+        """The named quantities, which are printed after "where", by name.
+
+        They need no values in a call, as those of the parameters determine them.
+        """
+        found = {}
+        for entry in self._entries():
+            parts = (part.as_expr() for part in entry.sentence if isinstance(part, Combination))
+            polynomials, clause = tuple(map(self._give_back, parts)), clause_text(entry)
+            for name, node in zip(entry.names, entry.nodes, strict=True):
+                found[name.name] = Definition(name, self._give_back(node), polynomials, clause)
+        return found
 
     def as_expr(self) -> Expr:
         """Return the result as a SymPy expression, without any remainder."""
@@ -77,11 +99,12 @@ class Symbolic(Savable, Recorded, ABC):
         Parameters
         ----------
         names
-            Your own names for symbols or the measure, as in ``{"mu": r"\hat{\mu}", "E[X1]": "L"}``.
+            Your own names for symbols, `definitions` or the measure, as in
+            ``{"mu": r"\hat{\mu}", "E[X1]": "L"}``.
         width
             Of a line at 10pt: a number of points, or a length such as ``"8.5cm"``.
         """
-        with styled(names, width, self._symbols, self.measure):
+        with styled(names, width, (*self._symbols, *self._glossary.names), self.measure):
             return self._latex(notebook=False)
 
     def code(self, language: str, name: str = "f") -> str:
@@ -92,8 +115,7 @@ class Symbolic(Savable, Recorded, ABC):
         """
         from symq._export.code.source import source_code
 
-        sides = [side for c in self._conditions for side in (c.larger, c.smaller)]
-        symbols, formula = parameters_in([*self._needed(), *sides]), self._expr()
+        symbols, formula = parameters_in([*self._needed(), *self._sides()]), self._expr()
         comment = [self.measure, self.status, *self._caveats()]
         if ASSUMED_STABLE in (self._expansion() or ""):
             warn("no formula for the chain's stability is known, so the code does not test it.")
@@ -104,17 +126,52 @@ class Symbolic(Savable, Recorded, ABC):
         fresh = self if self._recipe is None else self._recipe.again
         derive = getattr(fresh._made_by and fresh._made_by.target, "_steps", None)
 
+        glossary = self._new_glossary()  # the steps may add to it
+
+        def display(part: Display) -> Display:
+            return naming(glossary)(part)
+
         def write() -> list[Step]:
-            if not (steps := derive and derive(fresh)):
+            with naming(glossary):
+                steps = derive and derive(fresh)
+            if not steps:
                 raise InputError(
                     "explain() covers series, generating functions and exact formulas; see this "
                     "result's status."
                 )
-            conditions = conditions_latex(self._conditions)
+            steps = [
+                Step(step.title, [p if isinstance(p, str) else display(p) for p in step.parts])
+                for step in steps
+            ]
+            conditions = conditions_latex(self._short_conditions())
             valid = [f"It holds for {conditions}."] if conditions else []
             return [*steps, Step("Result", [f"{escape(self._nature())}.", self._latex, *valid])]
 
-        return Explanation(write(), write, self._symbols, self.measure)
+        return Explanation(write(), write, (*self._symbols, *glossary.names), self.measure)
+
+    def _sides(self) -> list[Expr]:
+        return [side for c in self._conditions for side in (c.larger, c.smaller)]
+
+    def _new_glossary(self) -> Glossary:
+        return Glossary([*self._formulas(), *self._sides()], self._symbols, self.measure)
+
+    @cached_property
+    def _glossary(self) -> Glossary:
+        return self._new_glossary()
+
+    def _entries(self) -> list[Entry]:
+        if not self._glossary.names:
+            return []
+        return self._glossary.entries([*self._formulas(), *self._sides()])
+
+    def _where(self) -> str:
+        return where_text(self._entries())
+
+    def _short_conditions(self) -> list[Condition]:
+        short = self._glossary.shorten
+        return [
+            replace(c, larger=short(c.larger), smaller=short(c.smaller)) for c in self._conditions
+        ]
 
     def _expansion(self) -> str | None:
         """Return the status, if the model must test each call: of a series, or of what assumes."""
@@ -208,7 +265,7 @@ class Symbolic(Savable, Recorded, ABC):
         return f"{self._text()}\n{self.status}"
 
     def _repr_latex_(self) -> str:
-        conditions = conditions_latex(self._conditions)
+        conditions = conditions_latex(self._short_conditions())
         status = escape(self._nature()) + (f", for {conditions}" if conditions else "")
         return f"{self._latex(notebook=True)}\n\n{status}."
 

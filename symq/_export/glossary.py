@@ -1,0 +1,261 @@
+"""Short names for the zeros in a formula, and the sentences that define them.
+
+`Glossary.shorten` gives a formula for display only. Its sums and indicators are nodes that SymPy
+knows nothing of, so that sorting the terms evaluates none of them.
+"""
+
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass
+from itertools import chain, count
+from typing import Any, NamedTuple, TypeAlias
+
+import sympy
+
+from symq._algebra.nodes import NIL, ONE, Expr, Positive, Zero
+from symq._algebra.zeros import NamedZero, Unknown, ZeroSum, distinct_parts, interval_of
+
+
+class Shown(sympy.Function):  # type: ignore[misc]
+    is_number = False
+    form = ""
+
+    def _sympystr(self, printer: Any) -> str:
+        return self.form.format(*map(printer._print, self.args))
+
+    def _eval_evalf(self, prec: int) -> None:
+        return None
+
+
+class Indicator(Shown):
+    sign = ""
+
+
+class Above(Indicator):
+    sign, form = ">", "({} > {})"
+
+
+class Below(Indicator):
+    sign, form = "<", "({} < {})"
+
+
+class Equal(Indicator):
+    sign, form = "=", "({} = {})"
+
+
+class OverZeros(Shown):
+    form = "sum({}, {})"
+
+
+class OverRange(Shown):
+    form = "sum({}, {} = {}..{})"
+
+
+class Bracketed(Shown):
+    def _sympystr(self, printer: Any) -> str:
+        return f"[{', '.join(map(printer._print, self.args))}]"
+
+
+class Hypergeometric(Shown):
+    form = "hyper({}, {}, {})"
+
+
+ENDLESS = sympy.Symbol("inf", infinite=True)  # which prints as the grammar spells it
+ABBREVIATED = (NamedZero, ZeroSum, Unknown, sympy.Sum, sympy.hyper, Positive, Zero)
+
+
+class Maths(NamedTuple):
+    text: str
+    tex: str
+
+
+class Combination(NamedTuple):
+    """A sum of factors times polynomials, each given by its coefficients in rising powers."""
+
+    variable: Expr
+    parts: tuple[tuple[Expr, tuple[Expr, ...]], ...]
+
+    def as_expr(self) -> Expr:
+        z = self.variable
+        return sympy.Add(*(f * c * z**k for f, own in self.parts for k, c in enumerate(own)))
+
+
+Sentence: TypeAlias = tuple[str | Maths | Combination | sympy.Symbol, ...]
+
+
+@dataclass(frozen=True)
+class Entry:
+    """Some names, the node that each stands for, and the words that define them."""
+
+    names: tuple[Expr, ...]
+    nodes: tuple[Expr, ...]
+    sentence: Sentence
+
+
+class Glossary:
+    """Names what some formulas hold, and later whatever else it is shown."""
+
+    def __init__(self, exprs: Sequence[Expr], symbols: Iterable[Expr], measure: str = "") -> None:
+        parts = distinct_parts(exprs)
+        self._words = {s.name for s in (*symbols, *parts) if s.is_Symbol}
+        self._words |= set(re.findall(r"\w+", measure))
+        self._z = sympy.Symbol(self._stem("z", "x", "y", "w"))
+        self._zero, self._unknown = self._stem("sigma", "zeta", "xi"), self._stem("u", "v", "h")
+        zeros = {_key(part) for part in parts if isinstance(part, NamedZero | ZeroSum)}
+        self._numbered = len(zeros) > 1
+        sums = [part for part in parts if isinstance(part, ZeroSum | sympy.Sum)]
+        self._sums = len(sums) if len({_key(part) for part in sums}) == 1 else 0
+        self._zeros = self._unknowns = 0
+        self._entries: dict[object, Entry] = {}
+        self._short: dict[Expr, Expr] = {}
+        for expr in exprs if any(isinstance(part, ABBREVIATED) for part in parts) else ():
+            self.shorten(expr)
+
+    @property
+    def names(self) -> tuple[Expr, ...]:
+        return tuple(name for entry in self._entries.values() for name in entry.names)
+
+    def entries(self, exprs: Sequence[Expr]) -> list[Entry]:
+        """Return what defines the names in some formulas. None uses a name of a later one."""
+        nodes = [p for p in distinct_parts(exprs) if isinstance(p, NamedZero | ZeroSum | Unknown)]
+        for node in nodes:
+            self.shorten(node)
+        keys = set(map(_key, nodes))
+        return [entry for key, entry in self._entries.items() if key in keys]
+
+    def shorten(self, expr: Expr) -> Expr:
+        if expr.args and expr not in self._short:
+            self._short[expr] = self._shorten(expr)
+        return self._short[expr] if expr.args else expr
+
+    def _shorten(self, expr: Expr) -> Expr:
+        if isinstance(expr, NamedZero):
+            return self._entry(expr).names[0]
+        if isinstance(expr, Unknown):
+            return self._entry(expr).names[int(expr.args[0]) - 1]
+        if isinstance(expr, ZeroSum):
+            return self._over_zeros(expr, self._entry(expr).names[0])
+        if isinstance(expr, sympy.Sum):
+            body = self.shorten(expr.function)
+            for index, *ends in expr.limits:
+                last = ENDLESS if ends[1] is sympy.oo else self.shorten(ends[1])
+                body = OverRange(body, index, self.shorten(ends[0]), last)
+            return body
+        if isinstance(expr, sympy.hyper):
+            rows = (Bracketed(*map(self.shorten, row.args)) for row in expr.args[:2])
+            return Hypergeometric(*rows, self.shorten(expr.args[2]))
+        parts = [self.shorten(part) for part in expr.args]
+        if isinstance(expr, Positive | Zero):
+            return _indicator(parts[0], isinstance(expr, Zero))
+        return expr if tuple(parts) == expr.args else expr.func(*parts, evaluate=False)
+
+    def _over_zeros(self, node: Expr, zero: Expr) -> Expr:
+        top, bottom = (self._polynomial(p, zero).as_expr() for p in node.args[1:3])
+        if node.args[3] != 0:
+            rest, power = top.as_coeff_exponent(zero) if not top.is_Add else (top, NIL)
+            top = rest * zero ** (self.shorten(node.args[3]) + power)
+        return OverZeros(top / bottom, zero)
+
+    def _polynomial(self, coefficients: Expr, variable: Expr) -> Combination:
+        return Combination(variable, ((ONE, tuple(map(self.shorten, coefficients.args))),))
+
+    def _entry(self, node: Expr) -> Entry:
+        if (key := _key(node)) not in self._entries:
+            write = self._system if isinstance(node, Unknown) else self._one_polynomial
+            self._entries[key] = write(node)
+        return self._entries[key]
+
+    def _one_polynomial(self, node: Expr) -> Entry:
+        disc = node.args[0]
+        polynomial = self._polynomial(disc.args[1], self._z)  # first, to name what it holds
+        self._zeros += 1
+        suffix = f"_{self._zeros}" * (self._numbered or self._zeros > 1)
+        name = sympy.Symbol(self._zero + suffix)
+        if isinstance(node, NamedZero):
+            place = Maths(*["({}, {})".format(*interval_of(node))] * 2)
+            return Entry((name,), (node,), (name, " is the zero in ", place, " of ", polynomial))
+        words: Sentence = (name, f" runs over {_counted(disc)}")
+        if self._sums and self._zeros == 1 and not self._numbered:
+            subject = "the sum is" if self._sums == 1 else "the sums are"
+            words = (f"{subject} over {_counted(disc)} ", name)
+        return Entry((name,), (disc,), (*words, " in ", self._disc(), " of ", polynomial))
+
+    def _system(self, node: Expr) -> Entry:
+        systems = node.args[1:]
+        read = [
+            [self._polynomial(p, self._z) for p in (system.args[0].args[1], *system.args[1:])]
+            for system in systems
+        ]
+        places = range(1, len(systems[0].args) - 1)
+        names = tuple(sympy.Symbol(f"{self._unknown}_{self._unknowns + k}") for k in places)
+        self._unknowns += len(names)
+        words = [*chain.from_iterable((", ", name) for name in names)][1:]
+        words.append(" is such that " if len(names) == 1 else " are such that ")
+        for k, (system, (kernel, *terms)) in enumerate(zip(systems, read, strict=True)):
+            parts = zip((ONE, *names), (term.parts[0][1] for term in terms), strict=True)
+            words += [", and "] * bool(k) + [Combination(self._z, tuple(parts))]
+            words += [f" vanishes at {_counted(system.args[0])} in ", self._disc(), " of ", kernel]
+        nodes = tuple(Unknown(k, *systems, evaluate=False) for k in places)
+        return Entry(names, nodes, tuple(words))
+
+    def _disc(self) -> Maths:
+        return Maths(*[f"|{self._z}| < 1"] * 2)
+
+    def _stem(self, *choices: str) -> str:
+        """Return a name that no symbol has, not even with an index."""
+        for stem in chain(choices, (choices[0] + "x" * k for k in count(1))):
+            if not any(re.fullmatch(rf"\\?{stem}_?\{{?[0-9]*\}}?", word) for word in self._words):
+                self._words.add(stem)
+                break
+        return stem
+
+
+def _key(node: Expr) -> object:
+    """What the nodes that one sentence defines have in common."""
+    if isinstance(node, Unknown):
+        return node.args[1:]
+    return node.args[0] if isinstance(node, ZeroSum) else node
+
+
+def _counted(disc: Expr) -> str:
+    return "the zero" if disc.args[0] == 1 else f"the {disc.args[0]} zeros"
+
+
+def _indicator(gap: Expr, equal: bool) -> Expr:
+    """Write n - 1 > 0 as n > 1, and 3 - n > 0 as n < 3."""
+    terms = sympy.Add.make_args(gap)
+    left = sympy.Add(*(term for term in terms if not term.could_extract_minus_sign()))
+    right = sympy.Add(*(-term for term in terms if term.could_extract_minus_sign()))
+    if left.is_Number and right is not NIL and not right.is_Number:
+        return (Equal if equal else Below)(right, left)
+    return (Equal if equal else Above)(left, right)
+
+
+_current: ContextVar[Glossary | None] = ContextVar("glossary", default=None)
+
+
+@contextmanager
+def naming(glossary: Glossary) -> Iterator[None]:
+    token = _current.set(glossary)
+    try:
+        yield
+    finally:
+        _current.reset(token)
+
+
+def named(expr: Expr) -> Expr:
+    """Return a formula for display, with the names of the result that is being explained.
+
+    Elsewhere, zeros would get names that nothing defines, so a formula with them stays as it is.
+    """
+    if (glossary := _current.get()) is None:
+        if expr.has(NamedZero, ZeroSum, Unknown):
+            return expr
+        glossary = Glossary([expr], ())
+    return glossary.shorten(expr)
+
+
+def entries_of(exprs: Sequence[Expr]) -> list[Entry]:
+    return (_current.get() or Glossary(exprs, ())).entries(exprs)
