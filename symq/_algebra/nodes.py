@@ -6,7 +6,7 @@ condition is a formula worth 0 or 1, built from `Positive` and `Zero`.
 
 from collections.abc import Callable, Iterable, Mapping
 from fractions import Fraction
-from itertools import combinations
+from itertools import chain, combinations, count
 from typing import Any, TypeAlias
 
 import sympy
@@ -18,6 +18,12 @@ Expr: TypeAlias = Any  # SymPy ships no types
 Ends: TypeAlias = tuple[Fraction, Fraction]
 ONE: Expr = sympy.S.One
 NIL: Expr = sympy.S.Zero
+_FACTORIALS = (sympy.factorial, sympy.gamma, sympy.binomial, sympy.RisingFactorial)
+_MULTIPLIED_OUT = 100  # factors
+
+
+class UndecidedError(Exception):
+    """The intervals are too wide to divide by, or to compare."""
 
 
 class Variable(sympy.Symbol):  # type: ignore[misc]
@@ -140,6 +146,8 @@ def build(function: Any, arguments: list[Expr]) -> Expr:
     if function is sympy.Pow:
         return power(*arguments)
     first = arguments[0]
+    if function in _FACTORIALS:
+        return _factorial_like(function, arguments)
     if function is sympy.log and first.is_number and not first.is_positive:
         raise InputError(f"log({quote(first)}) is not a real number.")
     if function is sympy.exp:
@@ -156,10 +164,46 @@ def build(function: Any, arguments: list[Expr]) -> Expr:
         raise InputError(f"cannot compare {quote(arguments)}; use real numbers.") from None
 
 
+def _factorial_like(function: Any, arguments: list[Expr]) -> Expr:
+    """SymPy multiplies out any number of factors, so a long product stays as it is written."""
+    last = arguments[-1]
+    if function is sympy.factorial and last.is_Rational and not (last.is_Integer and last >= 0):
+        raise InputError("a factorial needs a whole number, 0 or more.")
+    if function is sympy.gamma and last.is_Integer and last <= 0:
+        raise InputError(f"gamma has a pole at {quote(last)}.")
+    counted = [last] if last.is_Integer else arguments
+    if any(a.is_Rational and abs(a) > _MULTIPLIED_OUT for a in counted):
+        return function(*arguments, evaluate=False)
+    if (found := function(*arguments)).has(sympy.zoo, sympy.nan):
+        raise InputError("division by zero.")
+    return found
+
+
+def index_for(formulas: Iterable[Expr], wanted: str = "k") -> Expr:
+    """Return a symbol to sum over, with a name that the formulas do not use."""
+    taken = {symbol.name for formula in formulas for symbol in formula.atoms(sympy.Symbol)}
+    names = chain((wanted, "k", "j", "i", "m"), (f"k{n}" for n in count(1)))
+    return sympy.Symbol(next(name for name in names if name not in taken))
+
+
+def _substitute_in_sum(expr: Expr, values: Mapping[Expr, Expr]) -> Expr:
+    """Leave the index alone, and rename it if a new value has a symbol of its name."""
+    *inner, (index, first, last) = expr.limits
+    term = sympy.Sum(expr.function, *inner) if inner else expr.function
+    within = {old: new for old, new in values.items() if not old.has(index)}
+    brought = [sympy.S(new) for old, new in within.items() if term.has(old)]
+    if any(new.has(index) for new in brought):
+        within[index] = index_for([expr, *brought])
+    limits = within.get(index, index), substitute(first, values), substitute(last, values)
+    return sympy.Sum(substitute(term, within), limits)
+
+
 def substitute(expr: Expr, values: Mapping[Expr, Expr]) -> Expr:
     """Replace subexpressions, all at once, with the guards of `build`."""
     if expr in values:
         return values[expr]
+    if isinstance(expr, sympy.Sum):
+        return _substitute_in_sum(expr, values)
     arguments = [substitute(argument, values) for argument in expr.args]
     if all(new is old for new, old in zip(arguments, expr.args, strict=True)):
         return expr

@@ -9,21 +9,23 @@ import flint
 import sympy
 from mpmath import libmp
 from mpmath.ctx_iv import MPIntervalContext
+from sympy.core.function import AppliedUndef
 
 from symq import _limits
-from symq._algebra.nodes import Defined, Expr, Positive, Zero
+from symq._algebra.nodes import Defined, Expr, Mean, Positive, Zero
+from symq._algebra.nodes import UndecidedError as UndecidedError
+from symq._algebra.special import SPECIAL, enclose_special
 from symq._errors import InputError, LimitError, quote
 
 Values = Mapping[Expr, Fraction]
 Interval = tuple[Fraction, Fraction]
+_EXACT_TERMS = 60  # of a sum or a product; longer ones are quicker in balls
+_EXACT_BITS = 50_000  # of a power whose exponent is a symbol, likewise
+_NEGLIGIBLE = Fraction(1, 2**1100)  # below every float
 
 
 class IrrationalError(Exception):
     """A formula needs more than rational arithmetic."""
-
-
-class UndecidedError(Exception):
-    """The intervals are too wide to divide by, or to compare."""
 
 
 def to_fraction(number: Expr) -> Fraction:
@@ -58,24 +60,57 @@ def exact_value(expr: Expr, values: Values) -> Fraction:
         return to_fraction(sympy.Rational(expr) if expr.is_Float else expr)
     if expr.is_Symbol:
         return values[expr]
-    if not expr.args or isinstance(expr, Defined):
+    if not expr.args or isinstance(expr, Defined | sympy.hyper):
         raise IrrationalError
+    if isinstance(expr, sympy.Sum):
+        return _exact_sum(expr, values)
     parts = [exact_value(argument, values) for argument in expr.args]
     if expr.is_Add:
         return sum(parts, Fraction(0))
     if expr.is_Mul:
         return math.prod(parts, start=Fraction(1))
     if expr.is_Pow:
+        if expr.exp.free_symbols and abs(parts[1]) * _length(parts[0]) > _EXACT_BITS:
+            raise IrrationalError
         return _exact_power(*parts)
     if isinstance(expr, Positive | Zero):
         return Fraction(parts[0] > 0 if isinstance(expr, Positive) else parts[0] == 0)
-    if isinstance(expr, sympy.factorial):
-        if parts[0].denominator != 1 or not 0 <= parts[0] <= _limits.EXPONENT:
-            raise InputError(f"a factorial needs a whole number from 0 to {_limits.EXPONENT:,}.")
-        return Fraction(math.factorial(int(parts[0])))
+    if isinstance(expr, SPECIAL):
+        return _exact_product(expr, parts)
+    if isinstance(expr, sympy.Abs):
+        return abs(parts[0])
     if isinstance(expr, sympy.Min | sympy.Max):
         return min(parts) if isinstance(expr, sympy.Min) else max(parts)
     raise IrrationalError
+
+
+def _exact_sum(expr: Expr, values: Values) -> Fraction:
+    (index, *ends), *outer = expr.limits
+    if outer or expr.function.has(sympy.Sum):
+        raise IrrationalError
+    low, high = (exact_value(end, values) for end in ends)
+    if low.denominator > 1 or high.denominator > 1 or high - low > _EXACT_TERMS:
+        raise IrrationalError
+    places = ({**values, index: Fraction(k)} for k in range(int(low), int(high) + 1))
+    return sum((exact_value(expr.function, place) for place in places), Fraction(0))
+
+
+def _exact_product(expr: Expr, parts: list[Fraction]) -> Fraction:
+    """Multiply out a factorial or its like. Balls take the other cases, and word the errors."""
+    count = parts[-1] - isinstance(expr, sympy.gamma)
+    most = _limits.EXPONENT if len(parts) == 1 else _EXACT_TERMS
+    if count.denominator > 1 or not 0 <= count <= most:
+        raise IrrationalError
+    if len(parts) == 1:
+        return Fraction(math.factorial(int(count)))
+    steps = range(int(count))
+    if isinstance(expr, sympy.binomial):
+        return math.prod(((parts[0] - k) / (k + 1) for k in steps), start=Fraction(1))
+    return math.prod((parts[0] + k for k in steps), start=Fraction(1))
+
+
+def _length(number: Fraction) -> int:
+    return max(abs(number.numerator), number.denominator).bit_length() - 1
 
 
 def _exact_power(base: Fraction, exponent: Fraction) -> Fraction:
@@ -83,8 +118,7 @@ def _exact_power(base: Fraction, exponent: Fraction) -> Fraction:
         raise InputError("division by zero.")
     if base and exponent.denominator != 1:
         raise IrrationalError
-    bits = max(abs(base.numerator), base.denominator).bit_length() - 1
-    if abs(exponent) > 1 and abs(exponent) * bits > 10 * _limits.NUMBER_BITS:
+    if abs(exponent) > 1 and abs(exponent) * _length(base) > 10 * _limits.NUMBER_BITS:
         raise LimitError("a power is too large to work out.")
     return base**exponent.numerator
 
@@ -96,10 +130,11 @@ class Intervals:
         self._context: Any = MPIntervalContext()
         self._context.prec = self._bits = bits
         self._known: dict[Expr, Interval] = {}
+        self._special: dict[Expr, Any] = {}
 
     def enclose(self, expr: Expr, leaf: Callable[[Expr], Interval]) -> Interval:
         """Enclose a formula, given an enclosure of each symbol and each mean in it."""
-        self._known = {}
+        self._known, self._special = {}, {}
         return self._ends(expr, leaf)
 
     def _part(self, expr: Expr, leaf: Callable[[Expr], Interval]) -> Interval:
@@ -142,22 +177,31 @@ class Intervals:
             return self._between(*[exact_value(expr, {})] * 2)
         if expr in (sympy.pi, sympy.E):
             return +context.pi if expr == sympy.pi else context.exp(1)
-        if isinstance(expr, sympy.factorial):
-            return self._between(
-                *[exact_value(expr, {s: leaf(s)[0] for s in expr.free_symbols})] * 2
-            )
+        if isinstance(expr, SPECIAL):
+            return self._ball(expr, leaf)
         if isinstance(expr, Defined):
             return self._between(*self._part(expr, leaf))
         if not isinstance(expr, _OPERATIONS):
             return self._between(*leaf(expr))
-        parts = [self._walk(argument, leaf) for argument in expr.args]
+        # A tie in a comparison, and a whole exponent, show only in rationals.
+        sharp = expr.args[-1] if isinstance(expr, Positive | Zero | sympy.Pow) else None
+        if sharp is not None and (sharp.is_number or sharp.has(Mean) or sharp.atoms(AppliedUndef)):
+            sharp = None
+        parts = [
+            self._between(*self._part(part, leaf)) if part is sharp else self._walk(part, leaf)
+            for part in expr.args
+        ]
         first = parts[0]
         if expr.is_Add:
             return sum(parts[1:], first)
         if expr.is_Mul:
             return math.prod(parts[1:], start=first)
         if expr.is_Pow:
-            return self._power(first, int(expr.exp) if expr.exp.is_Integer else parts[1])
+            if abs(parts[1]).a > _limits.COORDINATE and not expr.exp.is_number:
+                raise LimitError("a power is too large to work out.")
+            if expr.exp.is_Integer:
+                return self._power(first, int(expr.exp))
+            return self._power(first, int(parts[1]) if context.isint(parts[1]) else parts[1])
         if isinstance(expr, sympy.exp):
             if first.b < -_limits.NUMBER_BITS:
                 return context.mpf([0, context.exp(-_limits.NUMBER_BITS).b])
@@ -179,7 +223,18 @@ class Intervals:
         pick = min if isinstance(expr, sympy.Min) else max
         return context.mpf([pick(part.a for part in parts), pick(part.b for part in parts)])
 
+    def _ball(self, expr: Expr, leaf: Callable[[Expr], Interval]) -> Any:
+        if expr not in self._special:
+            found = enclose_special(expr, lambda part: self._part(part, leaf), self._bits)
+            middle, radius = (libmp.from_man_exp(*number) for number in found)
+            low = libmp.mpf_sub(middle, radius, self._bits, "f")
+            high = libmp.mpf_add(middle, radius, self._bits, "c")
+            self._special[expr] = self._context.make_mpf((low, high))
+        return self._special[expr]
+
     def _power(self, base: Any, exponent: Any) -> Any:
+        if isinstance(exponent, int) and not exponent:
+            return self._context.mpf(1)
         if 0 in base and not exponent > 0:
             if base.delta > 0:
                 raise UndecidedError
@@ -220,6 +275,9 @@ def value(expr: Expr, values: Values, bits: int = 128) -> Fraction:
             break
     if undecided:
         raise InputError("division by zero.")
+    blurred = (high - low) * 2**bits > min(abs(low), abs(high)) and high - low > _NEGLIGIBLE
+    if blurred and expr.has(*SPECIAL):
+        raise LimitError(f"the terms of {quote(expr)} cancel too far to work it out.")
     return Fraction(0) if low <= 0 <= high else (low + high) / 2
 
 
