@@ -13,10 +13,11 @@ from fractions import Fraction
 from functools import partial
 
 import numpy as np
+import sympy
 
 from numeric.common.types import Mask
 from symq._algebra.nodes import Expr, Mean
-from symq._algebra.numbers import Interval, Values
+from symq._algebra.numbers import Interval, Values, log2
 from symq._chain.solve.cuts import Cut, cut_at, first_cut
 from symq._chain.solve.stationary import (
     StationaryLaw,
@@ -105,10 +106,12 @@ class _Truncations(_Finite):
             self._grow()
 
     def enclose(self, measure: Expr, enough: _Enough) -> Interval:
-        # A steep term can take off past the height at which all the others have settled.
+        # A steep term can take off past the height at which all the others have settled. Its
+        # size is what must settle, as its signs may cancel.
         for mean in measure.atoms(Mean):
             for term in steep_terms(self._space, mean.args[0]):
-                self._settle(Mean(term), lambda low, high: (high - low) * 1000 <= abs(low))
+                size = Mean(sympy.Max(term, -term, evaluate=False))
+                self._settle(size, lambda low, high: (high - low) * 1000 <= abs(low))
         return self._settle(measure, enough)
 
     def _settle(self, measure: Expr, enough: _Enough) -> Interval:
@@ -133,7 +136,7 @@ class _Truncations(_Finite):
             if (size and enough(*ends)) or (edge <= negligible and vanishing):
                 return ends
             changes += [change] if edge <= max(sharpness, Fraction(1, 2**50)) else []
-            if len(changes) > 4 and changes[-5:] == sorted(changes[-5:]):
+            if _keeps_growing(changes):
                 raise ConvergenceError("it keeps growing with the cut, so it may be infinite.")
             self._grow()
 
@@ -155,6 +158,20 @@ class _Truncations(_Finite):
             f"{self._system.limits.states:,} states: the chain may be unstable; lower the load, "
             "use finite buffers, or raise max_states (--max-states)."
         )
+
+
+def _keeps_growing(changes: list[Fraction]) -> bool:
+    """Say whether the changes from one cut to the next rise, with no sign of a turn.
+
+    Under a tail r^n, a power n^k changes by about w^k r^w at width w. That rises for long if k is
+    large, but as w doubles, so does the negative second difference of its logarithm.
+    """
+    if len(changes) < 5 or changes[-5:] != sorted(changes[-5:]):
+        return False
+    if not changes[-5]:
+        return not changes[-1]
+    bends = np.diff([log2(change) for change in changes[-5:]], 2)
+    return not (bends[1:] < np.minimum(1.2 * bends[:-1], -0.01)).any()
 
 
 def _edge(law: StationaryLaw) -> Mask:

@@ -226,16 +226,19 @@ def test_an_infinite_mean_that_starts_slowly(measure):
         birth_death("inf", 1, 2).solve()[measure]
 
 
-def test_a_finite_mean_that_starts_slowly():
-    right = 1 + sum(Fraction(n, 40) ** 60 / 2 ** (n + 1) for n in range(900))
-    solution = birth_death("inf", 1, 2).solve()
-    assert solution["E[1 + (X/40)^60]"] == pytest.approx(float(right), rel=1e-14)
-    with pytest.raises(symq.ConvergenceError, match="keeps growing"):
-        birth_death("inf", 1, 2).solve()["E[1 + (X/200)^400]"]  # a low cut takes it for 1
-    # The cut that the first mean needed is high enough to start from.
-    right = 1 + sum(Fraction(n, 200) ** 400 / 2 ** (n + 1) for n in range(1500))
-    assert solution["E[1 + (X/200)^400]"] == pytest.approx(float(right), rel=1e-12)
+@pytest.mark.parametrize(
+    ("scale", "power"), [(40, 60), pytest.param(200, 400, marks=pytest.mark.slow)]
+)
+def test_a_finite_mean_that_starts_slowly(scale, power):
+    right = 1 + sum(Fraction(n, scale) ** power / 2 ** (n + 1) for n in range(1500))
+    solution = birth_death("inf", 1, 2).solve(method="direct")
+    assert solution[f"E[1 + (X/{scale})^{power}]"] == pytest.approx(float(right), rel=1e-14)
     assert solution["E[X + (3/2)^X]"] == pytest.approx(3, rel=1e-14)
+
+
+def test_a_steep_term_whose_mean_is_zero_needs_no_higher_cut():
+    solution = birth_death("inf", 1, 2, max_states=600).solve(method="direct")
+    assert solution["E[1 + (3/2)^X*(X - 3)]"] == 1
 
 
 def test_an_approximant_states_no_error_past_a_calm_stretch():
