@@ -22,6 +22,7 @@ from symq._errors import (
 
 if TYPE_CHECKING:
     from symq._chain.chain import Chain
+    from symq._chain.qbd import QBD
     from symq._families.batch.model import BatchService
     from symq._families.batch.optimize import Optimum
     from symq._families.batch.roots import Roots, roots
@@ -54,6 +55,7 @@ if TYPE_CHECKING:
 __all__ = [
     "DBMAP",
     "MAP",
+    "QBD",
     "Assembly",
     "BatchService",
     "Chain",
@@ -104,6 +106,7 @@ __all__ = [
 
 _NAMES = {
     "_chain.chain": "Chain",
+    "_chain.qbd": "QBD",
     "_families.batch.model": "BatchService",
     "_families.batch.optimize": "Optimum",
     "_families.batch.roots": "Roots roots",
@@ -136,7 +139,7 @@ _NAMES = {
 _HOMES = {name: home for home, names in _NAMES.items() for name in names.split()}
 _MODELS = (  # what a model file may name
     *("Assembly", "BatchService", "Chain", "CoupledQueues", "DriveThru", "Inventory"),
-    *("MultiStream", "OpportunisticScheduling", "Priority", "Tandem"),
+    *("MultiStream", "OpportunisticScheduling", "Priority", "QBD", "Tandem"),
 )
 
 

@@ -10,6 +10,7 @@ roots lie inside the unit circle, and their invariant subspace gives R = Y^-1 T 
 
 from typing import Any, NamedTuple
 
+import flint
 import numpy as np
 from numpy.typing import NDArray
 
@@ -56,3 +57,21 @@ def spectrum(up: Floats, local: Floats, down: Floats) -> Spectrum:
     )
     triangle = linalg.solve_triangular(second[:size, :size], first[:size, :size])
     return Spectrum(triangle.T, vectors[:size, :size].T)
+
+
+def inner_roots(up: Any, local: Any, down: Any) -> list[Any] | None:
+    """Enclose the roots of det(up + x local + x^2 down) in the open unit disc, by multiplicity.
+
+    The blocks are FLINT's rational matrices, of a stable process. The determinant is interpolated
+    exactly, so a multiple root is as sharp as a simple one. Return None if FLINT's precision
+    cannot tell the roots from the circle.
+    """
+    size, x = up.nrows(), flint.fmpq_poly([0, 1])
+    determinant, vanishing = flint.fmpq_poly([]), flint.fmpq_poly([1])
+    for point in range(-size, size + 1):
+        gap = (up + local * point + down * point**2).det() - determinant(point)
+        determinant += vanishing * (gap / vanishing(point))
+        vanishing *= x - point
+    roots: Any = determinant.complex_roots()
+    inner = [root for root, count in roots if abs(root) < 1 for _ in range(count)]
+    return inner if len(inner) == size else None

@@ -1,0 +1,192 @@
+"""A quasi-birth-death process, from its blocks."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+import sympy
+from numpy.typing import NDArray
+
+from numeric.chains.matrix_geometric import DriftError, reachable
+from numeric.common import qbd
+from numeric.common.types import NotConvergedError
+from symq._algebra.balls import fraction
+from symq._algebra.digits import ComplexDigits, Digits
+from symq._algebra.nodes import Expr, parameters_in, substitute
+from symq._algebra.numbers import value
+from symq._chain.chain import Chain
+from symq._chain.model import ChainModel
+from symq._chain.solve.blocks import BlockEntry, Repeating
+from symq._chain.states.read_blocks import LEVEL, PHASE, read_blocks
+from symq._errors import ConvergenceError, InputError, LimitError, listing, quote
+from symq._input.names import Names
+from symq._input.parameters import Reader, read_digits, require_values, switch
+from symq._results.solution import bits_for
+
+_IN_BALLS = 50  # phases, up to which floats too come from ball arithmetic
+_MOST_IN_BALLS = 400
+_MOST_ROOTS = 100
+
+
+class QBD(Chain):
+    """A quasi-birth-death process: a `Chain` in the variables ``level`` and ``phase``, both from 0.
+
+    Its generator, or with `discrete` its matrix of transition probabilities, is ::
+
+        boundary_local  boundary_up
+        boundary_down   first_local  up
+                        down         local  up
+                                     down   local  up  ...
+
+    Parameters
+    ----------
+    down, local, up
+        The repeating blocks. Entries are numbers or formulas, and a lone one is a 1 by 1 block.
+        In continuous time, a local block may leave its whole diagonal 0.
+    boundary_local, boundary_up, boundary_down
+        Level 0, which may have another number of phases. By default it is like the other levels,
+        but its moves down do not happen, nor the changes of phase that go with them.
+    first_local
+        The rates within level 1, if they are not those of `local`.
+    discrete, arrival, departure, derived, measures, max_states
+        As in `Chain`.
+
+    Examples
+    --------
+    >>> queue = QBD(down="mu", local="-lambda - mu", up="lambda", arrival="lambda")
+    >>> queue.subs({"lambda": 3, "mu": 4}).rate_matrix()
+    array([[0.75]])
+    """
+
+    def __init__(
+        self,
+        *,
+        down: object,
+        local: object,
+        up: object,
+        boundary_local: object = None,
+        boundary_up: object = None,
+        boundary_down: object = None,
+        first_local: object = None,
+        discrete: bool = False,
+        arrival: object = None,
+        departure: object = None,
+        derived: object = None,
+        measures: object = None,
+        max_states: int | None = None,
+    ) -> None:
+        ChainModel.__init__(self, False, max_states)
+        blocks = {"down": down, "local": local, "up": up, "first_local": first_local}
+        blocks |= {"boundary_local": boundary_local, "boundary_up": boundary_up}
+        blocks |= {"boundary_down": boundary_down}
+        reader = Reader()
+        self._space, self._size, self._rates = read_blocks(
+            reader, blocks, switch("discrete", discrete)
+        )
+        names = Names(reader, {"level": LEVEL, "phase": PHASE}, derived)
+        self._vocabulary = self._name_measures(names, measures)
+        self._arrival = self._traffic(reader, "arrival", arrival)
+        self._departure = self._traffic(reader, "departure", departure)
+        self._declared, self._originals = (), reader.originals
+        self._shown = ("E[level]", "P[level = 0]", *self._vocabulary.named)
+
+    def __repr__(self) -> str:
+        time = "discrete" if self._space.discrete else "continuous"
+        return f"<QBD in {time} time; phases: {self._size}; parameters: {listing(self._symbols())}>"
+
+    def rate_matrix(self, digits: int | None = None) -> NDArray[Any]:
+        """Return R, the least non-negative solution of up + R local + R^2 down = 0.
+
+        The laws of the levels obey p_(n+1) = p_n R from n = 1 on (van Vuuren 2007, equations 2.2
+        and 2.3). In discrete time, read local - I for local. The array holds floats, or with
+        `digits` mpmath numbers with that many right digits.
+        """
+        return self._matrix("R", read_digits(digits))
+
+    def first_passage_matrix(self, digits: int | None = None) -> NDArray[Any]:
+        """Return G, the least non-negative solution of down + local G + up G^2 = 0.
+
+        From phase i of a level above 1, the level below is first entered in phase j with
+        probability G[i, j]. See `rate_matrix` for discrete time and `digits`.
+        """
+        return self._matrix("G", read_digits(digits))
+
+    def spectrum(self, digits: int | None = None) -> NDArray[Any]:
+        """Return the eigenvalues of R, each as often as it occurs, by falling modulus.
+
+        They are the roots of det(up + x local + x^2 down) in the open unit disc (van Vuuren 2007,
+        equation 2.10), and the first is the rate at which the tail of the level decays. The
+        array is complex only if some root is.
+        """
+        digits = read_digits(digits)
+        self._require_few(_MOST_ROOTS, "the spectrum", "take the eigenvalues of rate_matrix()")
+        bits = bits_for(digits)
+        roots = self._repeating("the spectrum").decay_rates(bits)
+        pairs = [(_middle(root.real), _middle(root.imag)) for root in roots]
+        # Moduli that agree to the digits asked for tie, so that the positive root comes first.
+        top = max(x * x + y * y for x, y in pairs) or 1
+        pairs.sort(key=lambda z: (round((z[0] ** 2 + z[1] ** 2) / top * 4**bits), z), reverse=True)
+        numbers = [(_number(x, digits), _number(y, digits)) for x, y in pairs]
+        if not any(y for _, y in pairs):
+            return np.array([x for x, _ in numbers], float if digits is None else object)
+        if digits is None:
+            return np.array([complex(*z) for z in numbers])
+        return np.array([ComplexDigits.of(*z) for z in numbers], object)
+
+    def _substitute(self, values: Mapping[Expr, Expr]) -> None:
+        super()._substitute(values)
+        self._rates = {move: substitute(rate, values) for move, rate in self._rates.items()}
+
+    def _matrix(self, name: str, digits: int | None) -> NDArray[Any]:
+        levels = self._repeating(f"the matrix {name}")
+        if digits is None and self._size > _IN_BALLS:
+            blocks = levels.floats()
+            if reachable(np.any(blocks, axis=0)).all():
+                with suppress(NotConvergedError, np.linalg.LinAlgError):
+                    return (qbd.rate_matrix if name == "R" else qbd.first_passage)(*blocks)
+        advice = "floats take more, if all phases communicate"
+        self._require_few(_MOST_IN_BALLS, f"{name} in ball arithmetic", advice)
+        passage, ratio, _ = levels.matrices(bits_for(digits))
+        rows = (ratio if name == "R" else passage).tolist()
+        numbers = [[_number(fraction(x), digits) for x in row] for row in rows]
+        return np.array(numbers, float if digits is None else object)
+
+    def _require_few(self, most: int, subject: str, advice: str) -> None:
+        if self._size > most and not self._limits.raised:
+            raise LimitError(
+                f"{subject} is limited to {most} phases, not {self._size:,}; {advice}, "
+                "or set max_states to lift the limit."
+            )
+
+    def _repeating(self, purpose: str) -> Repeating:
+        """Return the repeating blocks, which must be numeric and stable."""
+        require_values(parameters_in(self._rates.values()), purpose)
+        numbers = {rate: value(rate, {}) for rate in set(self._rates.values())}
+        for rate in (rate for rate, number in numbers.items() if number < 0):
+            raise InputError(f"the rate {quote(rate)} is negative; rates are 0 or more.")
+        entries = [BlockEntry(*move, rate) for move, rate in self._rates.items() if numbers[rate]]
+        rows: dict[int, list[Expr]] = {}
+        for entry in entries if self._space.discrete else ():
+            rows.setdefault(entry.source, []).append(entry.rate)
+        for phase, row in rows.items():
+            if value(1 - sympy.Add(*row), {}) < 0:
+                raise InputError(f"the probabilities out of phase {phase} exceed 1; lower them.")
+        levels = Repeating(self._size, entries)
+        try:
+            levels.require_falling()
+        except DriftError as error:
+            raise ConvergenceError(
+                f"the process is unstable: {error}; lower the load, or leave out phases that "
+                "never occur."
+            ) from None
+        return levels
+
+
+def _middle(ball: Any) -> Fraction:
+    return Fraction(0) if ball.contains(0) else fraction(ball)
+
+
+def _number(number: Fraction, digits: int | None) -> Any:
+    return float(number) if digits is None else Digits.of(number, digits)
