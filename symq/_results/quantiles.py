@@ -7,7 +7,7 @@ from fractions import Fraction
 import sympy
 
 from symq._algebra.nodes import Expr, Mean, Positive, Variable, Zero
-from symq._errors import InputError, concerning, quote
+from symq._errors import InputError, LimitError, concerning, quote
 from symq._input.parameters import read_number
 
 
@@ -58,13 +58,25 @@ class Quantile:
             over = Fraction(probability(self.tail(x))) - self.chance
             return over if self.upper else -over
 
+        refused: dict[float, LimitError] = {}
+
+        def below(x: float) -> bool:
+            """A step may overshoot the model's limit on thresholds, with the quantile inside it."""
+            try:
+                return excess(x) > 0
+            except LimitError as error:
+                if not self.whole:
+                    raise
+                refused[x] = error
+                return False
+
         low: float = 0
         high = 1 if self.whole else guess or 1.0
         if excess(0) <= 0 and not self.whole:
             return 0.0
         while excess(low) <= 0:
             low, high = 2 * low - 1, low
-        while excess(high) > 0:
+        while below(high):
             low, high = high, 2 * high
         if not self.whole:
             from scipy import optimize
@@ -74,7 +86,9 @@ class Quantile:
             )
         while high - low > 1:
             middle = (low + high) // 2
-            low, high = (middle, high) if excess(middle) > 0 else (low, middle)
+            low, high = (middle, high) if below(middle) else (low, middle)
+        if high in refused:
+            raise LimitError(f"the quantile lies above {low:,}, and {refused[high]}")
         return high
 
 

@@ -1,6 +1,7 @@
 """The outcome of a verification or a check."""
 
 import html
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Literal, Self
@@ -107,11 +108,16 @@ class Report(Savable):
 
     def _repr_html_(self) -> str:
         rows = (
-            "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in row)
+            "".join(f"<{tag}>{_as_text(cell)}</{tag}>" for cell in row)
             for row, tag in zip(self._rows(), ["th"] + ["td"] * len(self.findings), strict=True)
         )
         return (
-            f"<p><b>{html.escape(self.summary)}</b></p>"
+            f"<p><b>{_as_text(self.summary)}</b></p>"
             f"<table>{''.join(f'<tr>{row}</tr>' for row in rows)}</table>"
-            f"<p>{html.escape(' '.join(self._notes))}</p>"
+            f"<p>{_as_text(' '.join(self._notes))}</p>"
         )
+
+
+def _as_text(text: str) -> str:
+    """Escape for HTML. A notebook typesets nothing whose delimiters are split by tags."""
+    return re.sub(r"[$\\]", r"<span>\g<0></span>", html.escape(text))

@@ -1,8 +1,11 @@
+from html.parser import HTMLParser
+
 import pytest
 import sympy
 from models import alpha, birth_death, kitting, lam, mm1, mu
 
 import symq
+from symq._results.report import Finding
 
 LOSS = "(1 - lambda/mu)*(lambda/mu)^3/(1 - (lambda/mu)^{})"
 
@@ -190,3 +193,13 @@ def test_a_measure_that_cannot_be_solved_is_not_blamed_on_the_load():
 def test_a_pass_on_a_cut_chain_says_that_high_loads_were_left_out():
     assert "were not tried" in repr(mm1().check("E[X]", lam / (mu - lam)))
     assert "were not tried" not in repr(mm1(3).check("P[X = 3]", LOSS.format(4)))
+
+
+def test_a_notebook_finds_nothing_to_typeset_in_a_report():
+    text = r"$x$ <b> \(y\) $$z$$ \begin{align}w\end{align}"
+    report = symq.Report(text, (Finding(text, sympy.S.One, sympy.S.One, "agrees"),), (text,))
+    pieces, parser = [], HTMLParser()
+    parser.handle_data = pieces.append
+    parser.feed(report._repr_html_())
+    assert "".join(pieces).count(text) == 3
+    assert all(len(piece) == 1 for piece in pieces if "$" in piece or "\\" in piece)

@@ -125,3 +125,12 @@ def test_a_level_within_the_error_of_floats_is_no_tie():
     )
     with pytest.warns(symq.SymqWarning, match="one off"):
         assert queue.solve().quantile("N", 1 - 0.999**1000 + 5e-12) == 1000
+
+
+def test_a_quantile_just_within_the_limit_on_thresholds():
+    # P[N > n] = rho^(n + 1), and doubling from 2^19 passes the limit of 10^6.
+    times = {"arrivals": symq.Exponential(rate="1 - 1/200000"), "service": symq.Exponential(rate=1)}
+    solution = symq.MultiStream(**times).solve()
+    assert solution.quantile("N", 0.97) == math.ceil(math.log(0.03) / math.log1p(-5e-6)) - 1
+    with pytest.raises(symq.LimitError, match="the quantile lies above 1,000,000"):
+        solution.quantile("N", 0.999)
