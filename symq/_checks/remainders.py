@@ -36,16 +36,20 @@ def locate(subject: CheckedMeasure, remainder: Remainder) -> tuple[Point, Fracti
         )
     # O((lambda - 1)^2) asks for a series in lambda itself, wherever the load is 1.
     taylor = power > 0 and power.denominator == 1
+    heavy = Fraction(0)
     if subject.heavy is not None and len(offsets) == 1 and (remainder.named or not taylor):
         try:
-            if (degree := _degree(subject.scaled(size, HEAVY), HEAVY)) > 0:
-                return HEAVY, degree * power
+            if (heavy := _degree(subject.scaled(size, HEAVY), HEAVY)) > 0:
+                return HEAVY, heavy * power
         except InputError as error:
             failure = error if remainder.named else failure
     # An unlimited queue has no overload, so there O(1/rho) is a pole in light traffic.
     for point in subject.regimes if subject.heavy is not None and remainder.named else ():
         if (degree := _even_degree(size, point)) < 0:
             return point, degree * power
+    # So is O(1/e) one in heavy traffic, for e = sqrt(1 - rho), as it vanishes in neither.
+    if heavy and remainder.named and not any(_even_degree(size, p) for p in subject.regimes):
+        return HEAVY, heavy * power
     # Elsewhere O(1/(a + b)) may mean that a + b is large, or that it is small.
     if power >= 0 or (remainder.named and _is_difference(size)):
         for point in _points(subject, remainder):
@@ -54,9 +58,21 @@ def locate(subject: CheckedMeasure, remainder: Remainder) -> tuple[Point, Fracti
     raise failure
 
 
-def degree_at(point: Point, remainder: Remainder) -> Fraction:
+def locate_small(subject: CheckedMeasure, small: Remainder) -> tuple[Point, Fraction]:
+    """Return the point at which defined symbols reach their values, and their degree there."""
+    with suppress(InputError):
+        point, degree = locate(subject, small)
+        if degree > 0:
+            return point, degree
+    raise InputError(
+        f"parameter: symq finds no limit with {small.text}; name a parameter of the model."
+    )
+
+
+def degree_at(subject: CheckedMeasure, point: Point, remainder: Remainder) -> Fraction:
     """Return the degree of a remainder at a point that the user names."""
-    degree = _degree(sympy.Add(*remainder.offsets), point) if remainder.offsets else Fraction(1)
+    size = subject.scaled(sympy.Add(*remainder.offsets), point)
+    degree = _degree(size, point) if remainder.offsets else Fraction(1)
     if not degree:
         raise InputError(
             f"the remainder {quote(remainder.text)} does not vanish at {point}; drop parameter=, "

@@ -9,7 +9,7 @@ from symq import _limits
 from symq._algebra.expansion_point import HEAVY, Point
 from symq._checks.checked_measure import CheckedMeasure
 from symq._checks.formula_by_solves import compare_values
-from symq._checks.remainders import degree_at, locate
+from symq._checks.remainders import degree_at, locate, locate_small
 from symq._checks.term_by_term import Extent, compare_closed, compare_terms, place, powers_in
 from symq._errors import (
     ConditionError,
@@ -22,7 +22,7 @@ from symq._errors import (
     listing,
     warn,
 )
-from symq._input.claims import Claim
+from symq._input.claims import Claim, Remainder
 from symq._input.decimals import LEAST_DIGITS
 from symq._input.definitions import load_note
 from symq._results.formula import Formula
@@ -34,8 +34,13 @@ _LOCATING_ORDERS = (2, 4, 8)
 
 
 def check_claim(
-    subject: CheckedMeasure, claim: Claim, point: Point | None, order: int | None, exact: bool
+    subject: CheckedMeasure,
+    claim: Claim,
+    point: Point | Remainder | None,
+    order: int | None,
+    exact: bool,
 ) -> Report:
+    """Judge a claim. A point in the formula's own symbols comes as their remainder of degree 1."""
     if claim.truncated or order is not None or point is not None:
         if exact:
             raise InputError("an exact formula has no remainder, order or parameter; drop one.")
@@ -54,15 +59,16 @@ def check_claim(
 
 
 def _check_series(
-    subject: CheckedMeasure, claim: Claim, point: Point | None, order: int | None
+    subject: CheckedMeasure, claim: Claim, small: Point | Remainder | None, order: int | None
 ) -> Report:
-    extent = None if order is None else Extent(Fraction(order), included=True)
+    point, unit = locate_small(subject, small) if isinstance(small, Remainder) else (small, 1)
+    extent = None if order is None else Extent(Fraction(order * unit), included=True)
     if claim.remainder is not None and point is None:
         with concerning("formula"):
             point, end = locate(subject, claim.remainder)
         extent = extent or Extent(end)
     elif claim.remainder is not None and point is not None:
-        extent = extent or Extent(degree_at(point, claim.remainder))
+        extent = extent or Extent(degree_at(subject, point, claim.remainder))
     if extent is not None and abs(extent.order) > _limits.ORDER:
         raise LimitError(f"the order is {extent.order}, past the limit of {_limits.ORDER:,}.")
     heavy = [HEAVY] if subject.heavy is not None and extent is None else []
@@ -74,6 +80,15 @@ def _check_series(
                 remark = f"The formula's terms from order {min(hidden)} on were not compared."
                 return report._adding(remark=remark)
     return report
+
+
+def _vacuous(report: Report, where: str) -> Report:
+    """Withhold a pass that any multiple of the formula would get too."""
+    summary = (
+        f"UNRESOLVED: no term of the formula was compared, as {where} all lie past the order "
+        "asked for; raise the order, or write the remainder in a quantity that vanishes."
+    )
+    return replace(report, summary=summary, findings=(*report.findings, untested("the formula")))
 
 
 def _check_whole(subject: CheckedMeasure, claim: Claim, exact: bool) -> Report:
@@ -136,6 +151,8 @@ def _best(
         raise next(iter(failures.values()), InputError(shapeless))
     point = max(readings, key=lambda point: _merit(readings[point][0]))
     report = _confirmed(*readings[point])
+    if report.ok and extent and claim.formula != 0 and all(f.claimed == 0 for f in report.findings):
+        report = _vacuous(report, place(subject, point))
     if point == HEAVY and subject.heavy is not None and subject.heavy.load is not None:
         report = report._adding(load_note(subject.load_name, subject.heavy.load))
     elif HEAVY in failures and not report.ok:

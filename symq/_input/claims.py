@@ -1,6 +1,7 @@
 """A formula that a user wants checked, with the remainder that it may end in."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
@@ -10,7 +11,7 @@ import sympy
 from symq._algebra.expansion_point import LOAD, Axis, Point
 from symq._algebra.nodes import Expr
 from symq._algebra.numbers import to_fraction
-from symq._errors import InputError, quote
+from symq._errors import InputError, concerning, quote
 from symq._input.decimals import Rounded, read_terms
 from symq._input.definitions import Definitions
 from symq._input.grammar import parse
@@ -52,6 +53,18 @@ def read_claim(given: object, names: Definitions) -> Claim:
     terms = read_terms(given, names.resolve)
     truncated |= remainder is not None
     return Claim(terms.formula, terms.rounded, terms.literal, truncated, remainder)
+
+
+def read_small(parameters: Sequence[object], at: Sequence[object], names: Definitions) -> Remainder:
+    """Read small parameters among which is a defined symbol, as the remainder of degree 1."""
+    with concerning("parameter"):
+        symbols = [Reader().finite(name, names.unexpanded) for name in parameters]
+        if not all(symbol.is_Symbol for symbol in symbols):
+            raise InputError(f"expected names, not {quote(parameters)}.")
+    with concerning("at"):
+        point = Point(tuple(symbols), tuple(Reader().read(place, names.resolve) for place in at))
+    offsets = tuple(names.expand(axis.offset) for axis in point.axes)
+    return Remainder(offsets, Fraction(1), str(point), named=True)
 
 
 def _from_sympy(order: Expr, names: Definitions) -> Remainder:

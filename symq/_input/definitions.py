@@ -13,7 +13,7 @@ from symq._errors import InputError, LimitError, concerning, quote, unknown
 from symq._input.measures import Vocabulary
 from symq._input.names import named_entries
 from symq._input.parameters import Reader
-from symq._input.tokens import tokenise
+from symq._input.tokens import canonical_name, tokenise
 
 _PARTS = 20_000  # in a definition written out, as definitions in one another can double it
 
@@ -56,6 +56,9 @@ class Definitions:
 
     def defines(self, formula: Expr) -> bool:
         return not self._meanings.keys().isdisjoint(formula.free_symbols)
+
+    def defines_name(self, name: object) -> bool:
+        return isinstance(name, str | sympy.Symbol) and canonical_name(str(name)) in self._names
 
     def expand(self, formula: Expr) -> Expr:
         """Write a formula in the model's parameters alone."""

@@ -15,7 +15,7 @@ from symq._checks.checked_measure import CheckedMeasure
 from symq._checks.formula_by_solves import Probe, span_of
 from symq._checks.user_formula import check_claim
 from symq._errors import InputError, LimitError, concerning, listing, quote
-from symq._input.claims import read_claim
+from symq._input.claims import Remainder, read_claim, read_small
 from symq._input.definitions import Definitions
 from symq._input.measures import Vocabulary
 from symq._input.parameters import (
@@ -182,7 +182,8 @@ class Model(Recorded, ABC):
         Parameters
         ----------
         parameter, order, at
-            As in `series`, in place of a remainder.
+            As in `series`, in place of a remainder. The parameter may be ``rho``, or one that
+            `where` defines.
         exact
             Whether to accept only an exact formula: no truncated series, and no rounded decimal.
         where
@@ -195,7 +196,11 @@ class Model(Recorded, ABC):
             claim = replace(claim, decimals=())
         if parameter is None and not (isinstance(at, int) and at == 0):
             raise InputError("at= needs parameter= too, to say what takes that value.")
-        point = None if parameter is None else self._point(parameter, at)
+        point: Point | Remainder | None = None
+        if any(map(names.defines_name, parameter if is_list(parameter) else [parameter])):
+            point = read_small(*_paired(parameter, at), names)
+        elif parameter is not None:
+            point = self._point(parameter, at)
         if order is not None:
             order = whole_number("order", order, 0, _limits.ORDER)
         model = copy.copy(self)
@@ -269,13 +274,13 @@ class Model(Recorded, ABC):
             self._numbers,
         )
 
-    def _value_at(self, measure: str, values: Values) -> float:
+    def _value_at(self, measure: str, values: Values, bits: int = 24) -> float:
         """Return a measure for a plot, at values of the symbols that a result has."""
         exact = to_rationals(values)
         expr = substitute(self._vocabulary.read(measure), exact)
         model = self.subs(self._placed(exact))
         require_values(model._rate_symbols(), "a solve")
-        return to_float(sum(model._enclose(expr, {}, 24), Fraction(0)) / 2)
+        return to_float(sum(model._enclose(expr, {}, bits), Fraction(0)) / 2)
 
     def _placed(self, values: dict[Expr, Expr]) -> dict[Expr, Expr]:
         """Return values for the model's symbols. A series may have one of its own, the load."""
@@ -296,18 +301,23 @@ class Model(Recorded, ABC):
         return expr
 
     def _point(self, parameter: object, at: object) -> Point:
-        names: Sequence[object] = parameter if is_list(parameter) else [parameter]
+        names, places = _paired(parameter, at)
         symbols = [find_symbol(name, self._symbols()) for name in names]
         if not symbols or len(set(symbols)) < len(symbols):
             raise InputError("name each parameter of the series once.")
-        places: Sequence[object] = at if is_list(at) else [at] * len(symbols)
-        if len(places) != len(symbols):
-            raise InputError(f"at has {len(places)} values for {len(symbols)} parameters.")
         with concerning("at"):
             centres = [Reader().read(place, self._vocabulary.parameter) for place in places]
         if any(centre.has(*symbols) for centre in centres):
             raise InputError(f"at cannot depend on {listing(symbols)}; give a fixed point.")
         return Point(tuple(symbols), tuple(centres))
+
+
+def _paired(parameter: object, at: object) -> tuple[Sequence[object], Sequence[object]]:
+    names: Sequence[object] = parameter if is_list(parameter) else [parameter]
+    places: Sequence[object] = at if is_list(at) else [at] * len(names)
+    if len(places) != len(names):
+        raise InputError(f"at has {len(places)} values for {len(names)} parameters.")
+    return names, places
 
 
 def tests_in(formulas: Sequence[Expr]) -> list[Expr]:

@@ -133,3 +133,37 @@ def test_order_one_speaks_of_the_parameter_that_is_named():
 def test_a_remainder_without_a_clear_limit_is_refused(model, formula, options, message):
     with pytest.raises(symq.InputError, match=message):
         model.check("E[X1]", formula, **options)
+
+
+@pytest.mark.parametrize(
+    ("model", "measure", "formula", "options"),
+    [
+        (MM1, "E[N]", "999/r + O(r^2)", {"where": {"r": "mu/lambda"}}),
+        (mm1(), "E[X]", "999*lambda/(1 - lambda) + O(lambda)", {}),
+        (mm1(), "E[X]", "999*lambda", {"parameter": "lambda", "order": 0}),
+    ],
+)
+def test_a_formula_with_no_term_compared_does_not_pass(model, measure, formula, options):
+    report = model.check(measure, formula, **options)
+    assert not report.ok and "no term of the formula was compared" in report.summary
+
+
+@pytest.mark.parametrize(
+    ("formula", "options"),
+    [
+        ("rho + {}*rho^2", {"parameter": "rho"}),
+        ("1/(1 - rho) - {}", {"parameter": ["rho"], "at": 1, "order": 0}),
+        ("1/r + {}/r^2", {"parameter": "r", "at": "inf", "where": {"r": "mu/lambda"}}),
+        ("1/e^2 - {} + 9*e^2", {"parameter": "e", "order": 1, "where": {"e": "sqrt(1 - rho)"}}),
+        ("{}/e^2 + O(1/e)", {"where": {"e": "sqrt(1 - rho)"}}),
+    ],
+)
+def test_a_defined_symbol_may_say_what_is_small(formula, options):
+    assert MM1.check("E[N]", formula.format(1), **options).ok
+    assert MM1.check("E[N]", formula.format(2), **options).first_wrong
+
+
+@pytest.mark.parametrize("at", ["inf", "rho", [0, 1]])
+def test_a_defined_symbol_needs_a_limit_that_exists(at):
+    with pytest.raises(symq.InputError, match=r"no limit|2 values"):
+        MM1.check("E[N]", "rho", parameter="rho", at=at)
