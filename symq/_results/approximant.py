@@ -24,13 +24,14 @@ from symq._errors import (
     listing,
     warn,
 )
-from symq._results.approximant_error import by_both_ends, by_one_end
-from symq._results.cautions import estimate_radii, place
+from symq._results.approximant_error import MARGIN, by_both_ends, by_one_end
+from symq._results.cautions import estimate_radii, if_unseen, place
 from symq._results.evidence import Evidenced
 from symq._results.formula import Formula
 from symq._results.report import Finding, Report
 from symq._results.saving.savable import Document, read, write
 from symq._results.symbolic import ASSUMED_STABLE
+from symq._results.unseen import hides_mass, missed
 
 _DOUBLET = 1e-4  # relative distance within which a zero all but cancels a pole
 _DOUBTFUL = 0.01  # estimated relative error at which evaluation warns
@@ -68,7 +69,10 @@ class Approximant(Formula):
         self._look_ahead([given])
         with suppress(ConditionError), holding_warnings() as doubts:
             self._ask_model([given])
-            return math.inf if doubts else self._error(given)
+            error = math.inf if doubts else self._error(given)
+            if error < math.inf and (series := self._shortsighted()):
+                return max(error, MARGIN * missed(series, given, value(self._formula, given)))
+            return error
         return math.inf
 
     def _document(self) -> Document:
@@ -101,6 +105,10 @@ class Approximant(Formula):
             if sources[1:] and min(errors) > _DOUBTFUL * abs(here):
                 errors.append(by_both_ends(sources, values, here) + rounding)
         return min(errors)
+
+    def _shortsighted(self) -> Evidenced | None:
+        """Return a source whose model only a solve can speak for: longer series miss the same."""
+        return next(filter(hides_mass, self._all_sources()[:1]), None)
 
     def _all_sources(self) -> tuple[Evidenced, ...]:
         if not self._sources and self._recipe:
@@ -159,7 +167,9 @@ class Approximant(Formula):
                     f"{f'at {place(values)} ' * bool(values)}the approximant may be off by over "
                     "1%; raise the order, or use curve()."
                 )
-                break
+                return results
+        if points and (series := self._shortsighted()):
+            if_unseen(series, points, results, [Fraction(_DOUBTFUL) * abs(x) for x in results])
         return results
 
 

@@ -23,7 +23,7 @@ from symq._results.evidence import Evidenced
 
 _REFERENCES = 4
 _SAFETY = 10  # times their spread
-_MARGIN = 1.1  # as they may all lean the same way
+MARGIN = 1.1  # as they may all lean the same way
 _DEEPEST = 40  # order of a reference, unless the series itself is longer
 _AHEAD = 6  # orders past each of two series, whose approximants cost more
 
@@ -86,4 +86,4 @@ def _longer(series: Evidenced, values: Values, most: int) -> tuple[Terms, int]:
 
 def _distance(here: Fraction, sums: Sequence[Fraction]) -> float:
     spread = max(abs(x - sums[0]) for x in sums)
-    return _MARGIN * to_float(abs(here - sums[0]) + _SAFETY * spread)
+    return MARGIN * to_float(abs(here - sums[0]) + _SAFETY * spread)

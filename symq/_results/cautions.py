@@ -13,6 +13,8 @@ from symq._algebra.numbers import Values, log2, value
 from symq._algebra.truncation import Truncation
 from symq._errors import SymqError, holding_warnings, listing, warn
 from symq._results.evidence import Evidenced
+from symq._results.symbolic import ASSUMED_STABLE
+from symq._results.unseen import UNSEEN, hides_mass, missed
 
 _MAX_ESTIMATES = 6  # of the radius from the model, in one call on arrays
 _NEAR = 0.8  # of an estimated radius, from which the true one may have been passed
@@ -63,7 +65,7 @@ def if_beyond(series: Evidenced, points: list[Values], sizes: list[list[Fraction
             "only that the measure is of a higher order; raise the order, or use solve()."
         )
     refused = estimate_radii(series, points)
-    slow, near, unknown = [], [], []
+    slow, near, unknown, rests = [], [], [], {}
     for k in moved:
         offset = 2.0 ** max(min(log2(series._offset(points[k])), 1000), -1000)
         radius = known_radius(series, points[k])
@@ -76,7 +78,8 @@ def if_beyond(series: Evidenced, points: list[Values], sizes: list[list[Fraction
                 f"{place(points[k])} is beyond the estimated radius of convergence, "
                 f"{radius:.3g}, so the value may be far off; use solve() there."
             )
-        if 4 * _rest(series._series, sizes[k], offset, radius) > abs(sum(sizes[k], Fraction(0))):
+        rests[k] = _rest(series._series, sizes[k], offset, radius)
+        if 4 * rests[k] > abs(sum(sizes[k], Fraction(0))):
             slow.append(points[k])
         elif offset >= _NEAR * radius:
             near.append((points[k], radius))
@@ -90,11 +93,39 @@ def if_beyond(series: Evidenced, points: list[Values], sizes: list[list[Fraction
             f"{place(near[0][0])} is near the estimated radius of convergence, {near[0][1]:.3g}, "
             "and may be beyond the true one; compare with solve() there."
         )
+    elif moved and hides_mass(series):
+        sums = [sum(sizes[k], Fraction(0)) for k in moved]
+        allowed = [
+            min(abs(own) / 4, abs(own) / 100 + 4 * rests[k])
+            for k, own in zip(moved, sums, strict=True)
+        ]
+        if_unseen(series, [points[k] for k in moved], sums, allowed)
     elif unknown and len(points[0]) < len(series._symbols):
         absent = listing(s for s in series._symbols if s not in points[0])
         warn(f"the radius of convergence was not checked; give a value for {absent} too.")
     elif unknown:
         _if_unlike_solves(series, unknown)
+
+
+def if_unseen(
+    series: Evidenced, points: list[Values], results: list[Fraction], allowed: list[Fraction]
+) -> None:
+    """Compare results with solves at some of the points, and wherever a value is extreme."""
+    if absent := [symbol for symbol in series._model()._symbols() if symbol not in points[0]]:
+        return warn(f"{UNSEEN}; give a value for {listing(absent)} too, to have that tested.")
+    columns = ([values[symbol] for values in points] for symbol in points[0])
+    ends = (column.index(end(column)) for column in columns for end in (min, max))
+    for k in dict.fromkeys([*_some(range(len(points))), *ends]):
+        if (miss := missed(series, points[k], results[k])) == math.inf:
+            with holding_warnings() as told:  # as a chain of undecided stability has
+                series._model()._vouch(points[k], ASSUMED_STABLE in series._nature())
+            untold = f"{UNSEEN}, and at {place(points[k])} no solve can tell; try simulate()."
+            return None if told else warn(untold)
+        if miss > allowed[k] + math.ulp(0):
+            return warn(
+                f"at {place(points[k])} a solve differs by {miss:.3g}, through states that the "
+                "series does not reach; use solve() or curve() there."
+            )
 
 
 def _some(items: Sequence[_Item]) -> list[_Item]:

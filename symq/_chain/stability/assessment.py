@@ -16,6 +16,7 @@ import sympy
 
 from numeric.common.types import Floats, Integers
 from symq._algebra.nodes import Positive, Variable, Zero, parameters_in, switches
+from symq._chain.stability.bends import NEAR
 from symq._chain.stability.condition import drains
 from symq._chain.stability.cutoff import first_widths
 from symq._chain.stability.faces import NOISE, Drift, Face, infinite_columns, landmarks, varies
@@ -29,7 +30,6 @@ _STATES = 40_000  # on one face, over all heights
 _EVERY_FACE = 4  # infinite variables
 _WIDTHS = (64, 16, 6, 3)  # of the cut on a face, by the number of variables that it cuts
 _ROUNDS = 12
-_NEAR = 10  # levels, which any series of some length reaches
 
 
 class Assessment(NamedTuple):
@@ -78,7 +78,7 @@ def has_one_slope(space: Rules) -> bool:
     """
     infinite = {space.variables[k] for k in infinite_columns(space)}
     gaps = switches(sympy.Tuple(*space.rates(), *space.shape()))
-    if parameters_in([*gaps, *space.shape()]) or max(first_widths(space, (), 0)) > _NEAR:
+    if parameters_in([*gaps, *space.shape()]) or max(first_widths(space, (), 0)) > NEAR:
         return False
     for rule in space.rules:
         rate = rule.rate.replace(
@@ -113,12 +113,16 @@ class _Probes:
         marks = [height for column in far for height in landmarks(space, column)]
         self._heights = sorted({*spread.tolist(), *marks, 10**9, _TOP})
         self.phases, self.reach, self.valley = len(self._face), _TOP, False
+        if space.discrete:
+            self._face.require_probabilities(self._places(self._heights))
 
     def at(self, heights: Sequence[int], weights: Floats) -> Iterator[tuple[Integers, Drift]]:
-        places = np.array(
-            [np.maximum(h * s, 1) + k for h in heights for s, k in self._rays], np.int64
-        )
+        places = self._places(heights)
         return zip(places, self._face.drifts(places, weights), strict=True)
+
+    def _places(self, heights: Sequence[int]) -> Integers:
+        rows = [np.maximum(h * s, 1) + k for h in heights for s, k in self._rays]
+        return np.array(rows, np.int64)
 
     def far_out(self, weights: Floats) -> list[Drift]:
         """Probe the greatest height at which the rates can be worked out: 2^n can outgrow it."""
@@ -144,7 +148,7 @@ class _Probes:
                 found = np.maximum(found, place * after[height] / height)
                 calm.discard(height)
         last = max(set(heights) - calm, default=0)
-        self.valley = last > _NEAR and min(calm, default=last) < last
+        self.valley = last > NEAR and min(calm, default=last) < last
         return [int(height) for height in found]
 
 

@@ -5,8 +5,9 @@ from collections.abc import Callable
 
 import sympy
 
-from symq._algebra.nodes import Expr
+from symq._algebra.nodes import Expr, parameters_in
 from symq._chain.stability.assessment import Assessment, assess, has_one_slope
+from symq._chain.stability.bends import hidden_mass
 from symq._chain.states.rules import Rules
 from symq._chain.states.space import Space
 from symq._chain.states.system import System
@@ -29,8 +30,13 @@ def require_stable(system: System, limit: float | None = None) -> Assessment:
 def vouch(space: Space, placed: Callable[[], System | list[Expr]], assumed: bool) -> None:
     """Test what a series cannot see at its values: stability if `assumed`, and distant mass.
 
-    `placed` gives the chain at those values, or else the symbols that still lack one.
+    `placed` gives the chain at those values, or else the symbols that still lack one. With no
+    values at all, the warning says which series must be compared with solves.
     """
+    if not assumed and (doubt := hidden_mass(space)):
+        absent = placed()
+        if isinstance(absent, list) and set(absent) >= set(parameters_in(space.rates())):
+            return warn(doubt)
     if not (isinstance(space, Rules) and sympy.oo in space.high):
         return
     if not assumed and has_one_slope(space):
@@ -45,7 +51,7 @@ def vouch(space: Space, placed: Callable[[], System | list[Expr]], assumed: bool
     except ConvergenceError as error:
         raise ConditionError(f"at these values, {error}") from None
     except InputError as error:  # in states that the series does not reach
-        return warn(f"{UNDECIDED}: {error}") if assumed else None
+        return warn(f"{UNDECIDED}: {error}")
     if found.valley:
         warn(
             f"at these values the chain drifts up again, as far as {max(found.heights):,}, "

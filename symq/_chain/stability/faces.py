@@ -8,6 +8,7 @@ import math
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import lru_cache
 from itertools import islice, product
 from typing import NamedTuple
 
@@ -15,20 +16,23 @@ import numpy as np
 import sympy
 
 from numeric.chains.climb import climb
-from numeric.common.rows import RowIndex
-from numeric.common.types import Floats, Integers
+from numeric.common.rows import RowIndex, unique_rows
+from numeric.common.types import Floats, Integers, Mask
 from symq._algebra.nodes import ONE, Expr, Variable, substitute, switches
-from symq._algebra.numbers import log2, value
+from symq._algebra.numbers import log2, to_float, value
 from symq._algebra.poles import as_quotient, roots_of
 from symq._chain.states.grid import Grid
 from symq._chain.states.rules import Rules
 from symq._chain.states.space import RateTable
-from symq._errors import LimitError, SymqError
+from symq._errors import InputError, LimitError, SymqError
 
 NOISE = 1e-9  # a drift that is this small a share of all motion counts as none
 _MIXED = 2500  # phases, up to which a drift is averaged
 _LISTED = 50_000  # phases
 _CORNERS = 64  # choices of finite variables, in the search for landmarks
+_BATCHES = 8  # of heights, as a rate may be too large to work out at the last ones
+_ROUNDING = 1e-13  # in a sum of probabilities
+_LOW = 100  # a climb that any cut can hold
 _SLOWEST = -300  # bits below a phase's fastest rate
 
 
@@ -52,12 +56,36 @@ class Face:
     def __len__(self) -> int:
         return len(self._phases)
 
+    def _states(self, heights: Integers) -> tuple[Integers, Mask]:
+        """Return the phases at each row of heights, and which of these states the chain has."""
+        states = np.tile(self._phases, (len(heights), 1))
+        states[:, self.far] += np.repeat(heights, len(self), axis=0)
+        return states, Grid(self._space.variables, states).whole(self._space.where) != 0
+
+    def require_probabilities(self, heights: Integers) -> None:
+        """Raise if those out of a state pass 1, at rising heights for as long as they exist."""
+        for rows in np.array_split(heights, min(len(heights), _BATCHES)):
+            table = RateTable()
+            try:
+                states, inside = self._states(rows)
+                states = states[inside]
+                moves = list(self._space.moves(states, table)) if len(states) else []
+                chances = np.array([to_float(value(p, {}, 64)) for p in table.rates])
+            except (InputError, LimitError):
+                return  # the drifts meet it too, and decide what it means
+            totals = np.zeros(len(states))
+            for source, _, kind in moves:
+                totals[source] += chances[kind]
+            if len(over := np.flatnonzero(totals > 1 + _ROUNDING)):
+                raise InputError(
+                    f"the probabilities out of {self._space.name(states[over[0]])} add up to more "
+                    "than 1; cap them with min(), or use a finite range."
+                )
+
     def drifts(self, heights: Integers, weights: Floats) -> Iterator[Drift]:
         """Yield the drift of a weighted sum of the infinite variables, at each row of heights."""
         size, low = len(self), self._phases[0]
-        states = np.tile(self._phases, (len(heights), 1))
-        states[:, self.far] += np.repeat(heights, size, axis=0)
-        inside = Grid(self._space.variables, states).whole(self._space.where) != 0
+        states, inside = self._states(heights)
         listed, table = np.flatnonzero(inside), RateTable()
         moves = list(self._space.moves(states[listed], table)) if len(listed) else []
         none = (np.zeros(0, int), states[:0], np.zeros(0, int))
@@ -75,12 +103,53 @@ class Face:
             parts = inside[k * size : (k + 1) * size], source[own] % size, target[own], bits[own]
             key = b"".join(part.tobytes() for part in (*parts, jumps[own], weights))
             if key not in self._known:
-                self._known[key] = _averaged(*parts, jumps[own], weights)
+                drift = _averaged(*parts, jumps[own], weights)
+                if drift.climb > _LOW and not (kept := self._entered(parts[0])).all():
+                    own_climb = _averaged(parts[0] & kept, *parts[1:], jumps[own], weights).climb
+                    drift = drift._replace(climb=own_climb)
+                self._known[key] = drift
             yield self._known[key]
+
+    def _entered(self, inside: Mask) -> Mask:
+        """Leave out the phases that the chain does not enter in the long run.
+
+        Its one closed class can be reached from every state, so from each phase that has one.
+        """
+        finite = np.delete(self._phases, self._infinite, axis=1)
+        rows, index = unique_rows(np.column_stack([np.zeros(len(self), int), finite]))
+        reach = _phase_reach(self._space, tuple(map(tuple, rows[:, 1:].tolist())))
+        common = np.asarray(reach[index[inside]].all(axis=0))
+        kept: Mask = common[index] | ~common.any()
+        return kept
+
+
+@lru_cache(maxsize=8)
+def _phase_reach(space: Rules, phases: tuple[tuple[int, ...], ...]) -> Mask:
+    """Say which values of the finite variables may lead to which, at any heights."""
+    from scipy.sparse import csgraph
+
+    finite = [x for x, high in zip(space.variables, space.high, strict=True) if high != sympy.oo]
+    position = {phase: k for k, phase in enumerate(phases)}
+    moves = np.eye(len(phases), dtype=bool)
+    acting = [rule for rule in space.rules if any(x in finite for x, _ in rule.changes)]
+    for (phase, k), rule in product(position.items(), acting):
+        place, new = dict(zip(finite, map(sympy.Integer, phase), strict=True)), dict(rule.changes)
+        try:
+            if substitute(rule.guard, place) == 0 or substitute(rule.rate, place) == 0:
+                continue
+            target = [substitute(new.get(x, x), place) for x in finite]
+        except SymqError:
+            target = finite
+        if not all(x.is_Integer for x in target):
+            moves[k] = True
+        elif (j := position.get(tuple(map(int, target)))) is not None:
+            moves[k, j] = True
+    reach: Mask = np.isfinite(csgraph.shortest_path(moves, "D", unweighted=True))
+    return reach
 
 
 def _averaged(
-    inside: Integers,
+    inside: Mask,
     source: Integers,
     target: Integers,
     bits: Floats,

@@ -1,6 +1,7 @@
 """Stability and closed classes of infinite chains, at given values."""
 
 import math
+from contextlib import nullcontext
 from fractions import Fraction
 
 import numpy as np
@@ -209,7 +210,7 @@ def test_states_that_are_left_for_good_need_no_flag():
 @pytest.mark.parametrize("failure", [0, "1e-40"])
 def test_a_slow_phase_that_hardly_occurs_still_gets_an_answer(failure):
     model = phased(rule(0.3, X="X + 1"), rule(1, "S = 0", X="X - 1"), *flips(failure, "1e-6"))
-    with pytest.warns(symq.SymqWarning, match="slow phase"):
+    with pytest.warns(symq.SymqWarning, match="slow phase") if failure else nullcontext():
         assert model.solve()["E[X]"] == pytest.approx(3 / 7, rel=1e-14)
 
 
@@ -244,3 +245,32 @@ def test_a_steep_term_whose_mean_is_zero_needs_no_higher_cut():
 def test_an_approximant_states_no_error_past_a_calm_stretch():
     model = birth_death("inf", down="(X != 60) + 1e-30", arrival="lambda")
     assert model.light_traffic("E[X]", 4).pade().error(0.5) == math.inf
+
+
+@pytest.mark.parametrize("down", ["1/2 + X/10^9", "1/2 + (X = 5000)", "1/2 + (X > 10^11)/2"])
+def test_probabilities_may_not_pass_one_far_out(down):
+    model = birth_death("inf", "p", down, discrete=True, arrival="p")
+    with pytest.raises(symq.InputError, match="add up to more than 1"):
+        model.subs(p="1/10").solve()
+    with pytest.warns(symq.SymqWarning, match="add up to more than 1"):
+        model.light_traffic("E[X]", 2)(0.01)
+
+
+def test_probabilities_may_reach_one_far_out():
+    model = birth_death("inf", "1/10", "1/2 + (X > 60)*2/5", discrete=True)
+    assert model.solve()["E[X]"] == pytest.approx(1 / 4, rel=1e-12)
+
+
+@pytest.mark.parametrize("second", [(), (rule(1, Y="Y + 1"), rule(9, Y="Y - 1"))])
+def test_a_slow_phase_counts_only_if_it_is_entered(second):
+    rules = [rule("1 + 5*S", X="X + 1"), rule(4, X="X - 1"), rule("1e-9", "S = 1", S="0")]
+    rules += [rule("f", "S = 0 and X = 700", S="1"), *second]
+    model = symq.Chain(variables=(PLANE if second else {"X": "inf"}) | {"S": 1}, transitions=rules)
+    assert [outcome(model.subs(f=f)) for f in (0, 1)] == ["stable", "undecided"]
+
+
+def test_a_phase_that_is_never_entered_leaves_the_answer_alone():
+    queues = [rule("1 + 5*S", X="X + 1"), rule(4, X="X - 1", Y="Y + 1"), rule(9, Y="Y - 1")]
+    rules = [*queues, rule("1e-9", "S = 1", S="0")]
+    solution = symq.Chain(variables=PLANE | {"S": 1}, transitions=rules).solve()
+    assert solution["E[X + Y]"] == pytest.approx(1 / 3 + 1 / 8) and "undec" not in solution.status
