@@ -24,6 +24,10 @@ SAVED_EXPONENT = 1_000_000
 SAVED_NESTING = 100
 CONSTANT_NESTING = 10
 NAME_LENGTH = 1000
+SAVED_DEGREE = 200  # of a polynomial in a definition
+SAVED_UNKNOWNS = 100
+SAVED_SUMS = 3  # within each other
+SAVED_REPEATS = 2_000_000  # nodes, that writing out each use of a definition would add
 
 # A model's max_states replaces these five.
 STATES = 2_000_000

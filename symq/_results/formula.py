@@ -6,12 +6,10 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any
 
-import flint
-
 from symq._algebra.conditions import require
 from symq._algebra.nodes import Expr, parameters_in
-from symq._algebra.numbers import Values, to_float, to_fmpq, value
-from symq._algebra.poles import as_quotient, roots_of
+from symq._algebra.numbers import Values, to_float, value
+from symq._algebra.poles import poles_of
 from symq._errors import InputError, concerning, listing
 from symq._export.latex import formula_latex
 from symq._export.plots.curves import plot_formula
@@ -19,7 +17,7 @@ from symq._export.plots.plane import plot_points
 from symq._export.text import formula_text
 from symq._input.parameters import read_number
 from symq._results.report import Report
-from symq._results.saving.formulas import read_formula, write_formula
+from symq._results.saving.formulas import formula_reader
 from symq._results.saving.recipe import Recipe
 from symq._results.saving.savable import Document
 from symq._results.symbolic import Symbolic
@@ -41,7 +39,7 @@ class Formula(Symbolic):
     def poles(self, values: object = None, /, **keywords: object) -> list[complex]:
         """Return the poles in the one symbol that is left without a value, nearest to 0 first.
 
-        They are repeated by multiplicity. The formula must be a quotient of polynomials.
+        They are repeated by multiplicity. The formula must be a quotient of polynomials in it.
         """
         return self._poles(self._values(values, keywords), Fraction(0))
 
@@ -53,7 +51,6 @@ class Formula(Symbolic):
         return min((abs(pole) for pole in poles if pole), default=math.inf)
 
     def _poles(self, given: Values, centre: Fraction) -> list[complex]:
-        """Return the poles less a centre. The shift is exact, so a near one keeps its digits."""
         free = [symbol for symbol in parameters_in([self._formula]) if symbol not in given]
         if len(free) > 1:
             raise InputError(
@@ -62,8 +59,7 @@ class Formula(Symbolic):
         require(self._conditions, given, f"this result for {self.measure}")
         if not free:
             return []
-        bottom = flint.fmpq_poly(as_quotient(self._formula, free[0], given)[1])
-        roots = roots_of(bottom(flint.fmpq_poly([to_fmpq(centre), 1])).numer())
+        roots = poles_of(self._formula, free[0], given, centre)
         return sorted(roots, key=lambda root: (abs(root), root.imag))
 
     def plot(
@@ -87,14 +83,14 @@ class Formula(Symbolic):
         return plot_points([("poles", "x", poles)], circle, ax)
 
     def _document(self) -> Document:
-        own = {"formula": write_formula(self._formula), "approximation": self._approximation}
+        own = {"formula": self._write(self._formula), "approximation": self._approximation}
         return super()._document() | own | {"basis": self._basis}
 
     @classmethod
     def _fields(cls, document: Document) -> Document:
         recipe = Recipe.read(document)
         return super()._fields(document) | {
-            "_formula": read_formula(document["formula"]),
+            "_formula": formula_reader(document)(document["formula"]),
             "_approximation": document["approximation"],
             "_basis": str(document.get("basis", "")),
             "_verifier": recipe,

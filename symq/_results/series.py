@@ -27,7 +27,13 @@ from symq._results import cautions
 from symq._results.approximant import Approximant, make_approximant
 from symq._results.evidence import Evidence
 from symq._results.report import Report
-from symq._results.saving.formulas import read_formula, read_number, write_formula, write_number
+from symq._results.saving.formulas import (
+    formula_reader,
+    read_formula,
+    read_number,
+    write_formula,
+    write_number,
+)
 from symq._results.saving.recipe import Recipe
 from symq._results.saving.savable import Document
 from symq._results.symbolic import Symbolic
@@ -206,7 +212,7 @@ class Series(Symbolic):
                 {
                     "degree": write_number(term.degree),
                     "powers": term.powers and [write_number(n) for n in term.powers],
-                    "coefficient": write_formula(term.coefficient),
+                    "coefficient": self._write(term.coefficient),
                     "error": write_number(term.error),
                 }
                 for term in series.terms
@@ -226,11 +232,12 @@ class Series(Symbolic):
     def _from_document(cls, document: Document) -> "Series":
         symbols, recipe = tuple(map(sympy.Symbol, document["parameters"])), Recipe.read(document)
         point = Point(symbols, tuple(map(read_formula, document["at"])), document["falling"])
+        read = formula_reader(document)
         terms = tuple(
             Term(
                 read_number(term["degree"]),
                 None if term["powers"] is None else tuple(map(read_number, term["powers"])),
-                read_formula(term["coefficient"]),
+                read(term["coefficient"]),
                 read_number(term["error"]),
             )
             for term in document["terms"]

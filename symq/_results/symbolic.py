@@ -25,7 +25,13 @@ from symq._input.parameters import by_symbol, is_list, read_number
 from symq._record import Recorded
 from symq._results.definition import Definition
 from symq._results.explanation import Display, Explanation, Step
-from symq._results.saving.formulas import read_formula, write_formula
+from symq._results.saving.formulas import (
+    formula_reader,
+    read_formula,
+    shared_in,
+    write_definitions,
+    write_formula,
+)
 from symq._results.saving.recipe import Recipe
 from symq._results.saving.savable import Document, Savable
 
@@ -202,13 +208,21 @@ class Symbolic(Savable, Recorded, ABC):
             return None  # only a chain's solves give E[z^X]
         return call.target if call and call.method in _MEASURING else None
 
+    @cached_property
+    def _shared(self) -> dict[Expr, int]:
+        return shared_in([*self._formulas(), *self._sides()])
+
+    def _write(self, expr: Expr) -> Any:
+        return write_formula(expr, self._shared)
+
     def _document(self) -> Document:
         return {
             "text": self._text(),
             "measure": self.measure,
             "status": self._nature(),
+            **({"definitions": write_definitions(self._shared)} if self._shared else {}),
             "conditions": [
-                [write_formula(c.larger), c.sign, write_formula(c.smaller), c.whole]
+                [self._write(c.larger), c.sign, self._write(c.smaller), c.whole]
                 for c in self._conditions
             ],
             "symbols": [symbol.name for symbol in self._symbols],
@@ -219,11 +233,11 @@ class Symbolic(Savable, Recorded, ABC):
 
     @classmethod
     def _fields(cls, document: Document) -> Document:
-        own = document["own_symbols"].items()
+        own, read = document["own_symbols"].items(), formula_reader(document)
         return super()._fields(document) | {
             "measure": str(document["measure"]),
             "_conditions": tuple(
-                Condition(read_formula(a), read_formula(b), sign != ">=", sign == "!=", whole)
+                Condition(read(a), read(b), sign != ">=", sign == "!=", whole)
                 for a, sign, b, whole in document["conditions"]
             ),
             "_symbols": tuple(map(sympy.Symbol, document["symbols"])),

@@ -19,14 +19,29 @@ import sympy
 from symq import _limits
 from symq._errors import LimitError, quote
 
-_ARITY = dict.fromkeys(("exp", "log", "abs", "factorial"), (1, 1)) | {
-    "^": (2, 2),
+_ARITY: dict[str, tuple[int, float]] = {
+    **dict.fromkeys(("exp", "log", "abs", "factorial", "gamma", "positive", "zero"), (1, 1)),
+    **dict.fromkeys(("^", "binomial", "rising", "zeros", "named zero"), (2, 2)),
+    **dict.fromkeys(("sum", "zero sum"), (4, 4)),
+    **dict.fromkeys(("hyper", "unknown", "vanishing"), (2, math.inf)),
+    "coefficients": (1, math.inf),
     "+": (2, math.inf),
     "*": (2, math.inf),
     "min": (2, _limits.VARIABLES),
     "max": (2, _limits.VARIABLES),
     "function": (1, _limits.VARIABLES),
 }
+# These are never worked out on the way to text or code, so each counts as a symbol.
+_OPAQUE = (
+    "sum",
+    "hyper",
+    "coefficients",
+    "zeros",
+    "vanishing",
+    "named zero",
+    "zero sum",
+    "unknown",
+)
 # Beyond the grammar's names, a model takes SymPy symbols such as \hat{\mu}_{1}, x' or p(0).
 _SYMBOL = re.compile(r"(?:[^\x00-\x7f]|[\w\\{}^,'*+ .-]|[(\[](?:[0-9, ]+|\w)[)\]])+", re.ASCII)
 
@@ -41,12 +56,24 @@ class Size(NamedTuple):
     levels: float = math.inf  # of a constant: how deep it nests
     logs: bool = False  # whether it holds a logarithm
     number: Fraction | None = None
+    nodes: int = 1  # of its tree, with every definition written out
+    height: int = 0  # of that tree
+    sums: int = 0  # how deep they nest in it
 
 
 @dataclass
 class Allowance:
     bits: float = _limits.NUMBER_BITS
     radicands: set[int] = field(default_factory=set)
+    repeats: int = _limits.SAVED_REPEATS
+
+    def repeat(self, nodes: int) -> None:
+        self.repeats -= nodes
+        if self.repeats < 0:
+            raise LimitError(
+                f"the definitions of a saved result may repeat {_limits.SAVED_REPEATS:,} nodes "
+                "at most."
+            )
 
     def spend(self, bits: float) -> None:
         self.bits -= bits
@@ -77,6 +104,11 @@ def require_function_name(name: object) -> None:
         raise ValueError(f"{quote(name)} cannot name a function")
 
 
+def require_depth(depth: int) -> None:
+    if depth > _limits.SAVED_NESTING:
+        raise LimitError(f"a saved formula may nest {_limits.SAVED_NESTING} levels deep at most.")
+
+
 def of_number(number: Fraction) -> Size:
     top, bottom = math.log2(abs(number.numerator) or 1), math.log2(number.denominator)
     return Size(top - bottom, bottom - top, max(top, bottom), 0, 0, False, number)
@@ -86,6 +118,14 @@ def of_operation(head: Any, parts: list[Size], left: Allowance) -> Size:
     least, most = _ARITY[head]
     if not least <= len(parts) <= most:
         raise ValueError(f"{quote(head)} cannot have {len(parts)} arguments")
+    nodes, height = 1 + sum(p.nodes for p in parts), 1 + max(p.height for p in parts)
+    sums = (head == "sum") + max(part.sums for part in parts)
+    if sums > _limits.SAVED_SUMS:
+        raise LimitError(f"the sums of a saved formula may nest {_limits.SAVED_SUMS} levels deep.")
+    if head == "zero sum":
+        _power(Size(), parts[3], left)
+    if head in _OPAQUE:
+        return Size(nodes=nodes, height=height, sums=sums)
     levels = math.inf if head == "function" else 1 + max(part.levels for part in parts)
     if _limits.CONSTANT_NESTING < levels < math.inf:  # each level doubles SymPy's time
         raise LimitError(f"a saved constant may nest {_limits.CONSTANT_NESTING} levels deep.")
@@ -93,7 +133,9 @@ def of_operation(head: Any, parts: list[Size], left: Allowance) -> Size:
     if not size.degree <= _limits.SAVED_EXPONENT:
         raise _too_large(f"nested exponents may multiply to {_limits.SAVED_EXPONENT:,}")
     logs = head == "log" or any(part.logs for part in parts)
-    return size._replace(levels=levels, logs=logs, number=None)
+    return size._replace(
+        levels=levels, logs=logs, number=None, nodes=nodes, height=height, sums=sums
+    )
 
 
 def _bounds(head: str, parts: list[Size], left: Allowance, constant: bool) -> Size:
@@ -118,6 +160,10 @@ def _bounds(head: str, parts: list[Size], left: Allowance, constant: bool) -> Si
     if head == "factorial":
         left.spend(grown := _magnitude(first) * max(above, 1))
         return Size(grown, 1, grown, degree)
+    if head in ("gamma", "rising", "binomial"):  # each has so many factors, if SymPy expands it
+        factors = _magnitude(parts[-1])
+        left.spend(grown := factors * (max(above, 1) + bits))
+        return Size(grown + below, grown + below, grown, degree * max(factors, 1))
     return Size(above, below, bits, degree)
 
 

@@ -10,13 +10,16 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
+from named_results import ALL
 from places import DATA
 
 import symq
 from symq._cli import output
 from symq._record import Call
+from symq._results.saving.savable import write
 
 FILES = {path.stem: path.read_text() for path in sorted((DATA / "saved").glob("*.json"))}
+NAMED = {name: json.dumps(write(make())) for name, make in ALL.items()}
 COMMENTS = {"numpy": "#", "c": "//", "julia": "#", "matlab": "%", "mathematica": "(*"}
 MARK = "Evil"
 ODD_TEXTS = [
@@ -28,14 +31,31 @@ TEXTS = st.sampled_from(
 WHOLE = st.sampled_from([0, 1, -1, 2, 3, -2, 53, 10_001, 10**6, 3 * 10**9, -(10**9), 10**400])
 NUMBERS = WHOLE.map(str) | st.sampled_from(["1/2", "-1/3", "1/0", "999999/1000000", "7" * 4400])
 SYMBOLS = st.sampled_from(["mu", "mu", "lambda", "z", "epsilon", "K"]).map(lambda s: ["symbol", s])
+
+
+def polynomials(inner):
+    return st.lists(inner, min_size=1, max_size=3).map(lambda own: ["coefficients", *own])
+
+
+def discs(inner):
+    return st.tuples(st.just("zeros"), st.sampled_from("1112"), polynomials(inner)).map(list)
+
+
 TREES = st.recursive(
     NUMBERS
     | SYMBOLS
+    | st.sampled_from([["defined", 0], ["defined", 1]])
     | st.sampled_from([["pi"], ["e"], ["inf"], ["nan"], "2", "-1"])
     | st.tuples(st.just("float"), NUMBERS, st.just(53) | WHOLE).map(list),
     lambda inner: (
         st.tuples(st.sampled_from(["+", "*", "^", "^", "min", "max"]), inner, inner)
         | st.tuples(st.sampled_from(["exp", "log", "abs", "factorial"]), inner)
+        | st.tuples(st.sampled_from(["gamma", "positive", "zero", "coefficients"]), inner)
+        | st.tuples(st.sampled_from(["rising", "binomial", "zeros"]), inner, inner)
+        | st.tuples(st.just("sum"), inner, SYMBOLS, inner, inner)
+        | st.tuples(st.just("hyper"), st.sampled_from("0123"), inner, inner, inner)
+        | st.tuples(st.just("named zero"), discs(inner), st.sampled_from(["1", "0", "2"]))
+        | st.tuples(st.just("zero sum"), discs(inner), *[polynomials(inner)] * 2, inner)
         | st.tuples(st.just("function"), st.sampled_from(["A", "exp", "Quit"]) | TEXTS, inner)
     ).map(list),
     max_leaves=5,
@@ -76,7 +96,7 @@ def alike(key, old):
     return ANYTHING
 
 
-HEADS = [["symbol"], ["+"], ["*"], ["^"], ["float"]]
+HEADS = [["symbol"], ["+"], ["*"], ["^"], ["float"], ["defined"]]
 
 
 def with_formula(name, tree, condition):
@@ -88,8 +108,8 @@ def with_formula(name, tree, condition):
 
 
 @st.composite
-def changed(draw):
-    document = json.loads(FILES[draw(st.sampled_from(sorted(FILES)))])
+def changed(draw, files):
+    document = json.loads(files[draw(st.sampled_from(sorted(files)))])
     for _ in range(draw(st.sampled_from([1, 1, 1, 2, 3]))):
         found = list(places(document))
         top = draw(st.sampled_from(sorted({path[0] for path, _ in found})))
@@ -112,7 +132,9 @@ def changed(draw):
 
 def documents():
     names = st.sampled_from(["formula", "roots-of-series"])
-    return changed() | st.builds(with_formula, names, TREES, st.none() | TREES)
+    return (
+        changed(FILES) | changed(NAMED) | st.builds(with_formula, names, TREES, st.none() | TREES)
+    )
 
 
 def shown_by_command(result):
