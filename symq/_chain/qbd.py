@@ -148,7 +148,7 @@ class QBD(Chain):
                     return (qbd.rate_matrix if name == "R" else qbd.first_passage)(*blocks)
         advice = "floats take more, if all phases communicate"
         self._require_few(_MOST_IN_BALLS, f"{name} in ball arithmetic", advice)
-        passage, ratio, _ = levels.matrices(bits_for(digits))
+        passage, ratio = levels.matrices(bits_for(digits))
         rows = (ratio if name == "R" else passage).tolist()
         numbers = [[_number(fraction(x), digits) for x in row] for row in rows]
         return np.array(numbers, float if digits is None else object)

@@ -15,6 +15,7 @@ from numeric.chains.stationary import METHODS
 from symq._algebra.conditions import merged
 from symq._algebra.nodes import Expr, parameters_in, substitute
 from symq._algebra.numbers import Interval, Values, to_rationals
+from symq._chain.solve.geometric import GEOMETRIC, GeometricSolver, solve_levels
 from symq._chain.solve.simulation import simulate_chain
 from symq._chain.solve.solvers import make_solver, working_bits
 from symq._chain.solve.stationary import StationaryLaw, recurrent_states
@@ -42,6 +43,7 @@ from symq._results.solution import Solution, bits_for
 from symq._results.totals import RunOptions
 
 _SOLVED_TWICE = 1000  # states, up to which state reduction is quick
+_CUT_TO_VERIFY = 100_000  # states
 _PROBED = 20_000  # states in a cut, as a check makes dozens of solves
 
 
@@ -88,16 +90,20 @@ class SolvedChain(Model):
             How many digits of each measure must be right. By default, values are floats.
         method
             ``"direct"``, ``"iterative"``, ``"elimination"``, ``"jacobi"``, ``"gauss-seidel"`` or
-            ``"sor"``. By default the structure decides.
+            ``"sor"``, each of which cuts an unlimited chain; or ``"matrix-geometric"``, for one
+            whose levels repeat. By default the structure decides.
         omega
             The weight of Jacobi or SOR.
         transient
             Has no effect: states that the chain leaves for good always get probability 0.
         """
         digits = read_digits(digits)
-        method, weight = read_method(METHODS, method, omega)
+        method, weight = read_method((*METHODS, GEOMETRIC), method, omega)
         switch("transient", transient)
         system = self._numeric_system("solve")
+        wanted = method == GEOMETRIC or (method is None and self._infinite())
+        if wanted and (uncut := solve_levels(system, digits, method == GEOMETRIC)):
+            return self._uncut_solution(uncut, digits)
         heights, doubt, _ = require_stable(system)
         solver = make_solver(system, {}, bits_for(digits), method, weight, heights)
         again = partial(self._solve_again, heights) if solver.states <= _SOLVED_TWICE else None
@@ -130,6 +136,23 @@ class SolvedChain(Model):
         assert isinstance(self._space, Rules)
         return self._space
 
+    def _uncut_solution(self, solver: GeometricSolver, digits: int | None) -> Solution:
+        def again(first: Solution, measures: Sequence[str]) -> Report:
+            for measure in measures:
+                first.error(measure)
+            # A measure that came from a cut needs another method on that cut.
+            method = "elimination" if solver.from_cut & {*map(first._read, measures)} else None
+            system = self._system("verify")
+            heights, doubt, _ = require_stable(system)
+            cut = make_solver(system, {}, bits_for(digits), method, heights=heights)
+            return _compared(
+                first, self._solution(Solution, digits, cut, (), _doubt=doubt), measures
+            )
+
+        facts = {"_status": solver.status, "_doubted": solver.doubted}
+        second = again if solver.fits_cut(_CUT_TO_VERIFY) else None
+        return self._solution(Solution, digits, solver, self._shown_now(), _again=second, **facts)
+
     def _solve_again(
         self, heights: Sequence[int], first: Solution, measures: Sequence[str]
     ) -> Report:
@@ -139,9 +162,7 @@ class SolvedChain(Model):
             system = system.unlumped()
         method = None if first.method == "elimination" else "elimination"
         solver = make_solver(system, {}, bits_for(first.digits), method, heights=heights)
-        second = self._solution(Solution, first.digits, solver, ())
-        findings = [first._against(second, measure, measure) for measure in measures]
-        return Report._of("the solution", findings, [f"Route: a second solve. {second.status}"])
+        return _compared(first, self._solution(Solution, first.digits, solver, ()), measures)
 
     def _symbols(self) -> list[Expr]:
         names = [*self._vocabulary.variables.values(), *self._vocabulary.named.values()]
@@ -201,6 +222,11 @@ class SolvedChain(Model):
 
     def _infinite(self) -> bool:
         return isinstance(self._space, Rules) and sympy.oo in self._space.high
+
+
+def _compared(first: Solution, second: Solution, measures: Sequence[str]) -> Report:
+    findings = [first._against(second, measure, measure) for measure in measures]
+    return Report._of("the solution", findings, [f"Route: a second solve. {second.status}"])
 
 
 def read_limits(max_states: object) -> Limits:

@@ -1,7 +1,7 @@
 """The numeric solution of a model, indexed by measure."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Container, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import Any, Protocol
@@ -49,6 +49,11 @@ def bits_for(digits: int | None) -> int:
     return 56 if digits is None else math.ceil((digits + 2) * math.log2(10))
 
 
+def bits_sought(digits: int | None, states: float) -> int:
+    """Return how many bits of a measure must be right, in a chain of this size."""
+    return 31 if digits is None and states > _SMALL_CHAIN else bits_for(digits)
+
+
 @dataclass(frozen=True, repr=False, eq=False)
 class Solution(Indexed, Recorded):
     """The stationary law of a model. ``solution["E[X1]"]`` gives the value of any measure.
@@ -66,6 +71,7 @@ class Solution(Indexed, Recorded):
     _method: str = ""  # "exact", where the model could be decomposed instead
     _status: str = ""
     _doubt: str = ""  # why the stability of an infinite chain is undecided
+    _doubted: Container[Expr] = ()  # the measures that such a doubt affects, if not all
     _basis: str = ""  # as in a series
     _passing: int = 0  # states that the chain leaves for good
     _times: tuple[Expr, ...] = ()  # the variables that are no counts
@@ -123,12 +129,12 @@ class Solution(Indexed, Recorded):
         return to_float(middle) if self.digits is None else Digits.of(middle, self.digits)
 
     def error(self, measure: str) -> Any:
-        """Return a bound on the absolute error of a value; for an infinite chain, an estimate.
+        """Return a bound on the absolute error of a value; for a chain that is cut, an estimate.
 
         It is infinite where the stability of the chain is undecided.
         """
         low, high = self._enclose(measure)
-        if self._doubt:
+        if self._in_doubt(measure):
             return math.inf
         size = max(abs(low), abs(high))
         error = high - low + size / 2 ** (52 if self.digits is None else bits_for(self.digits))
@@ -181,9 +187,10 @@ class Solution(Indexed, Recorded):
     ) -> Report:
         """Compare measures, by default the main ones, with another route.
 
-        A batch server is compared with its slot-level chain, and a chain of up to 1,000 states
-        with a solve by another method. Any other solution is compared with a simulation, and so
-        are those if `tolerance` or `events` is given.
+        A batch server is compared with its slot-level chain, a chain of up to 1,000 states with a
+        solve by another method, and a matrix-geometric solution with a cut of up to 100,000. Any
+        other is compared with a simulation, and so are those if
+        `tolerance` or `events` is given.
 
         Parameters
         ----------
@@ -239,17 +246,18 @@ class Solution(Indexed, Recorded):
             self._enclosures[expr] = low, high
         return self._enclosures[expr]
 
+    def _in_doubt(self, measure: str) -> bool:
+        self._enclose(measure)
+        return bool(self._doubt) or self._read(measure) in self._doubted
+
     def _enough(self, low: Fraction, high: Fraction) -> bool:
-        bits = bits_for(self.digits)
-        if self.digits is None:
-            if max(abs(low), abs(high)) < _UNDERFLOW:
-                return True
-            if self._solver.states > _SMALL_CHAIN:
-                bits = 31
+        if self.digits is None and max(abs(low), abs(high)) < _UNDERFLOW:
+            return True
+        bits = bits_sought(self.digits, self._solver.states)
         return bool((high - low) * 2**bits <= min(abs(low), abs(high)))
 
     def _row(self, measure: str) -> list[str]:
-        if self.digits is None or self._doubt:
+        if self.digits is None or self._in_doubt(measure):
             return [measure, str(self[measure]), f"{self.error(measure):.1e}"]
         low, high = self._enclose(measure)
         printing = max(abs(low), abs(high)) * Fraction(6, 10**self.digits)

@@ -44,13 +44,11 @@ class Repeating(NamedTuple):
 
     def require_falling(self) -> None:
         """Raise `DriftError` unless the level drifts down."""
-        _sharpening(64, lambda: require_falling(self._balls()))
+        sharpening(64, lambda: require_falling(self.balls()))
 
-    def matrices(self, bits: int) -> tuple[Balls, Balls, int]:
-        """Return G and R with each entry right to `bits`, and the precision that this took."""
-        return _sharpening(
-            bits, lambda: (*passage_and_ratio(self._balls(), bits), int(flint.ctx.prec))
-        )
+    def matrices(self, bits: int) -> tuple[Balls, Balls]:
+        """Return G and R, with each entry right to `bits`."""
+        return sharpening(bits, lambda: passage_and_ratio(self.balls(), bits))
 
     def decay_rates(self, bits: int) -> list[Any]:
         """Return the eigenvalues of R, each right to `bits` of its modulus."""
@@ -63,7 +61,7 @@ class Repeating(NamedTuple):
                 raise PrecisionError
             return roots
 
-        return _sharpening(bits, find)
+        return sharpening(bits, find)
 
     def floats(self) -> list[Floats]:
         """Return up, local and down."""
@@ -78,12 +76,13 @@ class Repeating(NamedTuple):
             blocks[1, i, i] -= numbers[rate]
         return blocks
 
-    def _balls(self) -> BallBlocks:
+    def balls(self) -> BallBlocks:
         balls = {rate: ball(rate).real for rate in {entry.rate for entry in self.entries}}
         return BallBlocks.of(self.size, ((*entry[:3], balls[entry.rate]) for entry in self.entries))
 
 
-def _sharpening(bits: int, work: Callable[[], _Found]) -> _Found:
+def sharpening(bits: int, work: Callable[[], _Found]) -> _Found:
+    """Double the precision of the balls until it suffices."""
     for k in range(_DOUBLINGS):
         with working((bits + _GUARD) << k), suppress(PrecisionError):
             return work()

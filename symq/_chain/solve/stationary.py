@@ -36,6 +36,8 @@ from symq._errors import ConvergenceError, InputError, StructureError, quote
 from symq._progress import Tick, steps
 
 _MAX_REFINEMENTS = 3000
+# A function of the state as integers times a unit, and whether it was rounded.
+Reward = tuple[Integers, Fraction, bool]
 
 
 def rates_at(graph: Graph, values: Values, bits: int) -> tuple[list[Fraction], bool]:
@@ -74,7 +76,8 @@ def reducible_error(graph: Graph, closed: Indices) -> StructureError:
 class StationaryLaw:
     """The law of the chain on `members`, which must communicate.
 
-    Irrational numbers are rounded to `bits`, and the enclosures allow for that.
+    Irrational numbers are rounded to `bits`, and the enclosures allow for that. So they do for
+    rates that were `rounded` before, to two more bits.
     """
 
     def __init__(
@@ -85,20 +88,21 @@ class StationaryLaw:
         choose: Callable[[Graph, Mask], Mask],
         method: str | None = None,
         omega: float | None = None,
+        rounded: bool = False,
     ) -> None:
         self.graph, self.bits, self._values = graph, bits, values
-        rates, rounded = rates_at(graph, values, bits + 2)
+        rates, irrational = rates_at(graph, values, bits + 2)
         self.active = active = positive(rates)
         self.members = choose(graph, active)
         # The solver holds this list and not the law, as a cycle would keep each solve in memory.
         self._ticks: list[Tick] = [lambda: None]
-        self._rewards: dict[Expr, tuple[Integers, Fraction, bool]] = {}
+        self._rewards: dict[Expr, list[Reward]] = {}
         self._start = partial(
             Stationary,
             self._pattern(active),
             [rate for rate in rates if rate],
             bits=bits,
-            rounded=rounded,
+            rounded=rounded or irrational,
             method=method,
             omega=omega,
         )
@@ -131,18 +135,13 @@ class StationaryLaw:
     def enclose(self, measure: Expr, enough: Callable[[Fraction, Fraction], bool]) -> Interval:
         """Enclose a measure, refining until the ends are `enough` or the working precision ends."""
         means = measure.atoms(Mean)
-        self._rewards = {mean: self._rewards.get(mean) or self._reward(mean) for mean in means}
-        floor = Fraction(64 * len(self.members), 2**self.bits)
+        self._rewards = {mean: self._rewards.get(mean) or self._parts(mean) for mean in means}
         for _ in range(_MAX_REFINEMENTS):
             leaves: dict[Expr, Interval] = {s: (v, v) for s, v in self._values.items()}
             exhausted = True
-            for mean, (integers, unit, rounded) in self._rewards.items():
-                centre, error = self._stationary.mean(integers)
-                size = centre if integers.min() >= 0 else self._stationary.mean(abs(integers))[0]
-                exhausted &= error <= size * floor
-                if rounded:
-                    error += (size + error) * Fraction(4, 2**self.bits)
-                leaves[mean] = ((centre - error) * unit, (centre + error) * unit)
+            for mean, parts in self._rewards.items():
+                leaves[mean], spent = self._mean(parts)
+                exhausted &= spent
             try:
                 low, high = Intervals(self.bits + 64).enclose(measure, leaves.__getitem__)
                 if exhausted or enough(low, high):
@@ -197,10 +196,23 @@ class StationaryLaw:
             pattern.clusters = np.unique(graph.clusters[self.members], return_inverse=True)[1]
         return pattern
 
-    def _reward(self, mean: Expr) -> tuple[Integers, Fraction, bool]:
-        """Return a function of the state as integers times a unit, and whether it was rounded."""
+    def _parts(self, mean: Expr) -> list[Reward]:
+        """Return the functions of the state from which `_mean` works out a mean."""
         table, index = self.graph.reward(mean.args[0])
         numbers, rounded = _evaluate(table, self._values, self.bits + 2)
+        return [self._tabulated(numbers, index, rounded)]
+
+    def _mean(self, parts: list[Reward]) -> tuple[Interval, bool]:
+        """Enclose a mean, and say whether it has reached the working precision."""
+        ((integers, unit, rounded),) = parts
+        centre, error = self._stationary.mean(integers)
+        size = centre if integers.min() >= 0 else self._stationary.mean(abs(integers))[0]
+        exhausted = error <= size * Fraction(64 * len(self.members), 2**self.bits)
+        if rounded:
+            error += (size + error) * Fraction(4, 2**self.bits)
+        return ((centre - error) * unit, (centre + error) * unit), exhausted
+
+    def _tabulated(self, numbers: list[Fraction], index: Indices, rounded: bool) -> Reward:
         ceiling = math.ceil(2**self.bits / min((abs(n) for n in numbers if n), default=1))
         scale = 1
         for number in numbers:

@@ -10,6 +10,8 @@ from models import birth_death, kitting, mm1, rule
 
 import symq
 
+BOTH_ROUTES = pytest.mark.parametrize("method", [None, "elimination"])  # a method cuts
+
 
 @pytest.mark.parametrize("method", [None, "direct", "iterative", "elimination"])
 @pytest.mark.parametrize("digits", [None, 5, 120])
@@ -92,12 +94,13 @@ def test_a_method_that_cannot_prove_its_answer_raises():
 
 class TestInfiniteChains:
     def test_mm1_near_saturation(self):
-        solution = mm1().subs(lambda_=0.99, mu=1).solve(digits=25)
+        solution = mm1().subs(lambda_=0.99, mu=1).solve(25, "direct")
         assert oracle.relative_error(solution["Var[X]"], Fraction(9900)) < 1e-25
         assert "Approximate" in solution.status
 
-    def test_a_far_tail_is_not_cut_off(self):
-        assert birth_death("inf", 1, 2).solve()["P[X > 300]"] == 2.0**-301
+    @BOTH_ROUTES
+    def test_a_far_tail_is_not_cut_off(self, method):
+        assert birth_death("inf", 1, 2).solve(method=method)["P[X > 300]"] == 2.0**-301
 
     def test_mass_far_from_the_origin_is_found(self):
         solution = birth_death("inf", 2000, "X").solve()
@@ -114,13 +117,16 @@ class TestInfiniteChains:
             birth_death("inf", arrival, 1, max_states=20_000).solve()["E[X]"]
 
     @pytest.mark.parametrize("measure", ["E[2^X]", "E[3^X]"])
-    def test_an_infinite_mean_raises(self, measure):
+    @BOTH_ROUTES
+    def test_an_infinite_mean_raises(self, measure, method):
         with pytest.raises(symq.ConvergenceError, match="may be infinite"):
-            birth_death("inf", 1, 2).solve()[measure]
+            birth_death("inf", 1, 2).solve(method=method)[measure]
 
     @pytest.mark.parametrize("down", ["10 - 9.9*(70 <= X < 150)", "(X - 100)^2/1000 + 0.001"])
-    def test_mass_beyond_a_calm_stretch_is_found(self, down):
-        unlimited, roomy = (birth_death(top, 1, down).solve()["E[X]"] for top in ("inf", 900))
+    @BOTH_ROUTES
+    def test_mass_beyond_a_calm_stretch_is_found(self, down, method):
+        models = (birth_death(top, 1, down) for top in ("inf", 900))
+        unlimited, roomy = (model.solve(method=method)["E[X]"] for model in models)
         assert unlimited == pytest.approx(roomy, rel=1e-15)
         assert unlimited > 100
 
@@ -133,4 +139,5 @@ class TestInfiniteChains:
             variables={"X": "inf"}, transitions=[rule(1, X="X + 100"), rule(200, X="X - 1")]
         )
         assert batches.solve()["E[X]"] == pytest.approx(50.5, rel=1e-15)
-        assert birth_death("inf", 1, 2, where="X >= 50").solve()["E[X]"] == 51
+        raised = birth_death("inf", 1, 2, where="X >= 50")
+        assert raised.solve()["E[X]"] == raised.solve(method="direct")["E[X]"] == 51

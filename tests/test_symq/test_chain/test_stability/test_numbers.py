@@ -153,6 +153,7 @@ def test_a_climb_solves_the_stopping_problem(seed, size):
 )
 def test_distant_mass_is_found(build, top):
     unlimited, roomy = (build(size).solve()["E[X]"] for size in ("inf", top))
+    assert build("inf").solve(method="elimination")["E[X]"] == pytest.approx(roomy, rel=1e-14)
     assert unlimited == pytest.approx(roomy, rel=1e-14) and roomy > 100
 
 
@@ -190,6 +191,7 @@ def test_an_undecided_solve_states_no_error(tmp_path):
     "verb",
     [
         lambda model: model.subs(a=1).solve(),
+        lambda model: model.subs(a=1).solve(method="direct"),
         lambda model: model.subs(a=1).simulate(seed=1, events=10_000),
         lambda model: model.check("E[X]", "2*a/(2 - a)"),
         lambda model: model.curve("E[X]", "a", (0.5, 1)),
@@ -204,14 +206,16 @@ def test_every_verb_sees_two_infinite_classes(verb):
 
 def test_states_that_are_left_for_good_need_no_flag():
     model = phased(rule(1, X="X + 1"), rule(2, "S = 1", X="X - 1"), rule(1, "S = 0", S="1"))
-    assert model.solve()["E[X]"] == pytest.approx(1, rel=1e-15)
+    for method in (None, "direct"):
+        assert model.solve(method=method)["E[X]"] == pytest.approx(1, rel=1e-15)
 
 
 @pytest.mark.parametrize("failure", [0, "1e-40"])
 def test_a_slow_phase_that_hardly_occurs_still_gets_an_answer(failure):
     model = phased(rule(0.3, X="X + 1"), rule(1, "S = 0", X="X - 1"), *flips(failure, "1e-6"))
+    assert model.solve()["E[X]"] == pytest.approx(3 / 7, rel=1e-14)
     with pytest.warns(symq.SymqWarning, match="slow phase") if failure else nullcontext():
-        assert model.solve()["E[X]"] == pytest.approx(3 / 7, rel=1e-14)
+        assert model.solve(method="direct")["E[X]"] == pytest.approx(3 / 7, rel=1e-14)
 
 
 def test_a_rate_that_turns_negative_far_out_is_named():
@@ -222,9 +226,10 @@ def test_a_rate_that_turns_negative_far_out_is_named():
 @pytest.mark.parametrize(
     "measure", ["E[X + 3^(X - 500)]", "E[X + exp(X - 200)]", "E[exp(X^2/1000)]"]
 )
-def test_an_infinite_mean_that_starts_slowly(measure):
+@pytest.mark.parametrize("method", [None, "direct"])
+def test_an_infinite_mean_that_starts_slowly(measure, method):
     with pytest.raises(symq.ConvergenceError, match="may be infinite"):
-        birth_death("inf", 1, 2).solve()[measure]
+        birth_death("inf", 1, 2).solve(method=method)[measure]
 
 
 @pytest.mark.parametrize(
@@ -250,7 +255,7 @@ def test_an_approximant_states_no_error_past_a_calm_stretch():
 @pytest.mark.parametrize("down", ["1/2 + X/10^9", "1/2 + (X = 5000)", "1/2 + (X > 10^11)/2"])
 def test_probabilities_may_not_pass_one_far_out(down):
     model = birth_death("inf", "p", down, discrete=True, arrival="p")
-    with pytest.raises(symq.InputError, match="add up to more than 1"):
+    with pytest.raises(symq.InputError, match=r"add up to (more than 1|8/5)"):
         model.subs(p="1/10").solve()
     with pytest.warns(symq.SymqWarning, match="add up to more than 1"):
         model.light_traffic("E[X]", 2)(0.01)
