@@ -16,13 +16,13 @@ import sympy
 
 from numeric.common.types import Floats, Integers
 from symq._algebra.nodes import Positive, Variable, Zero, parameters_in, switches
-from symq._chain.stability.bends import NEAR
 from symq._chain.stability.condition import drains
 from symq._chain.stability.cutoff import first_widths
 from symq._chain.stability.faces import NOISE, Drift, Face, infinite_columns, landmarks, varies
 from symq._chain.stability.limit import HEIGHT, far_drifts, far_limit, far_sign
 from symq._chain.states.rules import Rules
 from symq._errors import ConvergenceError, InputError, LimitError, listing
+from symq._results.unseen import NEAR
 
 _TOP = 10**12
 _DENSE = 10**7  # up to here, heights are a few percent apart

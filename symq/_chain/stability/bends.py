@@ -25,9 +25,8 @@ from symq._chain.stability.cutoff import thresholds
 from symq._chain.states.listed import Listed
 from symq._chain.states.rules import Rules
 from symq._chain.states.space import Space
-from symq._results.unseen import UNSEEN, UNSEEN_FROM_ABOVE
+from symq._results.unseen import NEAR, UNSEEN, UNSEEN_FROM_ABOVE
 
-NEAR = 10  # levels, which any series of some length reaches
 _SMALL = 5000  # states, up to which a solve is quick
 
 
@@ -40,21 +39,25 @@ def hidden_mass(space: Space) -> str:
 
 @lru_cache(maxsize=64)
 def _hidden_by_rules(space: Rules) -> str:
-    if not (bends := list(_bends(space))):
-        return ""
+    sized = not parameters_in([*space.low, *space.high])
+    small = sized and (space.count(()) or math.inf) <= _SMALL
+    if not (bends := list(_bends(space, NEAR))):
+        # Short ranges can make a long path together, as the digits of a counter do.
+        spans = (int(high - low) for low, high in zip(space.low, space.high, strict=True))
+        digits = small and sum(span for span in spans if span <= NEAR) > NEAR
+        return UNSEEN * (digits and bool(list(_bends(space, 0))))
     far = any(max(thresholds(space, [bend])) > NEAR for bend in bends)
     if sympy.oo in space.high:  # the drift tells the rest
         return UNSEEN * (far and space.high.count(sympy.oo) == 1)
-    small = not parameters_in([*space.low, *space.high]) and (space.count(()) or 0) <= _SMALL
     return UNSEEN if far or small or any(map(_is_gradual, bends)) else UNSEEN_FROM_ABOVE
 
 
-def _bends(space: Rules) -> Iterator[Expr]:
+def _bends(space: Rules, short: int) -> Iterator[Expr]:
     ends = zip(space.variables, space.low, space.high, strict=True)
     spans = {x: float(high - low) if (high - low).is_number else math.inf for x, low, high in ends}
 
     def is_long(part: Expr) -> bool:
-        return sum(spans[x] for x in part.atoms(Variable)) > NEAR
+        return sum(spans[x] for x in part.atoms(Variable)) > short
 
     for part in filter(is_long, sympy.Mul.make_args(space.where)):
         if not isinstance(part, Positive | Zero) or not _is_linear(part.args[0]):

@@ -63,8 +63,8 @@ class Face:
         return states, Grid(self._space.variables, states).whole(self._space.where) != 0
 
     def require_probabilities(self, heights: Integers) -> None:
-        """Raise if those out of a state pass 1, at rising heights for as long as they exist."""
-        for rows in np.array_split(heights, min(len(heights), _BATCHES)):
+        """Raise if those out of a state pass 1. The greatest heights are likeliest, so go first."""
+        for rows in np.array_split(heights, min(len(heights), _BATCHES))[::-1]:
             table = RateTable()
             try:
                 states, inside = self._states(rows)
@@ -72,7 +72,7 @@ class Face:
                 moves = list(self._space.moves(states, table)) if len(states) else []
                 chances = np.array([to_float(value(p, {}, 64)) for p in table.rates])
             except (InputError, LimitError):
-                return  # the drifts meet it too, and decide what it means
+                continue  # the drifts meet it too, and decide what it means
             totals = np.zeros(len(states))
             for source, _, kind in moves:
                 totals[source] += chances[kind]

@@ -113,3 +113,21 @@ def test_plain_rules_need_no_solve(build, values, monkeypatch):
     monkeypatch.setattr(Model, "_value_at", lambda *_: pytest.fail("it solved the chain"))
     model = build()
     assert 0 < model.light_traffic(f"E[{next(iter(model.measures))}]", 3)(values, lambda_=0.01) < 1
+
+
+def test_short_ranges_can_make_a_long_path():
+    # X + 10 Y counts to 99, and all but stops there.
+    ups = [rule("lambda", X="X + 1"), rule("lambda", "X = 9", X="0", Y="Y + 1")]
+    downs = [rule(1, "X < 9", X="X - 1"), rule(1, "X = 0", X="9", Y="Y - 1")]
+    downs += [rule("(Y < 9) + 1e-70", "X = 9", X="8")]
+    counter = symq.Chain(variables={"X": 9, "Y": 9}, transitions=[*ups, *downs], **LIGHT)
+    with pytest.warns(symq.SymqWarning, match="a solve differs by 0.7"):
+        counter.light_traffic("P[X + Y = 0]", 4)(0.3)
+
+
+def test_a_heavy_penalty_on_far_states():
+    # P[X > 59] is 0.5^60 = 8.67e-19.
+    cost = mm1(120).subs(mu=1).light_traffic("P[X = 0] + 10^18*P[X > 59]", 4)
+    with pytest.warns(symq.SymqWarning, match="a solve differs by 0.867"):
+        cost(0.5)
+    assert cost(0.1) == 0.9
