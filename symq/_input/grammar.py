@@ -6,8 +6,11 @@ negation   := "not" negation | comparison
 comparison := sum (("<" | "<=" | ">" | ">=" | "=" | "!=") sum)*
 sum        := product (("+" | "-") product)*
 product    := signed (("*" | "/" | nothing) signed)*
-signed     := ("+" | "-")* atom ("^" signed)?
+signed     := ("+" | "-")* atom "!"? ("^" signed)?
 atom       := number | name | "(" either ")" | function "(" ... ")" | statistic "[" ... "]"
+
+The special functions and "!" are read only where the names are known beforehand, as in a formula to
+check. Elsewhere gamma(1 + a) may be meant as a product with a new parameter.
 """
 
 from collections.abc import Callable
@@ -25,8 +28,11 @@ from symq._algebra.nodes import (
     Zero,
     build,
     factor_bits,
+    index_for,
     is_condition,
+    parameters_in,
     power,
+    substitute,
 )
 from symq._algebra.numbers import to_rational
 from symq._errors import InputError, LimitError, listing, quote, unknown
@@ -35,6 +41,13 @@ from symq._input.tokens import Token, tokenise
 Resolver = Callable[[str], Expr]
 
 FUNCTIONS = ("exp", "log", "sqrt", "min", "max")
+_SPECIAL = {  # each with its number of arguments
+    "factorial": (sympy.factorial, 1),
+    "gamma": (sympy.gamma, 1),
+    "Gamma": (sympy.gamma, 1),
+    "binomial": (sympy.binomial, 2),
+    "RisingFactorial": (sympy.RisingFactorial, 2),
+}
 STATISTICS = ("E", "P", "Var", "Std", "Cov")
 CONNECTIVES = ("and", "or", "not")
 _COMPARISONS: dict[str, Callable[[Expr], Expr]] = {
@@ -204,6 +217,10 @@ class _Parser:
         while sign := self._take("+", "-"):
             negative ^= sign == "-"
         expr = self._atom()
+        if self._take("!"):
+            if not self._is_special("factorial") or self._next.text == "!":
+                raise self._error("'!' is not allowed here")
+            expr = build(sympy.factorial, [checked(expr, self._text)])
         if self._take("^"):
             expr = power(checked(expr, self._text), checked(self._nested(self._signed), self._text))
         return -expr if negative else expr
@@ -228,6 +245,8 @@ class _Parser:
             return self._call(token.text)
         if self._take("["):
             return self._statistic(token.text)
+        if self._next.text == "(" and self._is_special(token.text):
+            return self._special(token.text)
         if self._next.text == "(":
             raise self._error(
                 f"{token.text} is not a function ({listing(FUNCTIONS)}); "
@@ -262,6 +281,73 @@ class _Parser:
         if name == "sqrt":
             return power(arguments[0], sympy.S.Half)
         return build(sympy.exp if name == "exp" else sympy.log, arguments)
+
+    def _is_special(self, name: str) -> bool:
+        """Say whether a name is that of a special function, and cannot be a parameter's."""
+        if name not in (*_SPECIAL, "Sum", "hyper") or self._conditions or self._inside:
+            return False
+        try:
+            self._resolve(name)
+        except InputError:
+            return True
+        return False
+
+    def _special(self, name: str) -> Expr:
+        self._expect("(")
+        if name == "Sum":
+            expr = self._finite_sum()
+        elif name == "hyper":
+            tops, bottoms = self._parameters(), self._parameters()
+            expr = sympy.hyper(tops, bottoms, self._argument())
+        else:
+            function, count = _SPECIAL[name]
+            if len(arguments := self._list(count)) != count:
+                raise self._error(f"{name} takes {'one argument' if count == 1 else 'two'}")
+            expr = build(function, arguments)
+        self._expect(")")
+        return expr
+
+    def _argument(self, *then: str) -> Expr:
+        expr = checked(self._nested(self._either), self._text)
+        if expr == sympy.oo:
+            raise self._error("inf is not allowed here; write an infinite series with hyper")
+        for word in then:
+            self._expect(word)
+        return expr
+
+    def _parameters(self) -> list[Expr]:
+        """Read one list of hyper, such as (a, b) or [a] or (), and the comma after it."""
+        if not (opening := self._take("(", "[")):
+            raise self._error("write hyper((a1, a2), (b1,), x)")
+        closing, items = ")" if opening == "(" else "]", list[Expr]()
+        while not self._take(closing):
+            items.append(self._argument())
+            if self._next.text != closing:
+                self._expect(",")
+            if len(items) > _limits.VARIABLES:
+                raise LimitError(f"a function may have {_limits.VARIABLES} arguments at most.")
+        self._expect(",")
+        return items
+
+    def _finite_sum(self) -> Expr:
+        """Read "term, (k, a, b)". The index stands after the term, and hides a parameter in it."""
+        depth, place, tokens = 0, self._position, self._tokens
+        while depth >= 0 and tokens[place] is not _END and (depth or tokens[place].text != ","):
+            depth += (tokens[place].text in ("(", "[")) - (tokens[place].text in (")", "]"))
+            place += 1
+        ahead = [
+            token.kind if token.kind == "name" else token.text
+            for token in tokens[place : place + 4]
+        ]
+        if ahead != [",", "(", "name", ","]:
+            raise self._error("write a sum as Sum(term, (k, first, last))")
+        name, stand_in, outside = tokens[place + 2].text, sympy.Dummy(), self._resolve
+        self._resolve = lambda word: stand_in if word == name else outside(word)
+        term = self._argument(",", "(", name, ",")
+        self._resolve = outside
+        first, last = self._argument(","), self._argument(")")
+        index = index_for([term, *parameters_in([first, last])], name)
+        return sympy.Sum(substitute(term, {stand_in: index}), (index, first, last))
 
     def _statistic(self, name: str) -> Expr:
         if self._inside is None:

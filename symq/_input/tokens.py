@@ -28,7 +28,7 @@ _TOKEN = re.compile(
     r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
     # A Greek letter is a name by itself, so that αμ and λ₁μ are products.
     rf"|(?P<name>[{_GREEK}][0-9]*(?:_[0-9]+(?=[{_GREEK}])|_\w+)?|{_LETTER}(?:{_LETTER}|[0-9_])*)"
-    r"|(?P<sign>\*\*|<=|>=|==|!=|[-+*/^()\[\],<>=|])"
+    r"|(?P<sign>\*\*|<=|>=|==|!=|[-+*/^()\[\],<>=|!])"
     r"|(?P<space>\s+)|(?P<other>.)",
     re.DOTALL,
 )
