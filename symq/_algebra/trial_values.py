@@ -7,7 +7,7 @@ from fractions import Fraction
 
 from symq._algebra.conditions import Condition
 from symq._algebra.nodes import Expr, parameters_in
-from symq._algebra.numbers import Values
+from symq._algebra.numbers import Values, value
 from symq._errors import ConditionError, listing
 
 _PRIMES = (7, 11, 13, 17, 19, 23, 29, 31)
@@ -44,6 +44,13 @@ def trial_values(
                 break
             if (symbol := choose.choice(own)) not in whole:
                 values[symbol] *= Fraction(5, 2) ** (1 if failed.larger.has(symbol) else -1)
+            elif not failed.either_way and all(s in whole for s in own):
+                gap = value(failed.smaller - failed.larger, values)
+                step = max(math.ceil(gap) + failed.strict, 1)
+                rises = failed.larger.has(symbol)
+                values[symbol] = (
+                    values[symbol] + step if rises else max(values[symbol] - step, Fraction(1))
+                )
 
 
 def _drawn(draw: random.Random, attempt: int, place: int) -> Fraction:

@@ -35,6 +35,7 @@ from symq._errors import (
 from symq._input.measures import generating_measure
 from symq._input.parameters import require_values, whole_number
 from symq._model.base import tests_in, tidy
+from symq._model.counts import counted_probe
 from symq._results.explanation import Step
 from symq._results.formula import Formula
 from symq._results.series import Series
@@ -124,10 +125,9 @@ class ChainModel(GuessingChain):
         return System(self._space, (), self._limits) if sizes else self._system("a formula")
 
     def _verifier(self, measure: str, conditions: tuple[Condition, ...]) -> ExactVerifier:
-        probe = self._checked(measure, NIL).probe
-        if not (self._infinite() or probe.whole):
-            return ExactVerifier(tidy(measure), probe)
-        return ExactVerifier(tidy(measure), replace(probe, assumed=conditions))
+        probe = counted_probe(self, measure, NIL)
+        narrower = self._infinite() or probe.whole
+        return ExactVerifier(tidy(measure), probe, conditions if narrower else ())
 
     def plot_states(self, *, ax: Any = None) -> Any:
         """Draw the state diagram of a chain of up to 40 states. Return the Matplotlib axes."""

@@ -8,8 +8,8 @@ from itertools import chain, takewhile
 
 import sympy
 
-from symq._algebra.conditions import Condition
-from symq._algebra.nodes import Expr, Variable, substitute, switches
+from symq._algebra.conditions import Condition, require
+from symq._algebra.nodes import Expr, Variable, parameters_in, substitute, switches
 from symq._algebra.numbers import Interval, Values, log2, to_fraction, to_rationals, value
 from symq._algebra.trial_values import trial_values
 from symq._checks.rounding import BITS, Equation, remark_on, unround
@@ -53,6 +53,7 @@ class Probe:
     halvings: int = 0  # of the gap to the least unstable load, where solves near it are cheap
     thrifty: Callable[[Values, int], Interval] | None = None  # `enclose`, but it gives up sooner
     whole: Sequence[Expr] = ()  # the symbols that are counts
+    levels: Sequence[Expr] = ()  # those counts that start at 0, as the n of P[X = n] does
 
 
 def span_of(formulas: Iterable[Expr]) -> int:
@@ -62,20 +63,37 @@ def span_of(formulas: Iterable[Expr]) -> int:
 
 @dataclass(frozen=True)
 class ExactVerifier:
-    """Tests symq's own exact formula for a finite chain, with some symbols held at given values."""
+    """Tests symq's own exact formula, with some symbols held at given values."""
 
     subject: str
     probe: Probe
+    conditions: tuple[Condition, ...] = ()  # beyond which the model is valid and the formula is not
 
     def __call__(self, formula: Expr, given: Values) -> Report:
-        probe = replace(
-            self.probe,
-            symbols=[symbol for symbol in self.probe.symbols if symbol not in given],
-            enclose=lambda values, bits: self.probe.enclose({**values, **given}, bits),
-            formulas=list,  # a branch that matters is in the formula, and so are its conditions
-            assumed=(),
+        require(self.conditions, given, f"this result for {self.subject}")
+        whole, numbers = self.probe, to_rationals(given)
+
+        def left(symbols: Sequence[Expr]) -> list[Expr]:
+            return [symbol for symbol in symbols if symbol not in given]
+
+        def held(solve: Callable[[Values, int], Interval]) -> Callable[[Values, int], Interval]:
+            return lambda values, bits: solve({**values, **given}, bits)
+
+        assumed = (
+            replace(c, larger=substitute(c.larger, numbers), smaller=substitute(c.smaller, numbers))
+            for c in (*self.conditions, *whole.assumed)
+            if self.conditions and left(parameters_in([c.larger, c.smaller]))
         )
-        numbers = to_rationals(given)
+        probe = replace(
+            whole,
+            symbols=left(whole.symbols),
+            enclose=held(whole.enclose),
+            thrifty=whole.thrifty and held(whole.thrifty),
+            load_symbols=whole.load_symbols and left(whole.load_symbols),
+            formulas=list,  # a branch that matters is in the formula, and so are its conditions
+            assumed=tuple(assumed),
+            whole=left(whole.whole),
+        )
         return compare_values(self.subject, substitute(formula, numbers), probe)
 
 
@@ -105,7 +123,9 @@ def compare_values(
         findings.append(untested("each branch of min or max"))
     if rounded and probe.symbols and len(findings) <= len(rounded):
         findings.append(untested("the formula apart from its decimals"))
-    bounds = [*dict.fromkeys(probe.assumed), *(f"{s} is whole" for s in probe.whole)]
+    stated = {condition.larger for condition in probe.assumed if condition.whole}
+    counts = (f"{symbol} is whole" for symbol in probe.whole if symbol not in stated)
+    bounds = [*dict.fromkeys(probe.assumed), *counts]
     where = f", where {listing(bounds)}" if bounds else ""
     nature = "a formula" if rounded else "an exact formula"
     report = Report._of(f"{subject} as {nature}{where}", findings, notes)
@@ -122,7 +142,8 @@ def _explore(trials: "_Trials", probe: Probe) -> None:
     gaps = (gap for formula in probe.formulas() for gap in switches(formula) if gap.has(Variable))
     beyond = {abs(int(n)) + 2 for gap in gaps for n in gap.atoms(sympy.Integer)}
     for symbol in probe.whole:
-        for count in sorted({*_COUNTS, *beyond}):
+        near = [int(start[symbol]) + k for k in (-1, 1) if start[symbol] > _COUNTS[-1]]
+        for count in sorted({*_COUNTS, *beyond, *near, *[0] * (symbol in probe.levels)}):
             if count not in trials.counts.get(symbol, ()):
                 trials.at(_with_count(probe, start, symbol, count))
     # Each decimal is free to fit one value, so the rest of the formula needs as many more.
@@ -134,10 +155,16 @@ def _explore(trials: "_Trials", probe: Probe) -> None:
         )
 
 
+def _orders(probe: Probe) -> list[Condition]:
+    """Return the conditions on counts alone, such as c <= K, which chance would seldom meet."""
+    counts = set(probe.whole)
+    return [c for c in probe.assumed if counts.issuperset(parameters_in([c.larger, c.smaller]))]
+
+
 def _with_count(probe: Probe, start: Values, symbol: Expr, count: int) -> Iterator[Values]:
     """Yield values with one count fixed: those that were solved before, then others."""
     fixed = {symbol: Fraction(count)}
-    others = trial_values(probe.symbols, fixed, whole=probe.whole, attempts=20)
+    others = trial_values(probe.symbols, fixed, _orders(probe), whole=probe.whole, attempts=20)
     return filter(probe.valid, chain([{**start, **fixed}], others))
 
 
@@ -261,8 +288,8 @@ class _Trials:
     def run(self, tilt: dict[Expr, int]) -> bool:
         """Compare at some values scaled by powers of two. Say whether there were valid ones."""
         attempts = 20 if self.findings else 400
-        symbols, whole = self._probe.symbols, self._probe.whole
-        return self.at(trial_values(symbols, {}, whole=whole, tilt=tilt, attempts=attempts))
+        symbols, whole, orders = self._probe.symbols, self._probe.whole, _orders(self._probe)
+        return self.at(trial_values(symbols, {}, orders, whole=whole, tilt=tilt, attempts=attempts))
 
     def at(self, candidates: Iterable[Values]) -> bool:
         if self.findings and self.findings[-1].verdict == "differs":

@@ -3,13 +3,56 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cache
+from typing import Protocol, Self
 
 import sympy
 
-from symq._algebra.nodes import Expr, Variable, parameters_in, switches
+from symq._algebra.conditions import Condition
+from symq._algebra.nodes import (
+    NIL,
+    ONE,
+    Expr,
+    Positive,
+    Variable,
+    Zero,
+    parameters_in,
+    substitute,
+    switches,
+)
 from symq._algebra.numbers import Interval, Values, to_rational
 from symq._checks.formula_by_solves import Probe
-from symq._errors import SymqError
+from symq._errors import SymqError, quote
+from symq._input.measures import Vocabulary
+from symq._input.parameters import require_values
+
+
+class _Probed(Protocol):
+    _vocabulary: Vocabulary
+
+    def subs(self, values: object, /) -> Self: ...
+    def _symbols(self) -> list[Expr]: ...
+    def _numbers(self) -> list[Expr]: ...
+    def _probe(self, measure: Expr, formula: Expr) -> Probe: ...
+
+
+def counted_probe(model: _Probed, measure: str, formula: Expr) -> Probe:
+    """Return a probe that keeps counts whole, the n of P[X = n] too, and z in the unit disc."""
+    expr, symbols = model._vocabulary.read(measure), model._symbols()
+    counts = find_counts(symbols, [*model._numbers(), expr], model.subs)
+    free = [symbol for symbol in parameters_in([expr]) if symbol not in symbols]
+    tested = parameters_in(expr.atoms(Positive, Zero))
+    levels = [symbol for symbol in free if any(g.has(symbol) for g in switches(expr))]
+    unsized = [symbol for symbol in tested if symbol not in (*counts, *levels)]
+    require_values(unsized, f"the condition in {quote(measure)}")
+
+    def sized(values: dict[Expr, Expr]) -> Probe:
+        member = model.subs({count: values[count] for count in counts})
+        return member._probe(substitute(member._vocabulary.read(measure), values), NIL)
+
+    probe = at_whole_numbers(model._probe(expr, formula), [*counts, *levels], sized)
+    unlimited = probe.load_symbols is not None  # where a mean of z^X may be infinite
+    disc = [Condition(ONE, abs(z), strict=False) for z in free if unlimited and z not in levels]
+    return replace(probe, levels=levels, assumed=(*probe.assumed, *disc))
 
 
 def find_counts(
