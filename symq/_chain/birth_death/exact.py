@@ -1,9 +1,93 @@
-"""A measure by a product formula."""
+"""A measure by a product formula, or by a differential equation of first order."""
 
-from symq._algebra.nodes import Expr
+from collections.abc import Iterator
+from functools import partial
+
+import sympy
+
+from symq._algebra.conditions import Condition
+from symq._algebra.nodes import (
+    NIL,
+    Expr,
+    Mean,
+    Variable,
+    index_for,
+    parameters_in,
+    substitute,
+    switches,
+)
+from symq._chain.birth_death.explain import first_order_steps, product_steps
+from symq._chain.birth_death.first_order import FirstOrderLaw
+from symq._chain.birth_death.forms import shortest, upright
+from symq._chain.birth_death.product import ProductLaw
+from symq._chain.birth_death.signs import Signs
+from symq._chain.birth_death.terms import released
 from symq._chain.derive.closed_form import Derived, OutOfClassError
+from symq._chain.states.rules import Rules
 from symq._chain.states.system import System
+from symq._errors import InputError
+
+_LEVEL = sympy.Symbol("n")
 
 
 def product_formula(system: System, measure: Expr) -> Derived:
-    raise OutOfClassError("it has no product formula")
+    space = system.space
+    assert isinstance(space, Rules)
+    formulas = [*space.variables, *space.rates(), *space.shape(), measure]
+    index = index_for(formulas)
+    # A field holds no state variable, so the level goes by a plain symbol.
+    name = space.variables[space.high.index(sympy.oo) if sympy.oo in space.high else 0].name
+    x = index_for([index, *parameters_in(formulas)], name)
+    law, signs = _law(space, x, index, index_for([*formulas, x, index]))
+    asked = any(gap.has(_LEVEL) and gap.has(Variable) for gap in switches(measure))
+    if asked and isinstance(law, ProductLaw) and not signs.order.at_most(NIL, law.low):
+        signs.order.admit(_LEVEL, law.low)
+    means = {mean: law.mean(mean.args[0]) for mean in sorted(measure.atoms(Mean), key=str)}
+    for divisor in _divisors(measure):
+        _require_nonzero(divisor, means, law, signs)
+    formula = means[measure] if measure in means else shortest(substitute(measure, means))
+    conditions = signs.conditions()
+    positive = {c.larger - c.smaller for c in conditions if c.strict and not c.either_way}
+    formula = released(upright(formula, positive))
+    if isinstance(law, ProductLaw):
+        return Derived(formula, conditions, partial(product_steps, law))
+    return Derived(formula, conditions, partial(first_order_steps, law))
+
+
+def _divisors(measure: Expr) -> Iterator[Expr]:
+    if measure.is_Pow and measure.exp.is_negative:
+        yield measure.base
+    for part in () if isinstance(measure, Mean) else measure.args:
+        yield from _divisors(part)
+
+
+def _law(
+    space: Rules, x: Expr, index: Expr, inner: Expr
+) -> tuple[ProductLaw | FirstOrderLaw, Signs]:
+    signs = Signs()
+    if len(space.variables) > 1:
+        return FirstOrderLaw(space, x, signs, index, inner), signs
+    try:
+        return ProductLaw(space, x, signs, index), signs
+    except OutOfClassError as reason:
+        try:  # batches may arrive
+            return FirstOrderLaw(space, x, signs := Signs(), index, inner), signs
+        except OutOfClassError:
+            raise reason from None
+
+
+def _require_nonzero(
+    divisor: Expr, means: dict[Expr, Expr], law: ProductLaw | FirstOrderLaw, signs: Signs
+) -> None:
+    """A divisor may cancel from the formula, and the measure still has no value where it is 0."""
+    inside = divisor.atoms(Mean)
+    linear = len(inside) == 1 and divisor in (*inside, 1 - sympy.Add(*inside))
+    if linear and law.is_positive(divisor.xreplace({mean: mean.args[0] for mean in inside})):
+        return
+    found = shortest(substitute(divisor, means))
+    if found == 0:
+        raise InputError("the measure divides by zero; is its condition an impossible event?")
+    if found.is_rational_function():
+        signs.divisors.append(found)
+    else:
+        signs.others.append(Condition(released(found), either_way=True))
