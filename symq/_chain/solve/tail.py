@@ -33,6 +33,7 @@ from symq._errors import ConvergenceError, LimitError
 
 _DEGREE = 1000  # of a power of the level, as the work grows with its square
 _SMALLEST = 150_000  # bits below 1, past which a sum is only bounded: fractions get slow
+_BLUR = Fraction(1, 2**32)  # of a threshold whose numbers were rounded
 _LISTED = 5000  # states in a stretch without a geometric sum
 
 
@@ -156,6 +157,7 @@ def _stretches(levels: Levels, reward: Expr, start: int) -> Iterator[_Stretch]:
         raise IrregularError(f"it has a power above {_DEGREE}")
     x, places = levels.variable, [levels.place(i) for i in range(len(levels.phases))]
     last, terms = far_terms(levels, reward)
+    last += 1  # a threshold with irrational numbers is rounded, and may lie at that very level
     while start < last:
         near = _Near(x, start, last)
         formulas = [decided(reward, place, x, near.sign) for place in places]
@@ -185,7 +187,7 @@ class _Near:
             with working(128):
                 zeros: Any = flint.fmpq_poly(numbers).complex_roots()
                 for low, high in (ends(zero) for zero, _ in zeros):
-                    marks = math.ceil(low), math.floor(high) + 1
+                    marks = math.ceil(low - _BLUR), math.floor(high + _BLUR) + 1
                     self.end = min([self.end, *(n for n in marks if n > self._level)])
         found = value(substitute(gap, {self._x: sympy.Integer(self._level)}), {})
         return (found > 0) - (found < 0)

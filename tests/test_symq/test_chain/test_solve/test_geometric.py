@@ -93,6 +93,14 @@ def test_a_level_that_is_met_exactly_and_a_tail_below_every_float():
         solution["E[3^X*(X < 10^12)]"]
 
 
+@pytest.mark.parametrize("unit", ["sqrt(2)", "sqrt(3)", "exp(1)"])
+def test_an_irrational_comparison_can_hold_at_a_level(unit):
+    solution = birth_death("inf", 1, 2).solve()
+    for n in range(18, 24):
+        for more in ("", " and X < 99"):
+            assert solution[f"P[{unit}*X = {n}*{unit}{more}]"] == 2.0 ** -(n + 1)
+
+
 def test_high_powers_and_cancelling_terms():
     solution = birth_death("inf", 1, 2).solve()
     right = 1 + sum(Fraction(n, 200) ** 400 / 2 ** (n + 1) for n in range(1500))
