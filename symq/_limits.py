@@ -25,6 +25,7 @@ SAVED_NESTING = 100
 CONSTANT_NESTING = 10
 NAME_LENGTH = 1000
 SAVED_DEGREE = 200  # of a polynomial in a definition
+SAVED_CODE = 20_000  # nodes of a loaded result that becomes code, with each definition once
 SAVED_UNKNOWNS = 100
 SAVED_SUMS = 3  # within each other
 SAVED_REPEATS = 2_000_000  # nodes, that writing out each use of a definition would add

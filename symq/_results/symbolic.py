@@ -34,6 +34,7 @@ from symq._results.saving.formulas import (
 )
 from symq._results.saving.recipe import Recipe
 from symq._results.saving.savable import Document, Savable
+from symq._results.saving.sizes import require_codable
 
 ASSUMED_STABLE = "the chain is stable"  # in a status, where no condition says when
 _ASSESSED = 8  # points of one call
@@ -121,11 +122,15 @@ class Symbolic(Savable, Recorded, ABC):
         """
         from symq._export.code.source import source_code
 
-        symbols, formula = parameters_in([*self._needed(), *self._sides()]), self._expr()
+        symbols = parameters_in([*self._needed(), *self._sides()])
+        if self._recipe is not None:
+            require_codable([*self._formulas(), *self._sides()], symbols)
         comment = [self.measure, self.status, *self._caveats()]
+        entries = self._entries()
+        labels = {x: own.name for e in entries for own, x in zip(e.names, e.nodes, strict=True)}
         if ASSUMED_STABLE in (self._expansion() or ""):
             warn("no formula for the chain's stability is known, so the code does not test it.")
-        return source_code(language, name, formula, symbols, self._conditions, comment)
+        return source_code(language, name, self._expr(), symbols, self._conditions, comment, labels)
 
     def explain(self) -> Explanation:
         """Show the steps of the derivation as mathematics."""

@@ -8,6 +8,7 @@ import sympy
 from symq._algebra.nodes import ONE, Expr
 from symq._algebra.numbers import log2, to_fraction
 from symq._errors import LimitError
+from symq._export.code.routines import NAMES
 
 _LONG = 2**31  # beyond it, a product of two whole numbers could overflow in C or Julia
 
@@ -20,14 +21,53 @@ class Body:
     before: tuple[tuple[Expr, Expr], ...] = ()
 
 
+@dataclass(frozen=True)
+class Loop:
+    """A step whose name runs from `first` to `last`. What it carries has a start and an update."""
+
+    first: Expr
+    last: Expr
+    steps: tuple[tuple[Expr, Expr], ...]
+    carried: tuple[tuple[Expr, Expr, Expr], ...]
+
+
 class TargetFunction(sympy.Function):  # type: ignore[misc]
     """A function of the target language, which SymPy must leave as it stands."""
+
+    is_number = False
+
+    def _eval_evalf(self, prec: int) -> None:
+        return None
+
+
+class Routine(TargetFunction):
+    """A call of one of the routines that the code brings along."""
+
+
+class Rows(TargetFunction):
+    """(width, entries, ...): a table of floats."""
+
+
+class Item(TargetFunction):
+    """(array, place), from 0."""
 
 
 _CALLS = {
     name: type(name, (TargetFunction,), {})
     for name in ("exp2", "log2", "expm1", "log1p", "floor", "abs", "sign", "max", "logfactorial")
-}
+} | {"only_if": type("only_if", (TargetFunction,), {})}  # 1 for 1, and NaN for 0
+_ROUTINES = {name: type(name, (Routine,), {}) for name in NAMES}
+
+
+def routine(name: str, *arguments: Expr) -> Expr:
+    return _ROUTINES[name](*arguments, evaluate=False)
+
+
+def array_length(step: Expr) -> int:
+    """Return how many floats a step gives, or 0 if it is a plain one."""
+    if step.func is _ROUTINES["unknowns"] and isinstance(step.args[0], Rows):
+        return int(sum(step.args[0].args[1:]))
+    return 2 * (step.func is _ROUTINES["hyper"])
 
 
 def call(name: str, *arguments: Expr) -> Expr:

@@ -12,7 +12,8 @@ from sympy.printing.numpy import NumPyPrinter
 from sympy.printing.octave import OctaveCodePrinter
 
 from symq._algebra.nodes import Expr
-from symq._export.code.floats import TargetFunction
+from symq._export.code.floats import Routine, Rows, TargetFunction
+from symq._export.code.routines import spelling
 from symq._export.text import formula_text
 
 _COMPARISONS = {"Zero": "({} == 0)", "Positive": "({} > 0)"}
@@ -20,6 +21,8 @@ _FORMS = {
     "numpy": {
         "Zero": "numpy.where({} == 0, 1.0, 0.0)",
         "Positive": "numpy.where({} > 0, 1.0, 0.0)",
+        "only_if": "numpy.where({} == 1, 1.0, numpy.nan)",
+        "Item": "{}[{}]",
         "max": "numpy.maximum({}, {})",
         "factorial": "scipy.special.factorial({})",
         "logfactorial": "scipy.special.gammaln({} + 1)",
@@ -27,13 +30,26 @@ _FORMS = {
     "c": {
         "Zero": "({} == 0 ? 1.0 : 0.0)",
         "Positive": "({} > 0 ? 1.0 : 0.0)",
+        "only_if": "({} == 1 ? 1.0 : NAN)",
+        "Item": "{}[{}]",
         "max": "fmax({}, {})",
         "abs": "fabs({})",
         "sign": "({0} == 0 ? 0.0 : copysign(1.0, {0}))",
         "logfactorial": "lgamma({} + 1)",
     },
-    "julia": _COMPARISONS | {"logfactorial": "Base.sum(log, 2.0:({}); init=0.0)"},
-    "matlab": _COMPARISONS | {"exp2": "pow2({})", "logfactorial": "gammaln({} + 1)"},
+    "julia": _COMPARISONS
+    | {"logfactorial": "Base.sum(log, 2.0:({}); init=0.0)"}
+    | {"only_if": "({} == 1 ? 1.0 : NaN)", "Item": "{}[{} + 1]"},
+    "matlab": _COMPARISONS
+    | {"exp2": "pow2({})", "logfactorial": "gammaln({} + 1)"}
+    | {"only_if": "(1 + 0/({}))", "Item": "{}({} + 1)"},
+}
+# A row of a table, what separates two, and the table.
+_TABLES = {
+    "numpy": ("[{}]", ", ", "numpy.array([{rows}], float)"),
+    "c": ("{}", ", ", "{width}, (const double[]){{{rows}}}"),
+    "julia": ("Float64[{}]", ", ", "[{rows}]"),
+    "matlab": ("{}", "; ", "[{rows}]"),
 }
 # Julia has no name e, and M_E and M_PI are not in standard C.
 _CONSTANTS = {sympy.E: "exp(1)", sympy.pi: repr(math.pi)}
@@ -45,11 +61,12 @@ _BASES = {
 }
 
 
-def printer(language: str, ordered: bool = True) -> Callable[[Expr], str]:
+def printer(language: str, function: str, ordered: bool = True) -> Callable[[Expr], str]:
     """Return a function that prints. Sorting the terms of a long sum is slow, so it is optional."""
+    own = {"target": language, "function": function}
     if language == "mathematica":
-        return lambda expr: str(_Exact({"strict": True}).doprint(expr))
-    kind = type(_BASES[language].__name__, (_Floating, _BASES[language]), {"target": language})
+        return lambda expr: str(type("_Exact", (_Exact,), own)({"strict": True}).doprint(expr))
+    kind = type(_BASES[language].__name__, (_Floating, _BASES[language]), own)
     settings: dict[str, object] = {"strict": True, "order": None if ordered else "none"}
     if language == "c":
         settings["math_macros"] = {}
@@ -58,6 +75,7 @@ def printer(language: str, ordered: bool = True) -> Callable[[Expr], str]:
 
 class _Floating:
     target: str
+    function: str  # whose routines the code calls
 
     def _print(self, expr: Any, **options: Any) -> str:
         name = type(expr).__name__
@@ -67,6 +85,16 @@ class _Floating:
             return _CONSTANTS[expr]
         if isinstance(expr, sympy.Min | sympy.Max) and self.target == "julia":
             return f"{name.lower()}({', '.join(map(self._print, expr.args))})"
+        if isinstance(expr, Routine):
+            arguments = ", ".join(map(self._print, expr.args))
+            return f"{spelling(self.target, self.function, name)}({arguments})"
+        if isinstance(expr, Rows):
+            (row, gap, table), width = _TABLES[self.target], int(expr.args[0])
+            cells = [self._print(cell) for cell in expr.args[1:]]
+            rows = (
+                row.format(", ".join(cells[k : k + width])) for k in range(0, len(cells), width)
+            )
+            return table.format(rows=gap.join(rows), width=width)
         if isinstance(expr, TargetFunction):
             module = "numpy." * (self.target == "numpy")
             return f"{module}{name}({', '.join(map(self._print, expr.args))})"
@@ -78,6 +106,14 @@ class _Floating:
 
 
 class _Exact(MCodePrinter):  # type: ignore[misc]
+    function: str
+
+    def _print(self, expr: Any, **options: Any) -> str:
+        if isinstance(expr, Routine):
+            name = spelling("mathematica", self.function, type(expr).__name__)
+            return f"{name}[{', '.join(map(self._print, expr.args))}]"
+        return str(super()._print(expr, **options))
+
     def _print_Integer(self, number: Expr) -> str:
         return formula_text(number)
 

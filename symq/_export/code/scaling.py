@@ -7,7 +7,8 @@ are divided by the largest. Scaling by a whole power of two rounds nothing.
 
 import math
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from functools import partial, reduce
 from itertools import combinations
 
@@ -23,9 +24,10 @@ _RANGE = 1000
 _COEFFICIENT_BITS = 256
 _POWER = 128  # the highest that a mantissa is raised to at once
 _TERMS = 200  # in one line, as Python cannot compile a sum of some thousands
+_AXES = 12  # names in an exponent, past which looking for its neighbours takes too long
 _LOG2_E = sympy.Float(math.log2(math.e), 17)
 _LN_2 = sympy.Float(math.log(2), 17)
-_NOTHING = sympy.Float(-1e9, 17)  # the exponent of 0, which must never be the largest
+NOTHING = sympy.Float(-1e9, 17)  # the exponent of 0, which must never be the largest
 
 
 def may_leave_range(expr: Expr) -> bool:
@@ -54,18 +56,26 @@ def may_leave_range(expr: Expr) -> bool:
 
 def scaled_steps(expr: Expr, fresh: Callable[[str], Expr]) -> Body:
     """Return the steps. `fresh` gives an unused symbol, named after some text."""
-    scaler = _Scaler(fresh)
+    scaler = Scaler(fresh)
     mantissa, exponent = scaler.normal(*scaler.split(expr))
     return Body(_product([mantissa, call("exp2", exponent)]), tuple(scaler.steps))
 
 
-class _Scaler:
+class Scaler:
     def __init__(self, fresh: Callable[[str], Expr]) -> None:
         self.steps: list[tuple[Expr, Expr]] = []
         self._fresh = fresh
         self._counts = Counter[str]()
         self._known: dict[Expr, _Split] = {}
         self._normal: dict[Expr, _Split] = {}
+
+    @contextmanager
+    def apart(self) -> Iterator[list[tuple[Expr, Expr]]]:
+        """Collect the steps of a loop, whose names mean nothing after it."""
+        outer = self.steps, self._known, self._normal
+        self.steps, self._known, self._normal = [], dict(self._known), dict(self._normal)
+        yield self.steps
+        self.steps, self._known, self._normal = outer
 
     def split(self, expr: Expr) -> _Split:
         if expr not in self._known:
@@ -77,15 +87,15 @@ class _Scaler:
         if mantissa == 1:
             return ONE, exponent
         if mantissa not in self._normal:
-            x = self._let("s", mantissa)
+            x = self.let("s", mantissa)
             size = call("floor", _log2_size(x))
-            shift = self._let(f"e{label}", _sum([size, _product([_NOTHING, Zero(x)])]))
+            shift = self.let(f"e{label}", _sum([size, _product([NOTHING, Zero(x)])]))
             unit = call("exp2", call("max", shift, sympy.Integer(-1074)))
-            self._normal[mantissa] = self._let(f"m{label}", x / unit), shift
+            self._normal[mantissa] = self.let(f"m{label}", x / unit), shift
         mantissa, shift = self._normal[mantissa]
         return mantissa, exponent + shift
 
-    def _let(self, stem: str, expr: Expr) -> Expr:
+    def let(self, stem: str, expr: Expr) -> Expr:
         if not expr.args:
             return expr
         self._counts[stem] += 1
@@ -108,10 +118,10 @@ class _Scaler:
         if expr.is_Pow:
             return self._power(expr.base, expr.exp)
         if isinstance(expr, sympy.exp):
-            return ONE, self._let("e", _product([_LOG2_E, self._whole(expr.args[0])]))
+            return ONE, self.let("e", _product([_LOG2_E, self.whole(expr.args[0])]))
         if isinstance(expr, sympy.factorial):
-            logarithm = call("logfactorial", self._whole(expr.args[0]))
-            return ONE, self._let("e", _product([_LOG2_E, logarithm]))
+            logarithm = call("logfactorial", self.whole(expr.args[0]))
+            return ONE, self.let("e", _product([_LOG2_E, logarithm]))
         if not expr.args:
             return expr, NIL
         if isinstance(expr, sympy.log) and may_leave_range(expr):
@@ -121,20 +131,20 @@ class _Scaler:
         if isinstance(expr, sympy.Min | sympy.Max) and may_leave_range(expr):
             options = (self.normal(*self.split(part)) for part in expr.args)
             return reduce(partial(self._choose, isinstance(expr, sympy.Max)), options)
-        return self.normal(expr.func(*map(self._whole, expr.args), evaluate=False))
+        return self.normal(expr.func(*map(self.whole, expr.args), evaluate=False))
 
     def _choose(self, larger: bool, first: _Split, second: _Split) -> _Split:
         """Return the larger or the smaller of two quantities, by the sign of their difference."""
         pair = (first, second) if larger else (second, first)
         gap = self._add([pair[0], (_product([-ONE, pair[1][0]]), pair[1][1])])[0]
-        keep = self._let("s", Positive(gap))
+        keep = self.let("s", Positive(gap))
         mantissa, exponent = (
-            self._let("s", _sum([_product([keep, a]), _product([1 - keep, b])]))
+            self.let("s", _sum([_product([keep, a]), _product([1 - keep, b])]))
             for a, b in zip(first, second, strict=True)
         )
         return mantissa, exponent
 
-    def _whole(self, expr: Expr) -> Expr:
+    def whole(self, expr: Expr) -> Expr:
         """Return one float, as the argument of a function."""
         if not may_leave_range(expr):
             return for_floats(expr)
@@ -142,15 +152,17 @@ class _Scaler:
         return _product([mantissa, call("exp2", exponent)])
 
     def _power(self, base: Expr, power: Expr) -> _Split:
+        if base == 2 and power.is_Symbol:
+            return ONE, power
         if base.is_Rational and base > 0 and not power.is_Rational:
             size = sympy.Float(log2(to_fraction(base)), 17)
-            return ONE, self._let("e", _product([size, self._whole(power)]))
+            return ONE, self.let("e", _product([size, self.whole(power)]))
         mantissa, exponent = self.split(base)
         if not mantissa.is_Symbol:
             mantissa, exponent = self.normal(mantissa, exponent)
         if not power.is_Rational:
-            power, size = self._whole(power), _sum([exponent, _log2_size(mantissa)])
-            return call("sign", mantissa) ** power, self._let("e", _product([power, size]))
+            power, size = self.whole(power), _sum([exponent, _log2_size(mantissa)])
+            return call("sign", mantissa) ** power, self.let("e", _product([power, size]))
         factors, exponent = [], exponent * power
         while abs(power) > _POWER:
             count = int(power / _POWER)
@@ -160,27 +172,31 @@ class _Scaler:
         return _product([*factors, mantissa**power]), exponent
 
     def _add(self, terms: Sequence[_Split]) -> _Split:
-        top = self._let("t", _largest(_corners([exponent for _, exponent in terms])))
+        top = self.let("t", _largest(_corners([exponent for _, exponent in terms])))
         parts = [_product([m, call("exp2", _sum([e, -top]))]) if e != top else m for m, e in terms]
         while len(parts) > _TERMS:
-            parts = [*parts[_TERMS:], self._let("s", _sum(parts[:_TERMS]))]
+            parts = [*parts[_TERMS:], self.let("s", _sum(parts[:_TERMS]))]
         return self.normal(_sum(parts), top)
 
 
 def _corners(exponents: Sequence[Expr]) -> list[Expr]:
     """Drop each exponent that lies midway between two others, as it cannot exceed both."""
-    forms = {e: e.as_coefficients_dict() for e in exponents}
-    names = list({name: None for form in forms.values() for name in form})
-    rows = {tuple(float(form.get(n, 0)) for n in names): e for e, form in forms.items()}
-    axes = range(len(names))
-    moves = [{i: 1} for i in axes] + [{i: 1, j: -1} for i, j in combinations(axes, 2)]
+    rows = {_row(e.as_coefficients_dict()): e for e in exponents}
 
-    def inner(row: tuple[float, ...], move: dict[int, int]) -> bool:
-        return all(row[i] for i in move) and all(
-            tuple(x + sign * move.get(i, 0) for i, x in enumerate(row)) in rows for sign in (1, -1)
+    def inner(row: frozenset[tuple[Expr, float]]) -> bool:
+        form = dict(row)
+        names = list(form) if len(form) <= _AXES else []
+        moves = [{i: 1} for i in names] + [{i: 1, j: -1} for i, j in combinations(names, 2)]
+        return any(
+            all(_row({n: x + sign * m.get(n, 0) for n, x in row}) in rows for sign in (1, -1))
+            for m in moves
         )
 
-    return [e for row, e in rows.items() if not any(inner(row, move) for move in moves)]
+    return [e for row, e in rows.items() if not inner(row)]
+
+
+def _row(form: Mapping[Expr, float]) -> frozenset[tuple[Expr, float]]:
+    return frozenset((name, float(x)) for name, x in form.items() if x)
 
 
 def _largest(exprs: Sequence[Expr]) -> Expr:

@@ -4,20 +4,32 @@ import keyword
 import math
 import re
 import unicodedata
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
 
 import sympy
 from sympy.core.function import AppliedUndef
 from sympy.printing.c import C99CodePrinter
 
 from symq._algebra.conditions import Condition
-from symq._algebra.nodes import Expr
+from symq._algebra.nodes import Expr, Positive, Zero
+from symq._algebra.zeros import distinct_parts
 from symq._errors import InputError, listing, quote, unknown, warn
 from symq._export.code.float_check import Failure, FloatCheck
-from symq._export.code.floats import Body, for_floats, without_cancellation
+from symq._export.code.floats import (
+    Body,
+    Loop,
+    Routine,
+    array_length,
+    for_floats,
+    without_cancellation,
+)
+from symq._export.code.languages import LANGUAGES, Assignment, Line, Repetition, SourceFunction
+from symq._export.code.lowering import Lowering, needs_lowering
 from symq._export.code.printers import printer
+from symq._export.code.routines import NAMES, routines, spelling
 from symq._export.code.scaling import may_leave_range, scaled_steps
+from symq._export.code.symbolic_target import exact_body
 
 _RESERVED = {
     *keyword.kwlist,
@@ -44,20 +56,8 @@ _CALLED = {
     "gammaln",
     "Base",
 }
+_LOWERED = {"complex", "imaginary", "arrayfun", "Float64", "cabs", "carg", "cexp", "creal", "conj"}
 _SCALED = "Quantities are kept as m * 2^e, so that no power overflows or underflows."
-
-
-@dataclass(frozen=True)
-class _Function:
-    name: str
-    arguments: list[str]
-    steps: list[tuple[str, str]]
-    value: str
-    tests: list[str]
-    comment: list[str]
-
-    def uses(self, text: str) -> bool:
-        return any(text in part for part in (self.value, *self.tests, *dict(self.steps).values()))
 
 
 def source_code(
@@ -67,49 +67,62 @@ def source_code(
     symbols: Sequence[Expr],
     conditions: Sequence[Condition],
     comment: Sequence[str],
+    labels: Mapping[Expr, str],
 ) -> str:
+    """`labels` has the names under which the result prints its zeros and unknowns."""
     key = str(language).strip().lower()
-    if key not in _LANGUAGES:
-        raise unknown("language", str(language), _LANGUAGES)
-    if not isinstance(name, str) or _legal(name, key, _MATH_H) != name:
+    if key not in LANGUAGES:
+        raise unknown("language", str(language), LANGUAGES)
+    exprs = [formula, *(side for c in conditions for side in (c.larger, c.smaller))]
+    parts = distinct_parts(exprs)
+    indicators = key == "mathematica" and any(isinstance(x, Positive | Zero) for x in parts)
+    lowered = indicators or needs_lowering(exprs)
+    if (
+        not isinstance(name, str)
+        or _legal(name, key, _MATH_H | (_LOWERED if lowered else set())) != name
+    ):
         raise InputError(f'{quote(name)} cannot name a function; try one such as "meanQueue".')
     taken = {name, *(() if key in ("numpy", "mathematica") else _CALLED)}
+    if lowered:
+        taken |= {*_LOWERED, *(spelling(key, name, routine) for routine in (*NAMES, "one"))}
 
     def fresh(text: str) -> Expr:
         taken.add(text := _legal(text, key, taken))
         return sympy.Symbol(text)
 
     legal = {symbol: fresh(symbol.name) for symbol in symbols}
-    sides = [side for c in conditions for side in (c.larger, c.smaller)]
-    if any(expr.has(sympy.oo) for expr in (formula, *sides)):
+    if sympy.oo in parts:
         raise InputError("a result that holds inf has no code; use latex() or as_expr().")
-    laws = {call.name for expr in (formula, *sides) for call in expr.atoms(AppliedUndef)}
+    laws = {part.name for part in parts if isinstance(part, AppliedUndef)}
     if laws and key != "mathematica":
         raise InputError(f"{key} has no form for the unknown laws; specify them.")
     # A law named D or Quit must not call Mathematica's own.
-    heads = {law: sympy.Function(fresh(law).name) for law in sorted(laws)}
-
-    def renamed(expr: Expr) -> Expr:
-        expr = expr.xreplace(legal)
-        if not heads:
-            return expr
-        return expr.replace(lambda f: isinstance(f, AppliedUndef), lambda f: heads[f.name](*f.args))
-
-    with sympy.evaluate(False):
-        formula = renamed(formula)
-        conditions = [
-            replace(c, larger=renamed(c.larger), smaller=renamed(c.smaller)) for c in conditions
-        ]
-    steps, failure, notes = Body(formula), None, list(comment)
+    names = legal | {law: sympy.Function(fresh(law).name) for law in sorted(laws)}
+    failure, notes = None, list(comment)
     try:
-        if key != "mathematica":
-            probe = FloatCheck(formula, list(legal.values()), conditions)
-            steps, failure = _best_steps(formula, probe, fresh)
-            notes += [_SCALED] * bool(steps.before)
+        if key == "mathematica":
+            steps, tested = exact_body(formula, conditions, names, labels, fresh)
+        else:
+            plain = [c for c in conditions if not needs_lowering([c.larger, c.smaller])]
+            with sympy.evaluate(False):
+                tested = [_renamed(c, legal) for c in plain]
+            probe = FloatCheck(formula, legal, conditions, tested, lowered)
+            if lowered:
+                later = [c for c in conditions if c not in plain]
+                steps = Lowering(legal, labels, fresh).body(formula, later)
+                failure = probe.failure(steps)
+            else:
+                with sympy.evaluate(False):
+                    formula = formula.xreplace(legal)
+                steps, failure = _best_steps(formula, probe, fresh)
+            notes += [_SCALED] * any(_calls(expr, "exp2") for expr in _formulas(steps))
             notes += ["Its accuracy in floating point is untested."] * (not probe.points)
-        show = printer(key, ordered=not steps.before)
-        lines = [(str(step), show(expr)) for step, expr in steps.before]
-        value, tests = show(steps.result), _tests(key, conditions)
+        show = printer(key, name, ordered=lowered or not steps.before)
+        lines, value, tests = (
+            _lines(steps.before, show),
+            show(steps.result),
+            _tests(key, name, tested),
+        )
     except NotImplementedError:
         raise InputError(f"{key} has no form for the unknown laws; specify them.") from None
     except InputError:
@@ -123,12 +136,45 @@ def source_code(
     notes = [note.replace("Padé", "Pade") for note in notes]
     # Nothing may end a comment early, or join the next line to it.
     notes = [re.sub(r"[^ -~]|\\|\?\?|(?<=\*)(?=\))|(?<=\()(?=\*)", " ", line) for line in notes]
-    function = _Function(name, list(map(str, legal.values())), lines, value, tests, notes)
+    function = SourceFunction(name, list(map(str, legal.values())), lines, value, tests, notes)
     if key != "numpy" and name in _CALLED and function.uses(f"{name}("):
         raise InputError(f'the code calls {quote(name)}; try a name such as "meanQueue".')
+    if lowered:
+        found = distinct_parts([*_formulas(steps), *(c.larger - c.smaller for c in tested)])
+        called = {type(part).__name__ for part in found if isinstance(part, Routine)}
+        own = routines(key, name, called)
+        function = replace(function, routines=own, single=spelling(key, name, "one"))
     if failure:
         warn(f"{_caveat(failure, symbols)}; calling the result itself is exact.")
-    return _LANGUAGES[key](function)
+    return LANGUAGES[key](function)
+
+
+def _renamed(c: Condition, legal: Mapping[Expr, Expr]) -> Condition:
+    return replace(c, larger=c.larger.xreplace(legal), smaller=c.smaller.xreplace(legal))
+
+
+def _formulas(body: Body) -> Iterator[Expr]:
+    yield body.result
+    for _, step in body.before:
+        yield from (
+            _formulas(Body(step.carried[0][2], step.steps)) if isinstance(step, Loop) else [step]
+        )
+
+
+def _calls(expr: Expr, name: str) -> bool:
+    return any(type(part).__name__ == name for part in sympy.preorder_traversal(expr))
+
+
+def _lines(steps: Sequence[tuple[Expr, Expr]], show: Callable[[Expr], str]) -> list[Line]:
+    lines: list[Line] = []
+    for name, step in steps:
+        if isinstance(step, Loop):
+            carried = [(str(x), show(start), show(update)) for x, start, update in step.carried]
+            inner = _lines(step.steps, show)
+            lines.append(Repetition(str(name), show(step.first), show(step.last), inner, carried))
+        else:
+            lines.append(Assignment(str(name), show(step), array_length(step)))
+    return lines
 
 
 def _best_steps(
@@ -153,8 +199,8 @@ def _caveat(failure: Failure, symbols: Sequence[Expr]) -> str:
     return f"in floating point this code has a relative error of about {failure.error:.0e}{place}"
 
 
-def _tests(language: str, conditions: Sequence[Condition]) -> list[str]:
-    show, tests = printer(language), []
+def _tests(language: str, function: str, conditions: Sequence[Condition]) -> list[str]:
+    show, tests = printer(language, function), []
     floor = {"numpy": "numpy.floor({})", "mathematica": "Floor[{}]"}.get(language, "floor({})")
     for c in conditions:
         if language in ("julia", "matlab"):
@@ -187,67 +233,3 @@ def _legal(name: str, language: str, taken: set[str]) -> str:
     while text in _RESERVED or text in taken:
         text += "0" if language == "mathematica" else "_"
     return text
-
-
-def _numpy(f: _Function) -> str:
-    imports = ["import functools"] * f.uses("functools.")
-    body = [f"{x} = numpy.asarray({x}, dtype=float)" for x in f.arguments]
-    body += [f"{step} = {text}" for step, text in f.steps]
-    value = f.value
-    imports += ["import numpy", *["import scipy.special"] * f.uses("scipy.")]
-    if f.tests:
-        body.append(f"valid = {' & '.join(f'({test})' for test in f.tests)}")
-        value = f"numpy.where(valid, {value}, numpy.nan)[()]"
-    lines = [*imports, "", "", *(f"# {line}" for line in f.comment)]
-    lines.append(f"def {f.name}({', '.join(f.arguments)}):")
-    return "\n".join([*lines, *(f"    {line}" for line in (*body, f"return {value}")), ""])
-
-
-def _c(f: _Function) -> str:
-    arguments = ", ".join(f"double {x}" for x in f.arguments) or "void"
-    lines = ["#include <math.h>", "", *(f"// {line}" for line in f.comment)]
-    lines.append(f"double {f.name}({arguments}) {{")
-    lines += [f"    if (!({' && '.join(f.tests)})) return NAN;"] * bool(f.tests)
-    lines += [f"    const double {step} = {text};" for step, text in f.steps]
-    return "\n".join([*lines, f"    return {f.value};", "}", ""])
-
-
-def _julia(f: _Function) -> str:
-    lines = [*(f"# {line}" for line in f.comment), f"function {f.name}({', '.join(f.arguments)})"]
-    lines += [f"    {x} = float({x})" for x in f.arguments]
-    lines += [f"    ({' && '.join(f.tests)}) || return NaN"] * bool(f.tests)
-    # Julia's factorial takes no floats.
-    lines += ["    factorial(n) = prod(1.0:n)"] * f.uses("factorial(")
-    # Julia is slow to compile long sums of broadcasts, and the steps are for scalars.
-    lines += [f"    {step} = {re.sub(r' [.](?=[*/^] )', ' ', text)}" for step, text in f.steps]
-    return "\n".join([*lines, f"    return {f.value}", "end", ""])
-
-
-def _matlab(f: _Function) -> str:
-    lines = [f"function value = {f.name}({', '.join(f.arguments)})"]
-    lines += [f"    % {line}" for line in f.comment]
-    lines += [f"    {x} = double({x});" for x in f.arguments]
-    if f.tests:
-        # Only the valid entries are worked out, since a factorial raises at the others.
-        valid = " & ".join(f"({test.replace('!=', '~=')})" for test in f.tests)
-        lines.append(f"    value = NaN(size({' + '.join(f.arguments) or 0}));")
-        lines.append(f"    valid = true(size(value)) & {valid};")
-        lines += [f"    {x} = {x} + zeros(size(value)); {x} = {x}(valid);" for x in f.arguments]
-    lines += [f"    {step} = {text};" for step, text in f.steps]
-    lines.append(f"    value{'(valid)' * bool(f.tests)} = {f.value};")
-    return "\n".join([*lines, "end", ""])
-
-
-def _mathematica(f: _Function) -> str:
-    value = f"ConditionalExpression[{f.value}, {' && '.join(f.tests)}]" if f.tests else f.value
-    head = f"{f.name}[{', '.join(f'{x}_' for x in f.arguments)}]"
-    return "\n".join([*(f"(* {line} *)" for line in f.comment), f"{head} := {value}", ""])
-
-
-_LANGUAGES: dict[str, Callable[[_Function], str]] = {
-    "numpy": _numpy,
-    "c": _c,
-    "julia": _julia,
-    "matlab": _matlab,
-    "mathematica": _mathematica,
-}

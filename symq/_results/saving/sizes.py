@@ -7,7 +7,7 @@ what it could turn into, and a file has one allowance for the digits that it doe
 
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
@@ -17,6 +17,8 @@ from typing import Any, NamedTuple
 import sympy
 
 from symq import _limits
+from symq._algebra.nodes import Defined, Expr
+from symq._algebra.zeros import Vanishing
 from symq._errors import LimitError, quote
 
 _ARITY: dict[str, tuple[int, float]] = {
@@ -107,6 +109,23 @@ def require_function_name(name: object) -> None:
 def require_depth(depth: int) -> None:
     if depth > _limits.SAVED_NESTING:
         raise LimitError(f"a saved formula may nest {_limits.SAVED_NESTING} levels deep at most.")
+
+
+def require_codable(exprs: Sequence[Expr], symbols: Sequence[Expr]) -> None:
+    """The time of `code()` grows with these sizes, where that of loading only follows the file."""
+    pending, seen, nodes = list(exprs), set(), 0
+    while pending and nodes <= _limits.SAVED_CODE:
+        expr, nodes = pending.pop(), nodes + 1
+        if isinstance(expr, Defined | Vanishing):
+            pending += () if expr in seen else expr.args
+            seen.add(expr)
+        else:
+            pending += expr.args
+    if nodes > _limits.SAVED_CODE or len(symbols) > _limits.VARIABLES:
+        raise LimitError(
+            f"a loaded result becomes code with {_limits.SAVED_CODE:,} nodes and "
+            f"{_limits.VARIABLES} symbols at most; derive it again, or use as_expr()."
+        )
 
 
 def of_number(number: Fraction) -> Size:

@@ -1,0 +1,161 @@
+"""A formula with zeros, sums or special functions, as steps that hold none.
+
+Whatever can be huge, as a sum, a gamma or a hypergeometric series can, becomes m * 2^e.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+
+import sympy
+
+from symq._algebra.conditions import Condition
+from symq._algebra.nodes import NIL, ONE, Expr, Positive, Zero
+from symq._algebra.zeros import NamedZero, Unknown, ZeroSum, distinct_parts
+from symq._export.code.floats import Body, Item, Loop, Rows, call, routine, without_cancellation
+from symq._export.code.scaling import NOTHING, Scaler
+
+_ZEROS = (NamedZero, ZeroSum, Unknown)
+_GAMMAS = (sympy.gamma, sympy.binomial, sympy.RisingFactorial)
+_TWO = sympy.Integer(2)
+_TERMS = 10**7  # of a sum, past which the code gives NaN
+
+
+def needs_lowering(exprs: Sequence[Expr]) -> bool:
+    kinds = (*_ZEROS, *_GAMMAS, sympy.Sum, sympy.hyper)
+    return any(isinstance(part, kinds) for part in distinct_parts(exprs))
+
+
+class Lowering:
+    """For one function in floats. `names` gives each symbol its name there."""
+
+    def __init__(
+        self, names: Mapping[Expr, Expr], labels: Mapping[Expr, str], fresh: Callable[[str], Expr]
+    ) -> None:
+        self._known: dict[object, Expr] = dict(names.items())
+        self._labels, self._fresh = labels, fresh
+        self._scaler = Scaler(fresh)
+
+    def body(self, formula: Expr, conditions: Sequence[Condition]) -> Body:
+        """The conditions are those that need steps too."""
+        result = self._float(formula)
+        for c in conditions:
+            gap = self._scaler.let("s", self._float(c.larger) - self._float(c.smaller))
+            holds = Positive(call("abs", gap) if c.either_way else gap)
+            holds += NIL if c.strict else Zero(gap)
+            holds *= _whole(gap) if c.whole else ONE
+            result = sympy.Mul(call("only_if", holds), result, evaluate=False)
+        return Body(result, tuple(self._scaler.steps))
+
+    def _float(self, expr: Expr) -> Expr:
+        return self._scaler.whole(without_cancellation(self._lower(expr)))
+
+    def _lower(self, expr: Expr) -> Expr:
+        if expr not in self._known:
+            self._known[expr] = self._lowered(expr) if expr.args else expr
+        return self._known[expr]
+
+    def _lowered(self, expr: Expr) -> Expr:
+        if isinstance(expr, _ZEROS):
+            return self._from_zeros(expr)
+        if isinstance(expr, sympy.Sum):
+            return self._sum(expr.function, expr.limits)
+        if isinstance(expr, sympy.hyper):
+            tops, bottoms, point = expr.args
+            row = self._rows([[point, *tops, ONE, *bottoms]])
+            pair = self._scaler.let("h", routine("hyper", len(tops), row))
+            mantissa, exponent = (self._scaler.let("h", Item(pair, k)) for k in (0, 1))
+            return mantissa * _TWO**exponent
+        if isinstance(expr, (sympy.factorial, *_GAMMAS)):
+            return self._gammas(expr.func, *(self._let(self._float(x)) for x in expr.args))
+        return expr.func(*map(self._lower, expr.args), evaluate=False)
+
+    def _let(self, expr: Expr) -> Expr:
+        return self._scaler.let("s", expr)
+
+    def _rows(self, rows: Sequence[Sequence[Expr]]) -> Expr:
+        return padded([[self._float(entry) for entry in row] for row in rows])
+
+    def _from_zeros(self, node: Expr) -> Expr:
+        if isinstance(node, Unknown):
+            if (systems := node.args[1:]) not in self._known:
+                counts, rows = system_rows(systems)
+                found = routine("unknowns", padded([counts]), self._rows(rows))
+                self._known[systems] = self._scaler.let("found", found)
+            step = Item(self._known[systems], node.args[0] - 1)
+        elif isinstance(node, NamedZero):
+            step = routine("zero", self._rows([node.args[0].args[1].args]))
+        else:
+            (number, kernel), top, bottom, _ = (part.args for part in node.args)
+            rows = self._rows([kernel.args, top, bottom])
+            step = routine("zero_sum", number, self._float(node.args[3]), rows)
+        if node not in self._labels:
+            return self._let(step)
+        self._scaler.steps.append((name := self._fresh(self._labels[node]), step))
+        return name
+
+    def _sum(self, summand: Expr, limits: Sequence[Expr]) -> Expr:
+        *inner, (index, first, last) = limits
+        first, last = self._let(self._float(first)), self._let(self._float(last))
+        fits = _whole(first) * _whole(last) * Positive(_TERMS + first - last)
+        last = self._let(sympy.Mul(call("only_if", fits), last, evaluate=False))
+        # A limit of NaN ends the loop at once, and leaves NaN as its total.
+        start = sympy.Mul(NIL, last, evaluate=False)
+        outer, name = self._known, self._fresh(index.name)
+        self._known = {key: x for key, x in outer.items() if not _holds(key, index)} | {index: name}
+        total, scale = self._fresh("total"), self._fresh("scale")
+        with self._scaler.apart() as steps:
+            term = self._sum(summand, inner) if inner else self._lower(summand)
+            mantissa, exponent = self._scaler.normal(
+                *self._scaler.split(without_cancellation(term))
+            )
+            exponent = self._scaler.let("e", exponent)
+            top = self._scaler.let("t", call("max", scale, exponent))
+        self._known = outer
+        added = total * call("exp2", scale - top) + mantissa * call("exp2", exponent - top)
+        carried = (total, start, added), (scale, NOTHING, top)
+        self._scaler.steps.append((name, Loop(first, last, tuple(steps), carried)))
+        return total * _TWO**scale
+
+    def _gammas(self, kind: type, x: Expr, n: Expr = None) -> Expr:
+        if kind is sympy.RisingFactorial:
+            return self._rising(x, n)
+        if kind is sympy.binomial:
+            vanishes = Positive(-n) * _whole(n)
+            return (1 - vanishes) * self._rising(self._let(x - n + 1), n) / self._gamma(n + 1)
+        return self._size_of_gamma(x + 1) if kind is sympy.factorial else self._gamma(x)
+
+    def _size_of_gamma(self, x: Expr) -> Expr:
+        return _TWO ** self._scaler.let("g", routine("log_gamma", x))
+
+    def _gamma(self, x: Expr) -> Expr:
+        sign = 1 - 2 * Positive(-(x := self._let(x))) * _odd(call("floor", x))
+        return self._let(sign) * self._size_of_gamma(x)
+
+    def _rising(self, x: Expr, n: Expr) -> Expr:
+        """At a pole of gamma, (x)_n = (-1)^n (1 - x - n)_n."""
+        turned = self._let((1 - Positive(x)) * _whole(x) * _whole(n))
+        x = self._let(x + turned * (1 - 2 * x - n))
+        return self._let(1 - 2 * turned * _odd(n)) * self._gamma(x + n) / self._gamma(x)
+
+
+def _holds(key: Expr, index: Expr) -> bool:
+    parts = key if isinstance(key, tuple) else [key]
+    return any(index in part.free_symbols for part in parts)
+
+
+def _whole(x: Expr) -> Expr:
+    return ONE if x.is_Integer else Zero(x - call("floor", x))
+
+
+def _odd(n: Expr) -> Expr:
+    return n - 2 * call("floor", n / 2)
+
+
+def padded(rows: Sequence[Sequence[Expr]]) -> Expr:
+    width = max(map(len, rows))
+    return Rows(width, *(x for row in rows for x in (*row, *[NIL] * (width - len(row)))))
+
+
+def system_rows(systems: Sequence[Expr]) -> tuple[list[Expr], list[Sequence[Expr]]]:
+    """Return the number of zeros in each set and, for each, its polynomial and then the g_k."""
+    rows = [p.args for x in systems for p in (x.args[0].args[1], *x.args[1:])]
+    return [x.args[0].args[0] for x in systems], rows
