@@ -13,6 +13,7 @@ Several small parameters become one: each is its expansion point plus t times it
 coefficient of t^n is the part of total degree n.
 """
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
@@ -22,13 +23,15 @@ import sympy
 
 from symq._algebra.expansion_point import Point
 from symq._algebra.field import Element, Field
-from symq._algebra.nodes import ONE, Expr, Mean, build, power
+from symq._algebra.nodes import NIL, ONE, Expr, Mean, build, power, substitute
 from symq._algebra.numbers import to_fraction
 from symq._algebra.rings import Item, Z, compile_formula, whole_power
-from symq._errors import InputError, quote
+from symq._algebra.telescoping import weighted_sum
+from symq._errors import InputError, LimitError, quote
 
 # Orders of cancellation after which a divisor is taken to be identically zero.
 MAX_CANCELLATION = 64
+_TERMS = 1000  # of a sum that is expanded one by one
 
 
 class TooShortError(Exception):
@@ -197,8 +200,15 @@ class Expander:
             return self._power(self.expand(expr.base, means), to_fraction(expr.exp))
         if isinstance(expr, sympy.exp | sympy.log):
             return self._apply(expr.func, self.expand(expr.args[0], means))
+        if isinstance(expr, sympy.Sum) and len(expr.limits) == 1:
+            return self._sum(expr.function, expr.limits[0])
+        if isinstance(expr, sympy.hyper) and not self._moves(*expr.args[:2]):
+            return self._hyper(expr, self.expand(expr.argument, means))
         if expr.is_Pow:
-            logarithm = self._apply(sympy.log, self.expand(expr.base, means))
+            base = self.expand(expr.base, means)
+            if base.terms and not base.start and not self._moves(expr.exp):
+                return self._fixed_power(base, expr.exp)
+            logarithm = self._apply(sympy.log, base)
             return self._apply(sympy.exp, self.multiply(self.expand(expr.exp, means), logarithm))
         raise self._no_series(quote(expr))
 
@@ -232,6 +242,85 @@ class Expander:
         terms = self._jet(base).raised(field.number(exponent), first).terms
         return Laurent(base.start * exponent, terms)
 
+    def _moves(self, *formulas: Expr) -> bool:
+        return any(formula.has(Mean, *self._point.symbols) for formula in formulas)
+
+    def _fixed_power(self, base: Laurent, exponent: Expr) -> Laurent:
+        """Return a^p for a symbolic p, where a_0 is not zero."""
+        field, (whole, rest) = self._field, exponent.as_coeff_Add()
+        lead = field.to_sympy(base.terms[0])
+        if lead.is_number and lead < 0:
+            raise self._no_series("a power of a negative quantity")
+        field.divisors.append(base.terms[0])
+        first = self._constant(power(lead, rest)) * self._constant(power(lead, whole))
+        return Laurent(base.start, self._jet(base).raised(field.convert(exponent), first).terms)
+
+    def _sum(self, term: Expr, limits: Expr) -> Laurent:
+        """With b = b_0 (1 + d), sum h(k) b^k = sum over j of d^j sum binomial(k, j) h(k) b_0^k."""
+        k, first, last = limits
+        if (last - first).is_Integer and last - first <= _TERMS:
+            terms = (substitute(term, {k: first + n}) for n in range(int(last - first) + 1))
+            return self._total([self._expand_new(each) for each in terms])
+        fixed, outer, base = ONE, ONE, ONE
+        for factor in sympy.Mul.make_args(term):
+            root, exponent = factor.as_base_exp()
+            if not self._moves(factor):
+                fixed *= factor
+            elif root.has(k) or exponent.diff(k).has(k):
+                raise self._no_series(f"a sum of {quote(term)}")
+            else:
+                base *= root ** exponent.diff(k)
+                outer *= root ** substitute(exponent, {k: NIL})
+        series = self.expand(base, {})
+        if self._moves(first, last) or series.start or not series.terms:
+            raise self._no_series("a long sum of powers of a vanishing quantity")
+        lead = self._field.to_sympy(series.terms[0])
+        sizes = (sympy.ff(k, j) / math.factorial(j) / lead**j for j in range(len(series.terms)))
+        slopes = [weighted_sum(size, fixed * lead**k, limits) for size in sizes]
+        return self.multiply(self.expand(outer, {}), self._compose(slopes, list(series.terms)))
+
+    def _hyper(self, expr: Expr, argument: Laurent) -> Laurent:
+        """The derivative of F(a; b; x) is F(a + 1; b + 1; x) prod a / prod b."""
+        if argument.start < 0 or argument.start.denominator != 1:
+            raise self._no_series("hyper of a pole or a root")
+        terms = [self._field.zero] * int(argument.start) + list(argument.terms)
+        if not terms:
+            raise TooShortError
+        centre, (tops, bottoms) = self._field.to_sympy(terms[0]), expr.args[:2]
+        if len(tops) > len(bottoms) and centre.is_number and abs(centre) >= 1:
+            raise self._no_series("hyper at the edge of its disc")
+        slopes, size = [], ONE
+        for j in range(len(terms)):
+            a, b = ([entry + j for entry in group] for group in (tops, bottoms))
+            slopes.append(size * (sympy.hyper(a, b, centre) if centre != 0 else ONE))
+            size = size and size * sympy.Mul(*a) * power(sympy.Mul(j + 1, *b), -ONE)
+        return self._compose(slopes, terms)
+
+    def _compose(self, slopes: Sequence[Expr], terms: list[Element]) -> Laurent:
+        """Return the sum of slopes[j] (a - a_0)^j."""
+        field = self._field
+        step, found = Jet(field, [field.zero, *terms[1:]]), Jet(field, [field.zero] * len(terms))
+        for slope in reversed(slopes):
+            found *= step
+            found.terms[0] = self._constant(slope)
+        return self.series(found.terms)
+
+    def _total(self, parts: Sequence[Laurent]) -> Laurent:
+        return reduce(self.add, parts) if parts else self.expand(NIL, {})
+
+    def _expand_new(self, expr: Expr) -> Laurent:
+        """Expand a formula that the field was not made for."""
+        try:
+            return self.expand(expr, {})
+        except IndexError:
+            raise _crowded() from None
+
+    def _constant(self, expr: Expr) -> Element:
+        try:
+            return self._field.convert(expr)
+        except IndexError:
+            raise _crowded() from None
+
     def _apply(self, function: Item, argument: Laurent) -> Laurent:
         """Return the exponential or the logarithm of a series."""
         field, name = self._field, function.__name__
@@ -253,6 +342,11 @@ class Expander:
 
     def _no_series(self, what: str) -> InputError:
         return InputError(f"{what} has no power series at {self._point}; use solve().")
+
+
+def _crowded() -> LimitError:
+    """A field has room for about as many new quantities as its formulas have parts."""
+    return LimitError("the series needs too many sums; lower its order, or give the sizes values.")
 
 
 def expand_formula(field: Field, point: Point, expr: Expr, order: int) -> Laurent:

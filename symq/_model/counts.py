@@ -32,6 +32,7 @@ class _Probed(Protocol):
     def subs(self, values: object, /) -> Self: ...
     def _symbols(self) -> list[Expr]: ...
     def _numbers(self) -> list[Expr]: ...
+    def _measure(self, measure: object) -> Expr: ...
     def _probe(self, measure: Expr, formula: Expr) -> Probe: ...
 
 
@@ -47,7 +48,8 @@ def counted_probe(model: _Probed, measure: str, formula: Expr) -> Probe:
 
     def sized(values: dict[Expr, Expr]) -> Probe:
         member = model.subs({count: values[count] for count in counts})
-        return member._probe(substitute(member._vocabulary.read(measure), values), NIL)
+        read = member._vocabulary.read if levels else member._measure
+        return member._probe(substitute(read(measure), {n: values[n] for n in levels}), NIL)
 
     probe = at_whole_numbers(model._probe(expr, formula), [*counts, *levels], sized)
     unlimited = probe.load_symbols is not None  # where a mean of z^X may be infinite

@@ -1,8 +1,7 @@
 """Sums of hypergeometric terms t(m), where t(0) = 1 and t(m + 1) / t(m) = P(m) / Q(m).
 
-For every polynomial u, the sum of (u(m + 1) P(m) - u(m) Q(m - 1)) t(m) telescopes to the change
-in u(m) Q(m - 1) t(m). So the sum of any polynomial times t comes down to a few basic sums: to none
-if t is geometric, and to one if P and Q are linear.
+A polynomial times t telescopes, up to a few basic sums. Those are hypergeometric series if the
+range is unlimited, and otherwise stay as a Sum.
 """
 
 import math
@@ -14,6 +13,7 @@ import sympy
 from symq._algebra.conditions import Condition, evidently_negative
 from symq._algebra.field import factored
 from symq._algebra.nodes import NIL, ONE, Expr, build, power, substitute
+from symq._algebra.telescoping import telescope
 from symq._chain.birth_death.order import is_count, shifted
 from symq._chain.birth_death.signs import Linear, Signs
 from symq._chain.derive.closed_form import OutOfClassError
@@ -205,49 +205,10 @@ class Summation:
         return substitute(u * term.polynomial(-1, self._m - 1), {self._m: place}) * term.at(place)
 
     def _reduce(self, term: Summand, reward: Expr) -> tuple[Expr, list[Expr], list[Expr]]:
-        """Return u, the coefficients of what does not telescope, and the divisors that it took."""
         m = self._m
-        left = self._coefficients(reward)
-        if len(left) > _DEGREE + 1:
+        if sympy.degree(reward, m) > _DEGREE:
             raise OutOfClassError(f"the measure has a degree above {_DEGREE} in the level")
-        up, down, u, divisors = term.polynomial(1, m), term.polynomial(-1, m - 1), NIL, []
-        for k in range(len(left), -1, -1):
-            image = self._coefficients((m + 1) ** k * up - m**k * down)
-            if 0 < len(image) <= len(left) and left[len(image) - 1] != 0:
-                size = factored(left[len(image) - 1] / image[-1])
-                left[: len(image)] = (
-                    factored(a - size * b) for a, b in zip(left, image, strict=False)
-                )
-                u += size * m**k
-                divisors.append(image[-1])
-        while left and left[-1] == 0:
-            left.pop()
-        return u, left, divisors
-
-    def _coefficients(self, polynomial: Expr) -> list[Expr]:
-        """Return them from the lowest power up, with the last one not zero."""
-        found: dict[int, Expr] = defaultdict(lambda: NIL)
-        for part in sympy.Add.make_args(_multiplied_out(polynomial, self._m)):
-            size, exponent = part.as_coeff_exponent(self._m)
-            found[int(exponent)] += size
-        sizes = [factored(found[k]) for k in range(max(found) + 1)]
-        while sizes and sizes[-1] == 0:
-            sizes.pop()
-        return sizes
-
-
-def _multiplied_out(polynomial: Expr, m: Expr) -> Expr:
-    """Expand in m, and keep each coefficient whole."""
-    if not polynomial.has(m) or polynomial == m:
-        return polynomial
-    if polynomial.is_Add:
-        return sympy.Add(*(_multiplied_out(part, m) for part in polynomial.args))
-    factors = polynomial.args if polynomial.is_Mul else [polynomial.base] * int(polynomial.exp)
-    found = ONE
-    for factor in factors:
-        terms = sympy.Add.make_args(_multiplied_out(factor, m)) if factor.has(m) else [factor]
-        found = sympy.Add(*(a * b for a in sympy.Add.make_args(found) for b in terms))
-    return found
+        return telescope(reward, term.polynomial(1, m), term.polynomial(-1, m - 1), m)
 
 
 def _hyper(tops: list[Expr], bottoms: list[Expr], x: Expr) -> Expr:
