@@ -11,11 +11,12 @@ from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
+import sympy
 
 from numeric.chains.geometric_sums import decays_below
 from numeric.chains.matrix_geometric import DriftError
 from numeric.common.rows import RowIndex
-from symq._algebra.nodes import ONE, Expr
+from symq._algebra.nodes import ONE, Expr, switches
 from symq._algebra.numbers import Interval, to_rational, value
 from symq._chain.solve.solvers import make_solver, working_bits
 from symq._chain.solve.stationary import Reward, StationaryLaw, rates_at, recurrent_states
@@ -33,6 +34,7 @@ GEOMETRIC = "matrix-geometric"
 _ALWAYS = 16  # rows of a block, up to which no cut is much quicker
 _LARGEST = 400
 _STATES_PER_CUBE = 0.3  # in a cut that takes as long as blocks of m rows, over m^3
+_STATES_PER_RULE = 30  # that take as long as one rule does in the cuts, whatever their size
 _OVERSHOOT = 4  # of the last cut, over the height at which the tail becomes negligible
 
 
@@ -42,7 +44,8 @@ def solve_levels(system: System, digits: int | None, demanded: bool) -> "Geometr
         levels = _levels(system, demanded)
         size = len(levels.phases) * longest_step(levels)
         if not demanded and size > _ALWAYS:
-            states = min(_STATES_PER_CUBE * size**3, system.limits.states)
+            even = _STATES_PER_CUBE * size**3 - _STATES_PER_RULE * len(levels.space.rules)
+            states = min(even, system.limits.states)
             if size > _LARGEST or _cut_suffices(system, levels, digits, states):
                 return None
         if size > _LARGEST and not system.limits.raised:
@@ -194,6 +197,11 @@ def _levels(system: System, demanded: bool) -> Levels:
     if not demanded and (space.cut([1] * len(space.variables)).count(()) or 0) > _LARGEST:
         raise IrregularError("it has many phases")
     levels = find_levels(space, system.limits.states)
+    for gap in switches(sympy.Tuple(*space.rates(), *space.shape())):
+        parts = sympy.preorder_traversal(gap) if gap.has(levels.variable) else ()
+        if any(part.is_number and not part.is_Rational for part in parts):
+            # It is rounded, so a level at which it holds with equality could be missed.
+            raise IrregularError("a threshold in its rules has an irrational number")
     for rate in {*levels.steps.values(), *levels.resets.values()}:
         if value(rate, {}) < 0:
             raise InputError(f"the rate {quote(rate)} is negative; rates are 0 or more.")

@@ -55,7 +55,7 @@ class GeometricTail:
     def __init__(self, levels: Levels, bits: int) -> None:
         self._levels, self._height = levels, longest_step(levels)
         entered = (state[levels.column] for exits in levels.boundary.values() for state in exits)
-        self.top = max(levels.first + self._height, max(entered, default=levels.first) + 1)
+        self.top = max([levels.first + self._height, *(level + 1 for level in entered)])
         self._base, self._phases = self.top - self._height, len(levels.phases)
         self.states = [
             levels.state(n, i) for n in range(self._base, self.top) for i in range(self._phases)

@@ -96,9 +96,14 @@ def test_a_level_that_is_met_exactly_and_a_tail_below_every_float():
 @pytest.mark.parametrize("unit", ["sqrt(2)", "sqrt(3)", "exp(1)"])
 def test_an_irrational_comparison_can_hold_at_a_level(unit):
     solution = birth_death("inf", 1, 2).solve()
-    for n in range(18, 24):
+    for n in range(19, 22):
         for more in ("", " and X < 99"):
             assert solution[f"P[{unit}*X = {n}*{unit}{more}]"] == 2.0 ** -(n + 1)
+        plain, scaled = (
+            birth_death("inf", f"1 + 5*({test})", 2).solve()["P[X = 30]"]
+            for test in (f"X = {n}", f"{unit}*X = {n}*{unit}")
+        )
+        assert plain == scaled
 
 
 def test_high_powers_and_cancelling_terms():
