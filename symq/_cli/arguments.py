@@ -22,6 +22,10 @@ COMMANDS = {
         "give a measure in closed form, valid at every load",
         "example:mm1k loss --verify",
     ),
+    "conjecture": (
+        "give the closed form, or else guess one from the series and confirm it",
+        "example:mm1k loss --verify",
+    ),
     "curve": (
         "fit one rational function to a measure over a range",
         'example:kitting "E[X1]" --parameter lambda --range 0 inf --set mu=1 --set alpha=0.1',
@@ -71,7 +75,7 @@ COMMANDS = {
 }
 _SOLVERS = "direct, iterative, jacobi, gauss-seidel or sor"
 _SERIES = ("light-traffic", "heavy-traffic", "series")
-_SYMBOLIC = (*_SERIES, "exact", "curve", "fluid-limit", "pgf", "show")
+_SYMBOLIC = (*_SERIES, "exact", "conjecture", "curve", "fluid-limit", "pgf", "show")
 LANGUAGES = ("numpy", "c", "julia", "matlab", "mathematica")
 _MEASURE = 'such as "E[X1]", "Var[N]", "P[X1 = 0]" or a name that `symq measures` lists'
 
@@ -140,7 +144,10 @@ def _add_subject(name: str, command: argparse.ArgumentParser) -> None:
     elif name in ("solve", "simulate", "report"):
         add("measures", nargs="*", metavar="measure", help=f"{_MEASURE} (default: the main ones)")
     elif name == "pgf":
-        add("variable", help="one that `symq measures` lists, or V for the joint function")
+        add(
+            "variable",
+            help='one that `symq measures` lists, a sum such as "X + Y", or a batch queue\'s V',
+        )
     elif name == "buffer-size":
         add("loss", help="a probability, such as 1e-6")
     elif name == "approximation":

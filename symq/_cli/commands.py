@@ -120,6 +120,8 @@ def _derive(call: Verb, options: Namespace) -> Any:
         return call(options.variable)
     if command == "exact":
         return call(options.measure, flags=("boundary",))
+    if command == "conjecture":
+        return call(options.measure)
     if command == "curve":
         return call(options.measure, options.parameter, options.range, flags=("tolerance",))
     if command == "fluid-limit":

@@ -31,6 +31,8 @@ COMMANDS = [
     f"solve example:oven {LOAD} --boundary",
     f"roots example:oven {LOAD}",
     "pgf example:geo-g-1 U --verify",
+    "pgf example:mm1k X",
+    "conjecture example:mm1k loss",
     f"buffer-size example:oven 1e-3 {LOAD}",
     f"approximation example:oven queue_tail 20 {LOAD}",
     "optimize example:screening E[W]+p_busy --capacity 5..6 --timer 0,1/2",
