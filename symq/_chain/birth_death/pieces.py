@@ -121,8 +121,12 @@ class Cutter:
         below, above = (first, second)[:: sign * (1 if isinstance(node, sympy.Min) else -1)]
         # At a tie either side is right.
         cuts = (level, shifted(level, ONE)) if is_count(level) else (_floor(level) + 1,)
-        sides = (node.func(side, *others) for side in (below, above))
-        return _Switch(node, cuts[:: -1 if behind else 1], *sides)
+        cuts = cuts[:: -1 if behind else 1]
+        if self._assuming and 0 in (below, above) and is_count(level):
+            cuts = (
+                shifted(level, ONE) if below == 0 else level,
+            )  # no factor may vanish in a piece
+        return _Switch(node, cuts, *(node.func(side, *others) for side in (below, above)))
 
 
 def _floor(level: Expr) -> Expr:

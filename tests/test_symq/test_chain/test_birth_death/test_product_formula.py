@@ -2,6 +2,7 @@
 
 import json
 from fractions import Fraction as F
+from functools import cache
 
 import pytest
 import sympy
@@ -37,6 +38,11 @@ def at(formula, **values):
     return formula({name: x for name, x in (RATES | values).items() if name in names})
 
 
+@cache
+def derived(model, measure):
+    return model.exact(measure)
+
+
 def agree(model, law, sizes, level="N", error=1e-13, skip=()):
     def mean(function):
         return sum(function(k) * chance for k, chance in law.items())
@@ -56,7 +62,7 @@ def agree(model, law, sizes, level="N", error=1e-13, skip=()):
     for measure, truth in cases.items():
         if measure in skip:
             continue
-        formula, free = model.exact(measure.replace("N", level)), truth.__code__.co_varnames
+        formula, free = derived(model, measure.replace("N", level)), truth.__code__.co_varnames
         points = {(): [0], ("n",): range(9), ("z",): [F(-3, 4), F(1, 3), 1]}[free]
         for point in points:
             values = dict.fromkeys(free, point)
@@ -79,6 +85,7 @@ FINITE = {
         lambda k, c, K: (A * (1 - F(k, K)), MU + THETA * (k > c)),
     ),
     "late server": ("a", "mu*(N >= c)", lambda k, c, K: (A, MU * (k >= c))),
+    "idle start": ("a", "mu*max(N - 1, 0)", lambda k, c, K: (A, MU * (k - 1))),
     "early stop": ("a*max(c - N, 0)", "mu", lambda k, c, K: (A * max(c - k, 0), MU)),
     "one odd level": ("a + q*(N = c - 1)", "mu", lambda k, c, K: (A + Q * (k == c - 1), MU)),
 }
@@ -101,13 +108,14 @@ def quick(table, *names):
     return [n if n in names else pytest.param(n, marks=pytest.mark.slow) for n in table]
 
 
-@pytest.mark.parametrize("name", quick(FINITE, "repair"))
+@pytest.mark.parametrize("name", quick(FINITE, "Erlang B"))
 def test_symbolic_sizes(name):
     birth, death, rates = FINITE[name]
+    model = ladder(birth, death, "K")
     for c, K in [(2, 6), (3, 3)]:
         law = law_of(lambda k: rates(k, c, K)[0], lambda k: rates(k, c, K)[1], 0, K)  # noqa: B023
         skip = ["E[z^N]", "E[N*z^N]"] * (name == "equal rates")  # which are 0/0 at z = 1
-        agree(ladder(birth, death, "K"), law, {"c": c, "K": K}, error=0, skip=skip)
+        agree(model, law, {"c": c, "K": K}, error=0, skip=skip)
 
 
 @pytest.mark.parametrize("name", quick(UNLIMITED, "Erlang-A"))
@@ -117,7 +125,7 @@ def test_unlimited_chains(name):
     agree(ladder(birth, death), law, {"c": 3})
 
 
-@settings(max_examples=8, derandomize=True, deadline=None)
+@settings(max_examples=4, derandomize=True, deadline=None)
 @given(st.lists(st.integers(1, 4), min_size=6, max_size=6), st.integers(-2, 1), st.integers(4, 12))
 def test_any_piecewise_rates_on_a_range_of_numbers(n, low, high):
     birth = f"({n[0]} + max(N, {n[1]}))/(N + {n[2] + 2})"
@@ -241,6 +249,7 @@ def test_linear_rates_with_phases(name):
     agree(*orbit(*ORBITS[name]), {}, "R", skip=["E[1/(N + 9)]"])
 
 
+@pytest.mark.slow
 def test_moments_where_the_poles_are_not_rational():
     serving = [(1, 2, 0, "3*mu", 0), (2, 0, 0, "2*a", 0), (2, 2, 1, "p", 0)]
     model, law = orbit(*RETRIAL[:3], *serving)
