@@ -36,6 +36,7 @@ from symq._results.verdicts import (
 _BITS = 106
 _MAX_RUNGS = 12
 _COUNTS = (1, 2, 3, 4, 5, 6, 9)
+_LARGEST_SIZE = 50  # that a threshold in a formula may call for
 
 
 @dataclass(frozen=True)
@@ -142,8 +143,7 @@ def _explore(trials: "_Trials", probe: Probe) -> None:
     gaps = (gap for formula in probe.formulas() for gap in switches(formula) if gap.has(Variable))
     beyond = {abs(int(n)) + 2 for gap in gaps for n in gap.atoms(sympy.Integer)}
     for symbol in probe.whole:
-        near = [int(start[symbol]) + k for k in (-1, 1) if start[symbol] > _COUNTS[-1]]
-        for count in sorted({*_COUNTS, *beyond, *near, *[0] * (symbol in probe.levels)}):
+        for count in sorted({*_COUNTS, *beyond, *_landmarks(trials.formula, probe, start, symbol)}):
             if count not in trials.counts.get(symbol, ()):
                 trials.at(_with_count(probe, start, symbol, count))
     # Each decimal is free to fit one value, so the rest of the formula needs as many more.
@@ -153,6 +153,17 @@ def _explore(trials: "_Trials", probe: Probe) -> None:
             trials.at([{s: x * factors.get(s, Fraction(1)) ** power for s, x in start.items()}])
             for power in (1, -1)
         )
+
+
+def _landmarks(formula: Expr, probe: Probe, start: Values, symbol: Expr) -> set[int]:
+    """Return the counts around a formula's own thresholds, and for a level around the sizes too."""
+    gaps = [gap for gap in switches(formula) if gap.has(symbol)]
+    marks = {abs(int(n)) for gap in gaps for n in gap.atoms(sympy.Integer)} | {int(start[symbol])}
+    if symbol not in probe.levels:
+        marks = {mark for mark in marks if _COUNTS[-1] < mark <= _LARGEST_SIZE}
+        return {mark + k for mark in marks for k in (-1, 1)}
+    marks |= {int(start[count]) for count in probe.whole}
+    return {0} | {abs(mark + k) for mark in marks for k in (-1, 0, 1)}
 
 
 def _orders(probe: Probe) -> list[Condition]:
@@ -260,12 +271,15 @@ def _simplest(number: Fraction, slack: Fraction) -> Fraction:
 
 class _Trials:
     def __init__(self, formula: Expr, probe: Probe, decimals: Sequence[Rounded]) -> None:
-        self._formula, self._probe, self.decimals = formula, probe, decimals
+        self.formula, self._probe, self.decimals = formula, probe, decimals
         self.findings: list[Finding] = []  # each with as much room as the decimals could give it
         self._equations: list[Equation] = []
         self.counts: dict[Expr, set[Fraction]] = {}  # the values that each was tried at
         kinks = {x for f in (formula, *probe.formulas()) for x in f.atoms(sympy.Min, sympy.Max)}
         known = set(probe.symbols)
+        if any(condition.whole for condition in probe.assumed):
+            # A derived formula may have a branch in its counts that their order rules out.
+            kinks = {x for x in kinks if not x.free_symbols <= set(probe.whole)}
         self.untried = {(x, part) for x in kinks if x.free_symbols <= known for part in x.args}
         self.sparing = False  # whether to pass over values that are too costly to solve
         self._used: set[Tolerance] = set()
@@ -331,7 +345,7 @@ class _Trials:
             max(high - found, found - low),
         )
         try:
-            stated = value(self._formula, values, BITS)
+            stated = value(self.formula, values, BITS)
             slopes = [value(decimal.factor, values, BITS) for decimal in self.decimals]
         except InputError:
             return identical(label, sympy.nan, shown(found, rule), False)
