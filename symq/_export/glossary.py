@@ -50,7 +50,7 @@ class OverZeros(Shown):
 
 
 class OverRange(Shown):
-    form = "sum({}, {} = {}..{})"
+    form = "Sum({}, ({}, {}, {}))"  # as check() reads it
 
 
 class Bracketed(Shown):

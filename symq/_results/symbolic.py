@@ -25,6 +25,7 @@ from symq._input.parameters import by_symbol, is_list, read_number
 from symq._record import Recorded
 from symq._results.definition import Definition
 from symq._results.explanation import Display, Explanation, Step
+from symq._results.finite_sum import with_finite_sums
 from symq._results.saving.formulas import (
     formula_reader,
     read_formula,
@@ -292,7 +293,7 @@ class Symbolic(Savable, Recorded, ABC):
         return parameters_in([self._expr()])
 
     def _give_back(self, expr: Expr) -> Expr:
-        return expr.xreplace(self._originals) if self._originals else expr
+        return with_finite_sums(expr.xreplace(self._originals) if self._originals else expr)
 
     def _values(self, mapping: object, keywords: Mapping[str, object]) -> dict[Expr, Fraction]:
         given = by_symbol(mapping, keywords, self._symbols)

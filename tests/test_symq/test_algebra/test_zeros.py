@@ -15,6 +15,7 @@ from named_results import (
     bulk_mean,
     bulk_zero,
     formula,
+    k,
     mixed_chain,
     mixed_empty,
     mixed_pgf,
@@ -53,6 +54,15 @@ def test_a_quadratic_zero_has_the_digits_of_its_root():
     zero = bulk_zero(2).subs({lam: 1, mu: 1})
     assert abs(zero.evalf(500) - (sympy.sqrt(5).evalf(510) - 1) / 2) < sympy.S(10) ** -499
     assert str(zero) == "zero(z**2 + z - 1, 0 < z < 1)"
+
+
+def test_a_long_sum_whose_first_terms_are_tiny():
+    poisson = sympy.Sum(sympy.exp(-lam) * lam**k / sympy.factorial(k), (k, 0, n))
+    expr = formula("f", poisson).as_expr()
+    with mpmath.workdps(40):
+        expected = mpmath.gammainc(901, 890, regularized=True)
+        assert abs(mpmath.mpf(expr.subs({lam: 890, n: 900}).evalf(35)) - expected) < 1e-34
+    assert expr.subs(n, 1).doit() == poisson.subs(n, 1).doit()
 
 
 def test_a_complex_argument():

@@ -6,7 +6,7 @@ from types import SimpleNamespace
 
 import pytest
 import sympy
-from models import lam, mm1, mu, theta
+from models import birth_death, lam, mm1, mu, theta
 from named_results import (
     ALL,
     bulk_chain,
@@ -61,9 +61,16 @@ def test_text():
     assert "where the sum is over the 3 zeros sigma in |z| < 1 of mu*z^3 - " in str(triples_law())
     assert "u_1, u_2 are such that 1 + u_1*x + u_2*x^2 vanishes at the 2 zeros" in str(mixed_pgf())
     assert "(1 - sigma)*(n > 1) + (1 - sigma)*(n = 0)" in str(bulk_law())
-    assert "sum((lambda/mu)^k/factorial(k), k = 0..c - 1)" in str(erlang_c())
+    assert "Sum((lambda/mu)^k/factorial(k), (k, 0, c - 1))" in str(erlang_c())
     assert "(n < 9)" in str(special())
     assert nested().status.endswith("sigma_2 + 1 > 0.")
+
+
+@pytest.mark.slow
+def test_a_printed_sum_is_read_back():
+    model = birth_death("inf", down="min(X, c)*mu")
+    printed = str(erlang_c()).splitlines()[0].removeprefix("P[N >= c] = ")
+    assert model.check("P[X >= c]", printed).ok
 
 
 def test_definitions_state_equations_that_their_nodes_meet():

@@ -99,4 +99,4 @@ def test_printing_works_out_no_constant_sum(tmp_path, monkeypatch):
     series = ["hyper", "1", "1", "1000000000", "1000000000"]
     monkeypatch.setattr(sympy.hyper, "_eval_evalf", lambda *_: pytest.fail("it was evaluated"))
     result = load(tmp_path, ["+", ["*", X, total], ["^", series, "-1/2"], total])
-    assert "k = 0..1000000000000" in repr(result) and "F_{1}" in result.latex()
+    assert "(k, 0, 1000000000000)" in repr(result) and "F_{1}" in result.latex()
