@@ -9,6 +9,7 @@ import sympy
 from symq._algebra.conditions import Condition, merged
 from symq._algebra.field import Field, factored
 from symq._algebra.nodes import NIL, ONE, Expr, Mean, Variable, Zero, parameters_in
+from symq._chain.birth_death.exact import product_formula
 from symq._chain.derive.closed_form import Derived, OutOfClassError
 from symq._chain.derive.exact import combine_means
 from symq._chain.levels.exact import kernel_formula
@@ -149,12 +150,9 @@ def _by_part(system: System, chain: Survey, measure: Expr) -> Derived | None:
     part = _closed_part(chain.space, measure.atoms(Variable))
     if part.variables == chain.space.variables or sympy.oo not in part.high:
         return None
-    found = None
-    with suppress(OutOfClassError):
-        found = _by_product(survey(part), measure)
-    if found is None:
-        found = kernel_formula(System(part, (), system.limits), measure)
-    stability, own = stability_of(chain, []), found
+    if (own := _part_formula(System(part, (), system.limits), part, measure)) is None:
+        return None
+    stability = stability_of(chain, [])
     domain = stability.domain
     more = [
         c for c in own.conditions if c.whole or domain.sign(factored(c.larger - c.smaller)) != 1
@@ -169,6 +167,16 @@ def _by_part(system: System, chain: Survey, measure: Expr) -> Derived | None:
         ],
         basis=stability.basis or own.basis,
     )
+
+
+def _part_formula(system: System, part: Rules, measure: Expr) -> Derived | None:
+    with suppress(OutOfClassError):
+        if found := _by_product(survey(part), measure):
+            return found
+    for method in (kernel_formula, product_formula):
+        with suppress(OutOfClassError):
+            return method(system, measure)
+    return None
 
 
 def _closed_part(space: Rules, wanted: set[Expr]) -> Rules:

@@ -246,3 +246,13 @@ def test_a_saved_formula_explains_itself(name, measure, words, tmp_path):
 @pytest.mark.slow
 def test_solves_verify_a_drift_identity():
     assert symq.Chain(**models.PREEMPTIVE).exact("E[Y]").verify(b=1, u=16, v=16, a=2)
+
+
+@pytest.mark.slow
+def test_a_part_that_nothing_else_affects_has_the_law_of_its_own_chain():
+    rules = [rule("a", X="X + 1", Y="Y + 1"), rule("u + b*X", X="X - 1"), rule("v", Y="Y - 1")]
+    formula = symq.Chain(**chain("XY", *rules)).exact("P[X = 0]")
+    weights = np.cumprod([1, *(1 / (2 + k / 2) for k in range(1, 40))])
+    assert formula(a=1, b=0.5, u=2, v=3) == pytest.approx(1 / weights.sum())
+    with pytest.raises(symq.ConditionError):
+        formula(a=1, b=0.5, u=2, v=0.5)
