@@ -187,6 +187,7 @@ class Balls(_Arithmetic):
     def __init__(self, values: Mapping[Expr, Sequence[float]], count: int) -> None:
         super().__init__(values, count)
         self._effort = [_EFFORT]  # shared with the arithmetics of its sums
+        self.tried = np.ones(count, bool)  # where every sum and zero so far has a value
 
     def _affords(self, cost: float) -> bool:
         if affordable := cost <= self._effort[0]:
@@ -195,8 +196,8 @@ class Balls(_Arithmetic):
 
     def _further(self, expr: Expr) -> Any:
         if isinstance(expr, sympy.Sum):
-            return self._sum(expr.function, expr.limits)
-        if isinstance(expr, sympy.hyper):
+            found = list(self._sum(expr.function, expr.limits))
+        elif isinstance(expr, sympy.hyper):
             tops, bottoms, point = expr.args
             rows = zip(*map(self.each, (point, *tops, *bottoms)), strict=True)
             found = [_hyper(self._affords, len(tops), *row) for row in rows]
@@ -210,6 +211,7 @@ class Balls(_Arithmetic):
             ]
         else:
             raise NotImplementedError
+        self.tried &= np.array([ball.is_finite() for ball in found], bool)
         return np.array(found, object)
 
     def _zero(self, node: Expr, place: int) -> Any:
@@ -246,7 +248,7 @@ class Balls(_Arithmetic):
                 if symbol in self.known:
                     inner.known[symbol] = np.array([self.each(symbol)[k]], object)
             terms = inner._sum(summand, rest) if rest else inner.each(summand)
-            totals.append(sum(terms, arb(0)))
+            totals.append(sum(terms, arb(0)) if inner.tried.all() else _UNTRIED)
         return np.array(totals, object)
 
     def _array(self, numbers: Sequence[float]) -> Any:

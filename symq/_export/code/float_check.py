@@ -70,6 +70,7 @@ class FloatCheck:
             points = sorted(dict.fromkeys(usual + further), key=_distance_from_one)
             balls = _at(Balls, self._symbols, points)
             held, found = _holding(balls, conditions), balls.each(formula)
+            held &= balls.tried
             # A ball that holds 0 is a zero or a 0/0, where no relative error exists.
             known = [k for k, b in enumerate(found) if held[k] and b.rel_accuracy_bits() > 53]
             self.points, self._truths = [points[k] for k in known], [float(found[k]) for k in known]

@@ -66,6 +66,10 @@ class Lowering:
             return mantissa * _TWO**exponent
         if isinstance(expr, (sympy.factorial, *_GAMMAS)):
             return self._gammas(expr.func, *(self._let(self._float(x)) for x in expr.args))
+        if isinstance(expr, Positive | Zero | sympy.Min | sympy.Max) and needs_lowering([expr]):
+            parts = [self._let(self._float(x)) for x in expr.args]  # a comparison would drop a NaN
+            numbers = call("only_if", Positive(sum(call("abs", x) for x in parts) + 1))
+            return self._let(numbers * expr.func(*parts, evaluate=False))
         return expr.func(*map(self._lower, expr.args), evaluate=False)
 
     def _let(self, expr: Expr) -> Expr:

@@ -33,6 +33,7 @@ from sympy.parsing.mathematica import parse_mathematica
 
 import symq
 from symq._algebra.conditions import Condition
+from symq._algebra.nodes import Positive
 from symq._algebra.zeros import Coefficients, DiscZeros, Unknown, Vanishing, ZeroSum
 
 ONE = Coefficients(1)
@@ -68,6 +69,7 @@ CASES = {
     "nested": (ALL["nested"], [(1, 2)], [(3, 1)]),
     "series": (ALL["series"], [(1, 2, 0)], [(4, 1, 0)]),
     "count": (lambda: formula("f", bulk_zero(), *RATES), [(1, 1)], [(3, 1), (4, 1)]),
+    "compared": (lambda: formula("f", 1 + Positive(2 * bulk_zero() - 1)), [(1, 1)], [(4, 1)]),
     "double zero": (
         lambda: formula(
             "f",
@@ -129,7 +131,7 @@ def in_julia(names, folder):
     return output(["julia", "--startup-file=no", "made.jl"], folder)
 
 
-QUICK = ["zero sum", "unknowns", "erlang", "count"]
+QUICK = ["zero sum", "unknowns", "erlang", "compared"]
 
 
 @pytest.mark.parametrize(
@@ -199,6 +201,10 @@ def test_digits_lost_near_the_edge_of_stability_are_reported():
 def test_a_series_that_cancels_is_reported():
     with pytest.warns(symq.SymqWarning, match="in floating point"):
         formula("f", sympy.hyper([1], [2], -theta), Condition(theta)).code("c")
+
+
+def test_a_series_that_diverges_is_not_tried():
+    assert "untested" in formula("f", Positive(sympy.hyper([mu, 1], [], 2))).code("c")
 
 
 def test_mathematica_reads_back():
