@@ -6,7 +6,7 @@ The arithmetic treats them as independent. Only `Field.vanishes` sees relations 
 
 import math
 import random
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from fractions import Fraction
 from typing import Any, TypeAlias
 
@@ -14,7 +14,7 @@ import flint
 import sympy
 
 from symq import _limits
-from symq._algebra.nodes import NIL, Expr, Mean, Variable, parameters_in
+from symq._algebra.nodes import NIL, Defined, Expr, Mean, Variable, parameters_in
 from symq._algebra.numbers import to_fmpq, to_fraction, value
 from symq._errors import InputError, LimitError
 
@@ -102,22 +102,29 @@ def _is_irrational(expr: Expr) -> bool:
     return not (rational or isinstance(expr, Mean) or (expr.is_Pow and expr.exp.is_Integer))
 
 
+def _parts(expr: Expr) -> Iterator[Expr]:
+    yield expr
+    for argument in () if isinstance(expr, Defined) else expr.args:
+        yield from _parts(argument)
+
+
 class Field:
     """A field that holds the given formulas.
 
     Each irrational part, such as sqrt(2) or exp(a), acts as one more symbol. Symbols in `without`
-    are left out.
+    are left out, and `room` is for further parts that are adjoined later.
     """
 
-    def __init__(self, formulas: Iterable[Expr], without: Sequence[Expr] = ()) -> None:
+    def __init__(
+        self, formulas: Iterable[Expr], without: Sequence[Expr] = (), room: int = 0
+    ) -> None:
         self.formulas = formulas = list(formulas)
         self._generators = [s for s in parameters_in(formulas) if s not in without]
         self._symbols = len(self._generators)
-        self.spare = spare = {
-            e for f in formulas for e in sympy.preorder_traversal(f) if _is_irrational(e)
-        }
+        self.spare = spare = {e for f in formulas for e in _parts(f) if _is_irrational(e)}
         # A power with a symbolic exponent expands through a logarithm and an exponential.
         count = self._symbols + len(spare) + sum(e.is_Pow and not e.exp.is_number for e in spare)
+        count += room
         self.symbolic = count > 0
         self.irrational = any(not part.has(Variable) for part in spare)
         self.divisors: list[Element] = []  # leading terms that a series took to be non-zero
@@ -224,12 +231,16 @@ class Field:
             return _rational(element)
         number, factors = sympy.S.One, []
         for part, sign in ((element.top, 1), (element.bottom, -1)):
-            # Over the integers, python-flint 0.9 overflows as it sorts factors with long numbers.
-            rationals = flint.fmpq_mpoly_ctx.get(self._ring.names(), "lex")
-            content, irreducibles = flint.fmpq_mpoly(part, rationals).factor()
+            content, irreducibles = self._factor(part)
             number *= _rational(content) ** sign
             factors += [self._polynomial(p) ** (sign * int(count)) for p, count in irreducibles]
         return sympy.Mul(number, *factors)
+
+    def _factor(self, polynomial: Any) -> tuple[Any, list[tuple[Any, int]]]:
+        # Over the integers, python-flint 0.9 overflows as it sorts factors with long numbers.
+        rationals = flint.fmpq_mpoly_ctx.get(self._ring.names(), "lex")
+        content, irreducibles = flint.fmpq_mpoly(polynomial, rationals).factor()
+        return content, irreducibles
 
     def split(
         self, element: Element, symbols: Sequence[Expr]

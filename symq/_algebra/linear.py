@@ -21,10 +21,17 @@ LinearSolver = Callable[[RightSide], list[Element]]
 class Factors:
     """L and U. A is regular if it has a pivot for each row, and their product is then +-det A.
 
-    Where no leading minor can vanish, `pivoting=False` spares the costly tests for zero.
+    Where no leading minor can vanish, `pivoting=False` spares the costly tests for zero. `watch`
+    sees each leading entry, and may raise where they grow too long.
     """
 
-    def __init__(self, field: Field, rows: Iterable[Row], pivoting: bool = True) -> None:
+    def __init__(
+        self,
+        field: Field,
+        rows: Iterable[Row],
+        pivoting: bool = True,
+        watch: Callable[[Element], object] = bool,
+    ) -> None:
         self._field = field
         # Each is keyed by the column of the pivot. The entries beside the pivots are negated.
         self.pivots: Row = {}
@@ -35,6 +42,7 @@ class Factors:
             while row:
                 if not (lead := row.pop(j := min(row))):
                     continue
+                watch(lead)
                 if j in self.pivots:
                     lower[j] = -lead
                     for k, entry in self._upper[j].items():

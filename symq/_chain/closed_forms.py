@@ -1,8 +1,11 @@
 """Choosing the method that gives a measure of a chain in closed form."""
 
+from collections.abc import Callable
+from functools import partial
+
 from symq._algebra.nodes import Expr, parameters_in
-from symq._chain import explain
 from symq._chain.birth_death.exact import product_formula
+from symq._chain.derive import explain
 from symq._chain.derive.closed_form import Derived, OutOfClassError
 from symq._chain.derive.exact import exact_formula
 from symq._chain.levels.exact import kernel_formula
@@ -14,15 +17,21 @@ from symq._input.parameters import require_values
 from symq._model.base import tests_in
 
 
-def closed_form(system: System, measure: Expr) -> Derived:
-    """Try each method in turn. Sizes and thresholds may still be symbols."""
+class NoFormulaError(InputError):
+    """No method covers a measure of an unlimited chain."""
+
+
+def closed_form(system: System, measure: Expr, explicit: bool = True) -> Derived:
+    """Try each method in turn. Sizes may be symbols. A series needs no `explicit` zeros."""
     space, reasons = system.space, []
     sizes = parameters_in([*space.shape(), *tests_in(space.rates())])
     levels = parameters_in(tests_in([measure]))
     if not sizes and space.count(()) is not None and not levels:
         formula, conditions = exact_formula(system, measure)
         return Derived(formula, conditions, lambda: explain.formula_steps(system))
-    methods = [product_formula] if sizes else [kernel_formula, product_formula, proved_formula]
+    methods: list[Callable[[System, Expr], Derived]] = [product_formula]
+    if not sizes:
+        methods = [partial(kernel_formula, explicit=explicit), product_formula, proved_formula]
     for method in methods if isinstance(space, Rules) else ():
         try:
             return method(system, measure)
@@ -30,7 +39,7 @@ def closed_form(system: System, measure: Expr) -> Derived:
             reasons.append(str(reason))
     if sizes or space.count(()) is not None:
         require_values(sizes or levels, "an exact formula")
-    raise InputError(
-        f"symq finds no closed form, as {', and '.join(filter(None, reasons))}; "
+    raise NoFormulaError(
+        f"symq finds no closed form, as {', and '.join(dict.fromkeys(filter(None, reasons)))}; "
         "use conjecture(), light_traffic() or curve()."
     )

@@ -3,18 +3,20 @@
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
+import sympy
+
 from symq import _limits
-from symq._algebra.conditions import Condition
-from symq._algebra.expansion_point import Point
+from symq._algebra.expansion_point import HEAVY, LOAD, Point
 from symq._algebra.nodes import NIL, Expr, Mean, parameters_in, substitute
 from symq._algebra.numbers import Values, to_rationals
 from symq._algebra.truncation import Truncation
-from symq._chain import explain
-from symq._chain.closed_forms import closed_form
-from symq._chain.derive import route
+from symq._chain.closed_forms import NoFormulaError
+from symq._chain.derive import explain, route
 from symq._chain.derive.evidence import ChainEvidence
+from symq._chain.derive.formula_series import ClosedFormEvidence
 from symq._chain.derive.route import Memory, Request
 from symq._chain.derive.stable_series import with_stability
 from symq._chain.derive.symbolic_size import SizeEvidence, derive_family
@@ -24,10 +26,12 @@ from symq._chain.solving import own_symbols, read_method
 from symq._chain.stability.at_values import vouch
 from symq._chain.states.rules import Rules
 from symq._chain.states.system import System
-from symq._checks.formula_by_solves import ExactVerifier
+from symq._chain.unlimited import ClosedChain
+from symq._checks.checked_measure import CheckedMeasure, Heavy
 from symq._errors import (
     InputError,
     LimitError,
+    StructureError,
     SymqError,
     listing,
     quote,
@@ -35,14 +39,14 @@ from symq._errors import (
 from symq._input.measures import generating_measure
 from symq._input.parameters import require_values, whole_number
 from symq._model.base import tests_in, tidy
-from symq._model.counts import counted_probe
+from symq._model.interpolation import other_end
 from symq._results.explanation import Step
 from symq._results.formula import Formula
 from symq._results.series import Series
 from symq._results.symbolic import Symbolic
 
 
-class ChainModel(GuessingChain):
+class ChainModel(GuessingChain, ClosedChain):
     """A model describes its chain, and this class derives its formulas."""
 
     _memory: Memory
@@ -61,10 +65,26 @@ class ChainModel(GuessingChain):
     def heavy_traffic(
         self, measure: str, order: int, *, method: str | None = None, omega: object = None
     ) -> Series:
-        """Expand a measure in the symbols of the departure rates, at 0: the system in overload."""
-        return self._series(
-            measure, self._heavy_point(), order, "overload", method=method, omega=omega
-        )
+        """Expand a measure where the queue is long.
+
+        On an unlimited chain the series is in powers of 1 - rho. The arrival symbols are scaled
+        together, and rho is their scale over the one at which stability ends. For the leading term
+        of a mean alone, ask for ``order=-1``.
+
+        On a finite chain it is in the symbols of the departure rates, at 0: the system in overload.
+        See `series` for the options.
+        """
+        if not self._infinite():
+            point = self._heavy_point()
+            return self._series(measure, point, order, "overload", method=method, omega=omega)
+        order = whole_number("order", order, -_limits.ORDER, _limits.ORDER)
+        if read_method(route.METHODS, method, omega)[0] not in (None, "exact"):
+            raise InputError("heavy traffic of an unlimited chain is exact; leave out method=.")
+        try:
+            series = self._heavy_proved(measure, order)
+        except NoFormulaError as refusal:
+            series = self._heavy_unproved(measure, order, refusal)
+        return replace(series, _elsewhere=partial(self._other_end, measure, HEAVY, {}))
 
     def series(
         self,
@@ -101,33 +121,11 @@ class ChainModel(GuessingChain):
         unlimited one may give square roots, named zeros or sums. In ``P[X = n]``, ``P[X > n]`` and
         ``E[z^X]``, n and z are free symbols, unless the model has them.
         """
-        expr = self._vocabulary.read(measure)
-        found = closed_form(self._described(), expr)
-        symbols = tuple(parameters_in([*self._rate_symbols(), *self._space.shape(), expr]))
-        return Formula(
-            tidy(measure),
-            found.conditions,
-            symbols,
-            self._originals,
-            found.formula,
-            "",
-            self._verifier(measure, found.conditions),
-            _basis=found.basis,
-        )
+        return self._closed(measure)[0]
 
     def pgf(self, variable: str) -> Formula:
         """Return the generating function E[z^X] of a variable, or of a sum such as ``"X + Y"``."""
         return self.exact(generating_measure(variable, self._vocabulary))
-
-    def _described(self) -> System:
-        """Return the chain, whose sizes may be symbols."""
-        sizes = parameters_in([*self._space.shape(), *tests_in(self._space.rates())])
-        return System(self._space, (), self._limits) if sizes else self._system("a formula")
-
-    def _verifier(self, measure: str, conditions: tuple[Condition, ...]) -> ExactVerifier:
-        probe = counted_probe(self, measure, NIL)
-        narrower = self._infinite() or probe.whole
-        return ExactVerifier(tidy(measure), probe, conditions if narrower else ())
 
     def plot_states(self, *, ax: Any = None) -> Any:
         """Draw the state diagram of a chain of up to 40 states. Return the Matplotlib axes."""
@@ -149,11 +147,36 @@ class ChainModel(GuessingChain):
         vouch(self._space, placed, assumed)
 
     def _steps(self, result: Symbolic) -> list[Step]:
+        steps: list[Step] = []
         if isinstance(result, Series):
-            return explain.series_steps(result)
-        if not (result._made_by and result._made_by.method in ("exact", "pgf")):
-            return []
-        return closed_form(self._described(), self._vocabulary.read(result.measure)).steps()
+            closed = isinstance(source := result._source, ClosedFormEvidence)
+            steps = source.steps() if closed else explain.series_steps(result)  # type: ignore[attr-defined]
+        elif type(result) is Formula:
+            steps = self._closed(result.measure)[1].steps()
+        return steps or getattr(super(), "_steps", lambda _: [])(result)
+
+    def _checked(self, measure: str, formula: Expr) -> CheckedMeasure:
+        subject = super()._checked(measure, formula)
+        if (load := self._load()) is None:
+            return subject
+        heavy = Heavy(load, lambda: self._scaling().place, partial(self.heavy_traffic, measure))
+        return replace(subject, heavy=heavy)
+
+    def _other_end(
+        self, measure: str, here: Point, how: dict[str, Any], there: Point, order: int
+    ) -> Series:
+        """Serve a two-point approximant. Where stability ends, that is the far end."""
+        if self._infinite() and there.at[0] == sympy.oo:
+            place = {}
+            with suppress(InputError):
+                place = self._scaling().place
+            if here == HEAVY or there.symbols[0] in place:
+                return other_end(
+                    *(self, here, there, place),
+                    lambda: self.heavy_traffic(measure, order),
+                    lambda model: model.series(measure, LOAD, order),
+                )
+        return self._series(measure, there, order, "Taylor", **how)
 
     def _series(self, measure: str, point: Point, order: int, regime: str, **how: Any) -> Series:
         sizes = parameters_in(self._space.high) if isinstance(self._space, Rules) else []
@@ -165,13 +188,24 @@ class ChainModel(GuessingChain):
             concrete = replace(request, measure=substitute(expr, values))
             return route.derive(self.subs(values)._system("a series"), concrete, Memory())
 
+        elsewhere = partial(self._other_end, measure, point, how)
         origin: ChainEvidence | SizeEvidence
         if sizes:
             unsized = parameters_in(tests_in([expr, *self._space.rates()]))
             require_values([symbol for symbol in unsized if symbol not in sizes], "a series")
             series, origin = derive_family(self._describe(), request, member)
         else:
-            series, origin = route.derive(self._system("a series"), request, self._memory)
+            try:
+                series, origin = route.derive(self._system("a series"), request, self._memory)
+            except StructureError as error:
+                if not self._infinite() or request.method not in (None, "exact"):
+                    raise
+                try:
+                    return replace(
+                        self._expanded(measure, point, order, regime), _elsewhere=elsewhere
+                    )
+                except NoFormulaError:
+                    raise error from None
         if self._infinite():
             origin = with_stability(origin, self._rules(), point)
         return Series(
@@ -183,23 +217,18 @@ class ChainModel(GuessingChain):
             origin,
             _bounded=not self._infinite()
             and expr.is_polynomial(*expr.atoms(Mean), *point.symbols) is True,
-            _elsewhere=lambda there, order: self._series(measure, there, order, "Taylor", **how),
+            _elsewhere=elsewhere,
         )
 
     def _light_point(self) -> Point:
         return _traffic_point(self._arrival, self._departure, "light", "arrival", "lambda")
 
     def _heavy_point(self) -> Point:
-        if self._infinite():
-            raise InputError(
-                "overload needs finite buffers, as an infinite one never fills; "
-                "give each a capacity, or use light_traffic()."
-            )
         return _traffic_point(self._departure, self._arrival, "heavy", "departure", "mu")
 
     def _regimes(self) -> list[Point]:
         points = []
-        for find in (self._light_point, self._heavy_point):
+        for find in (self._light_point, self._heavy_point)[: 2 - self._infinite()]:
             with suppress(SymqError):
                 points.append(find())
         return points

@@ -28,7 +28,7 @@ from symq._input.parameters import (
     switch,
     whole_number,
 )
-from symq._model.counts import at_whole_numbers, find_counts
+from symq._model.counts import counted_probe
 from symq._model.curve import make_curve
 from symq._record import Recorded
 from symq._results.curve import Curve
@@ -210,20 +210,11 @@ class Model(Recorded, ABC):
 
     def _checked(self, measure: str, formula: Expr) -> CheckedMeasure:
         """Return the routes by which a formula for a measure can be checked."""
-        expr = self._vocabulary.read(measure)
-        counts = find_counts(self._symbols(), [*self._numbers(), expr], self.subs)
-        unsized = [symbol for symbol in parameters_in(tests_in([expr])) if symbol not in counts]
-        require_values(unsized, f"the condition in {quote(measure)}")
-
-        def sized(values: dict[Expr, Expr]) -> Probe:
-            model = self.subs(values)
-            return model._probe(model._measure(measure), NIL)
-
         return CheckedMeasure(
             tidy(measure),
             self._regimes(),
             lambda point, order: self._series(measure, point, order, "Taylor"),
-            at_whole_numbers(self._probe(expr, formula), counts, sized),
+            counted_probe(self, measure, formula),
         )
 
     def _load(self) -> Expr | None:

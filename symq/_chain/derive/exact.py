@@ -9,7 +9,7 @@ Rates that are linear in one parameter go by the determinants of `pencil`, other
 
 import math
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 import sympy
@@ -58,7 +58,7 @@ def exact_formula(system: System, measure: Expr) -> tuple[Expr, tuple[Condition,
         for mean, part in parts.items()
     }
     formula = field.to_sympy(combine_means(field, measure, known))
-    signs = _signs(whole)
+    signs = rate_signs(whole)
     divisors = map(field.to_sympy, field.divisors)
     return formula, merged([*signs, *nonzero_conditions(divisors, signs)])
 
@@ -124,13 +124,16 @@ def combine_means(field: Field, expr: Expr, means: Mapping[Expr, Element]) -> El
     return field.one / parts[0] ** -int(expr.exp)
 
 
-def _signs(graph: Graph) -> tuple[Condition, ...]:
+def rate_signs(
+    graph: Graph, harmless: Callable[[list[Expr]], bool] = bool
+) -> tuple[Condition, ...]:
     """Let a rate reach zero if one closed class remains, since the law is then continuous."""
     needed = np.ones(len(graph.rates), bool)
+    zeros: list[Expr] = []
     factors = [{f.as_base_exp()[0] for f in sympy.Mul.make_args(rate)} for rate in graph.rates]
     for factor in sorted({f for own in factors for f in own if f.is_Symbol}, key=str):
         without = needed & np.array([factor not in own for own in factors])
-        if graph.has_one_class(without):
-            needed = without
+        if graph.has_one_class(without) and harmless([*zeros, factor]):
+            needed, zeros = without, [*zeros, factor]
     positive = [rate for rate, keep in zip(graph.rates, needed, strict=True) if keep]
     return sign_conditions(positive, [*graph.rates, *graph.spare_probabilities])

@@ -17,7 +17,7 @@ from symq._algebra.power_series import expand_formula
 from symq._algebra.truncation import truncate
 from symq._chain.derive import route
 from symq._chain.derive.expansion import series_conditions
-from symq._chain.explain import series_steps
+from symq._chain.derive.explain import series_steps
 from symq._chain.solve.solvers import make_solver
 from symq._chain.solving import read_method
 from symq._chain.states.system import Limits

@@ -70,8 +70,12 @@ def formula_steps(system: System) -> list[Step]:
         display(r"E[f] = \frac{\det A_f}{\det A},"),
         "which is a quotient of polynomials in the rates. The measure is made of such means.",
     ]
-    around = _neighbourhood(system.unlumped(), system.graph().states[0])
-    return [_balance_step(*around), Step("Solution", solving)]
+    return [balance_step(system, system.graph().states[0]), Step("Solution", solving)]
+
+
+def balance_step(system: System, home: Integers) -> Step:
+    """Show the balance equations of a few states, from `home` on."""
+    return _balance_step(*_neighbourhood(system.unlumped(), home))
 
 
 def _balance_step(graph: Graph, shown: list[int], whole: bool) -> Step:
