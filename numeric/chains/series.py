@@ -228,7 +228,10 @@ class Recursion:
             sizes[k] = np.abs(terms, out=terms).sum()
             sizes[k] += 2.0**53 * _TINY * np.abs(reward).sum() if underflow else 0
         best, *others = self._means.runs
-        best.append([Fraction(np.sum(reward * second)) for reward in rewards])
+        totals = [np.sum(reward * second) for reward in rewards]
+        if not np.isfinite([*totals, *sizes]).all():
+            raise NotConvergedError("the solver overflowed")
+        best.append([Fraction(total) for total in totals])
         # The two runs may round alike, so the first also gets several draws of rounding noise.
         for run in others:
             pairs = zip(plain, self._noise(sizes), strict=True)

@@ -2,15 +2,13 @@
 
 from abc import abstractmethod
 
-from symq._algebra.conditions import Condition
 from symq._algebra.expansion_point import LOAD, Point
 from symq._algebra.nodes import parameters_in
 from symq._chain.derive.closed_form import OutOfClassError
 from symq._chain.several import explain
 from symq._chain.several.conjecture import Guess, guess
 from symq._chain.several.estimate import HeavyEstimate, estimate
-from symq._chain.solving import SolvedChain
-from symq._checks.formula_by_solves import ExactVerifier
+from symq._chain.unlimited import ClosedChain
 from symq._errors import InputError, LimitError
 from symq._model.base import tidy
 from symq._results.explanation import Step
@@ -19,15 +17,12 @@ from symq._results.series import Series
 from symq._results.symbolic import Symbolic
 
 
-class GuessingChain(SolvedChain):
+class GuessingChain(ClosedChain):
     @abstractmethod
     def exact(self, measure: str) -> Formula: ...
 
     @abstractmethod
     def _light_point(self) -> Point: ...
-
-    @abstractmethod
-    def _verifier(self, measure: str, conditions: tuple[Condition, ...]) -> ExactVerifier: ...
 
     def conjecture(self, measure: str) -> Formula:
         """Return the exact formula if symq can derive it, or else one that is guessed.

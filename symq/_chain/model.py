@@ -26,7 +26,6 @@ from symq._chain.solving import own_symbols, read_method
 from symq._chain.stability.at_values import vouch
 from symq._chain.states.rules import Rules
 from symq._chain.states.system import System
-from symq._chain.unlimited import ClosedChain
 from symq._checks.checked_measure import CheckedMeasure, Heavy
 from symq._errors import (
     InputError,
@@ -46,7 +45,7 @@ from symq._results.series import Series
 from symq._results.symbolic import Symbolic
 
 
-class ChainModel(GuessingChain, ClosedChain):
+class ChainModel(GuessingChain):
     """A model describes its chain, and this class derives its formulas."""
 
     _memory: Memory
@@ -147,13 +146,13 @@ class ChainModel(GuessingChain, ClosedChain):
         vouch(self._space, placed, assumed)
 
     def _steps(self, result: Symbolic) -> list[Step]:
-        steps: list[Step] = []
-        if isinstance(result, Series):
-            closed = isinstance(source := result._source, ClosedFormEvidence)
-            steps = source.steps() if closed else explain.series_steps(result)  # type: ignore[attr-defined]
-        elif type(result) is Formula:
-            steps = self._closed(result.measure)[1].steps()
-        return steps or getattr(super(), "_steps", lambda _: [])(result)
+        if type(result) is Formula:
+            return self._closed(result.measure)[1].steps()
+        if not isinstance(result, Series):
+            return super()._steps(result)
+        if isinstance(result._source, ClosedFormEvidence):
+            return result._source.steps()
+        return explain.series_steps(result) or super()._steps(result)
 
     def _checked(self, measure: str, formula: Expr) -> CheckedMeasure:
         subject = super()._checked(measure, formula)

@@ -11,12 +11,11 @@ from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
-import sympy
 
 from numeric.chains.geometric_sums import decays_below
 from numeric.chains.matrix_geometric import DriftError
 from numeric.common.rows import RowIndex
-from symq._algebra.nodes import ONE, Expr, switches
+from symq._algebra.nodes import ONE, Expr
 from symq._algebra.numbers import Interval, to_rational, value
 from symq._chain.solve.solvers import make_solver, working_bits
 from symq._chain.solve.stationary import Reward, StationaryLaw, rates_at, recurrent_states
@@ -197,11 +196,6 @@ def _levels(system: System, demanded: bool) -> Levels:
     if not demanded and (space.cut([1] * len(space.variables)).count(()) or 0) > _LARGEST:
         raise IrregularError("it has many phases")
     levels = find_levels(space, system.limits.states)
-    for gap in switches(sympy.Tuple(*space.rates(), *space.shape())):
-        parts = sympy.preorder_traversal(gap) if gap.has(levels.variable) else ()
-        if any(part.is_number and not part.is_Rational for part in parts):
-            # It is rounded, so a level at which it holds with equality could be missed.
-            raise IrregularError("a threshold in its rules has an irrational number")
     for rate in {*levels.steps.values(), *levels.resets.values()}:
         if value(rate, {}) < 0:
             raise InputError(f"the rate {quote(rate)} is negative; rates are 0 or more.")

@@ -157,7 +157,6 @@ def _stretches(levels: Levels, reward: Expr, start: int) -> Iterator[_Stretch]:
         raise IrregularError(f"it has a power above {_DEGREE}")
     x, places = levels.variable, [levels.place(i) for i in range(len(levels.phases))]
     last, terms = far_terms(levels, reward)
-    last += 1  # a threshold with irrational numbers is rounded, and may lie at that very level
     while start < last:
         near = _Near(x, start, last)
         formulas = [decided(reward, place, x, near.sign) for place in places]

@@ -6,6 +6,7 @@ There it may be an exponential polynomial, a finite sum of terms c x^k b^x.
 import math
 from collections import defaultdict
 from collections.abc import Callable, Mapping
+from fractions import Fraction
 from functools import reduce
 
 import sympy
@@ -14,6 +15,7 @@ from symq._algebra.nodes import NIL, ONE, Expr, Positive, Zero, build, is_condit
 from symq._algebra.numbers import log2, value
 from symq._errors import quote
 
+_SLACK = Fraction(1, 2**40)
 Terms = dict[tuple[int, Expr], Expr]  # c, by k and b
 
 
@@ -66,8 +68,8 @@ class Far:
         if polynomial is None or polynomial.free_symbols - {self.x}:
             raise IrregularError(f"the sign of {quote(part)} is not settled far out")
         lead, *rest = (value(c, {}) for c in polynomial.all_coeffs())
-        if len(rest) == 1:
-            self.start = max(self.start, math.floor(-rest[0] / lead) + 1)
+        if len(rest) == 1:  # irrational numbers are rounded, which must not hide a whole zero
+            self.start = max(self.start, math.floor(_SLACK - rest[0] / lead) + 1)
         elif rest:  # Fujiwara's bound on the zeros
             bits = max((log2(c / lead) / k for k, c in enumerate(rest, 1) if c), default=0)
             self.start = max(self.start, 2 ** max(math.floor(bits) + 2, 0))

@@ -82,9 +82,13 @@ class Grid:
         distinct, index = unique_rows(
             np.column_stack([_wide(self.whole(key, rows)) for key in keys])
         )
-        factor, rest = template.as_coeff_Mul()
-        if rest.is_Dummy:
-            return [factor * n for n in distinct[:, 0].tolist()], index
+        # A sum of rational multiples needs no SymPy arithmetic, which a tall cut would wait for.
+        parts = template.as_coefficients_dict()
+        if set(parts) <= {1, *keys.values()} and all(c.is_Rational for c in parts.values()):
+            unit = math.lcm(*(c.q for c in parts.values()))
+            first, *steps = (int(parts.get(x, 0) * unit) for x in (sympy.S.One, *keys.values()))
+            sums = distinct.astype(object) @ np.array(steps, object) + first
+            return [sympy.Rational(n, unit) for n in sums.tolist()], index
         table = []
         for k, numbers in enumerate(distinct.tolist()):
             try:

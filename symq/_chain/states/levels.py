@@ -9,6 +9,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cache
 from itertools import product
 
 import numpy as np
@@ -122,8 +123,9 @@ def _far_levels(space: Rules, column: int) -> Levels:
 def _far_moves(
     space: Rules, far: Far, place: dict[Expr, Expr]
 ) -> Iterator[tuple[list[Expr], Expr]]:
+    shut = cache(lambda guard: far.value(guard, place) == 0)
     for rule in space.rules:
-        if far.value(rule.guard, place) == 0:
+        if shut(rule.guard):
             continue
         new = dict(rule.changes)
         target = [far.value(new.get(x, x), place) for x in space.variables]

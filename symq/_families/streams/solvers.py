@@ -28,7 +28,7 @@ from symq._families.streams.accuracy import (
     with_timing,
 )
 from symq._families.streams.closed_forms import NoClosedFormError, closed_form
-from symq._families.streams.marginals import Estimate, Levels, Transforms
+from symq._families.streams.marginals import Estimate, LevelTable, Transforms
 from symq._families.streams.parameters import StreamParameters
 from symq._laws.times.phase_type import Stream, Time
 from symq._model.float_solution import FloatSolver, as_float
@@ -91,7 +91,7 @@ def _shared(design: StreamParameters, method: str | None) -> ClassSolution:
     most = min(limits.QBD_MOST, math.isqrt(limits.QBD_ENTRIES // count))
 
     @cache
-    def levels() -> Levels:
+    def levels() -> LevelTable:
         _require_small(whole, most)
         assert isinstance(service, Phases)
         servers = pool(service, count, exact_labels([marked(service.repeated())])[0], most)
@@ -176,14 +176,14 @@ def _classes(design: StreamParameters, method: str | None) -> list[ClassSolution
     return parts
 
 
-def _levels(arrivals: Marked, servers: Servers, spare: float, exact: bool) -> Levels:
+def _levels(arrivals: Marked, servers: Servers, spare: float, exact: bool) -> LevelTable:
     twins, count = many_servers.solve(arrivals.unmarked(), servers), len(servers.moves)
     # Little's law fixes the mean number of idle servers, which nothing has imposed. Aggregated
     # servers keep it only roughly.
     idle = [float(twin.masses(count) @ np.arange(count, 0, -1)) / count for twin in twins]
     error = 10 * abs(idle[0] / (spare if exact else idle[1]) - 1) + 1e-14 / spare
     _require_accurate(error)
-    return Levels(twins, error)
+    return LevelTable(twins, error)
 
 
 def _class(
