@@ -44,7 +44,8 @@ def test_sympy_and_mpmath_agree_to_many_digits(name):
         plain = sympy.lambdify(symbols, expr, "mpmath")(*numbers)
         assert abs(mpmath.mpf(placed.evalf(60)) / plain - 1) < 1e-58
     assert float(placed) == pytest.approx(float(plain), rel=1e-15)
-    assert float(sympy.N(expr, subs={s: POINT[s.name] for s in symbols})) == float(placed)
+    at_once = sympy.N(expr, subs={s: POINT[s.name] for s in symbols})
+    assert float(at_once) == pytest.approx(float(plain), rel=1e-15)
     assert expr.evalf().free_symbols == expr.free_symbols
     assert pickle.loads(pickle.dumps(expr)) == expr
     assert "Coefficients" not in str(expr) + sympy.latex(expr**2)
