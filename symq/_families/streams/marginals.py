@@ -84,7 +84,9 @@ class Transforms:
     """One class by its generating function. Probabilities have an absolute accuracy."""
 
     law: Class
-    levels: Callable[[], LevelTable] | None = None  # the same queue as a QBD, for the tail of the wait
+    levels: Callable[[], LevelTable] | None = (
+        None  # the same queue as a QBD, for the tail of the wait
+    )
 
     def number(self, reward: Expr, variable: Expr) -> Estimate:
         """Return E[f(X)] = E[g(X)] + sum_n (f(n) - g(n)) P[X = n], with g the last piece of f."""

@@ -25,6 +25,7 @@ from named_results import (
     formula,
     impatient_empty,
     k,
+    mixed_chain,
     mixed_empty,
     n,
     triples_law,
@@ -226,3 +227,13 @@ def test_a_loaded_result_has_a_limit(tmp_path, monkeypatch):
     monkeypatch.setattr(symq._limits, "SAVED_CODE", 30)
     with pytest.raises(symq.LimitError, match="30 nodes"):
         symq.load(tmp_path / "f.json").code("c")
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:in floating point")
+def test_a_derived_law_survives_a_file_and_code(tmp_path):
+    mixed_chain().exact("P[N = n]").save(tmp_path / "f.json")
+    code = loaded(symq.load(tmp_path / "f.json"), tmp_path)
+    solution = mixed_chain().subs(lambda_=1, mu=4).solve()
+    expected = [solution[f"P[N = {j}]"] for j in range(6)]
+    assert code(1, 4, range(6)) == pytest.approx(expected, rel=1e-10, abs=0)
