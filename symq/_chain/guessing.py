@@ -1,13 +1,23 @@
 """The verbs of a chain that guess where nothing is proved."""
 
 from abc import abstractmethod
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from functools import partial
 
-from symq._algebra.expansion_point import LOAD, Point
-from symq._algebra.nodes import parameters_in
+import sympy
+
+from symq._algebra.conditions import Condition
+from symq._algebra.expansion_point import Point
+from symq._algebra.nodes import Expr, parameters_in
+from symq._chain.closed_forms import NoFormulaError
 from symq._chain.derive.closed_form import OutOfClassError
+from symq._chain.derive.heavy import LoadScaling, heavy_series
 from symq._chain.several import explain
 from symq._chain.several.conjecture import Guess, guess
-from symq._chain.several.estimate import HeavyEstimate, estimate
+from symq._chain.several.estimate import HeavyEstimate, estimate, full_load, total_count
+from symq._chain.several.lyapunov import proved_stability
+from symq._chain.several.rates import survey
 from symq._chain.unlimited import ClosedChain
 from symq._errors import InputError, LimitError
 from symq._model.base import tidy
@@ -18,6 +28,12 @@ from symq._results.symbolic import Symbolic
 
 
 class GuessingChain(ClosedChain):
+    _stable: tuple[Condition, ...]  # as guessed, once that is needed
+
+    def _forget(self) -> None:
+        super()._forget()
+        self._stable = ()
+
     @abstractmethod
     def exact(self, measure: str) -> Formula: ...
 
@@ -32,61 +48,80 @@ class GuessingChain(ClosedChain):
         """
         try:
             return self.exact(measure)
-        except (InputError, LimitError):
+        except (NoFormulaError, LimitError):
             if not self._infinite():
                 raise
         try:
-            found = self._guess(measure)
+            return self._conjectured(measure)[0]
         except OutOfClassError as reason:
             raise InputError(
                 f"symq finds no formula, as {reason}; use light_traffic() and its pade(), or "
                 "curve()."
             ) from None
-        return Conjecture(
-            tidy(measure),
-            found.conditions,
-            tuple(parameters_in([*self._rate_symbols(), self._measure(measure)])),
-            self._originals,
-            found.formula,
-            "",
-            self._verifier(measure, found.conditions),
-            found.evidence,
+
+    def _conjectured(self, measure: str) -> tuple[Conjecture, Callable[[], list[Step]]]:
+        expr = self._measure(measure)
+        found = self._guess(expr)
+        formula = Conjecture(
+            *(tidy(measure), found.conditions, self._named(expr), self._originals, found.formula),
+            *("", self._verifier(measure, found.conditions), found.evidence),
             _basis=found.stability.basis,
         )
+        return formula, lambda: explain.conjecture_steps(self._rules(), found)
 
-    def _guess(self, measure: str) -> Guess:
-        expr, system = self._measure(measure), self._system("a conjecture")
-        return guess(
-            system,
-            expr,
-            self._light_point().symbols,
-            lambda values, bits: self._enclose(expr, values, bits),
-        )
+    def _guess(self, measure: Expr) -> Guess:
+        system, arrivals = self._system("a conjecture"), self._light_point().symbols
+        return guess(system, measure, arrivals, partial(self._enclose, measure))
+
+    def _scaling(self, conditions: Sequence[Condition] | None = None) -> LoadScaling:
+        """Without a closed form, the load is 1 where the number in the system grows unbounded."""
+        if self._infinite() and self._rules().high.count(sympy.oo) > 1:
+            conditions = None  # a measure may end later than a queue that it does not see
+        try:
+            return super()._scaling(conditions)
+        except NoFormulaError as refusal:
+            try:
+                self._stable = self._stable or self._stability_alone()
+            except OutOfClassError as reason:
+                raise _no_heavy_traffic(reason) from refusal
+        return super()._scaling(self._stable)
+
+    def _stability_alone(self) -> tuple[Condition, ...]:
+        system, arrivals = self._system("heavy traffic"), self._light_point().symbols
+        with suppress(OutOfClassError):
+            if proved := proved_stability(survey(self._rules())):
+                return tuple(proved.domain.conditions)
+        try:
+            end = full_load(system, arrivals)
+        except OutOfClassError:
+            with suppress(OutOfClassError):
+                return self._guess(total_count(self._rules())).conditions
+            raise
+        return (*map(Condition, parameters_in([arrivals[0], end])), Condition(end, arrivals[0]))
 
     def _heavy_unproved(self, measure: str, order: int, refusal: Exception) -> Series:
         """Return heavy traffic for an unlimited chain where `exact` raised this refusal."""
-        expr, arrivals = self._measure(measure), self._light_point().symbols
+        expr, scaling = self._measure(measure), self._scaling()
+        with suppress(OutOfClassError):
+            formula, steps = self._conjectured(measure)
+            kind = "Conjectured: heavy-traffic coefficients of a formula that fits light traffic"
+            return heavy_series(formula, scaling, order, steps, kind)
+        system = self._system("heavy traffic")
         try:
-            found = estimate(
-                self._system("heavy traffic"),
-                expr,
-                arrivals,
-                lambda values, bits: self._enclose(expr, values, bits),
-            )
+            found = estimate(system, expr, scaling.place, partial(self._enclose, expr))
         except OutOfClassError as reason:
-            raise InputError(
-                f"heavy traffic finds no closed form to expand, and no estimate, as {reason}; use "
-                "light_traffic(), or curve() up to a high load."
-            ) from refusal
-        conditions, series = found.conditions, found.truncation(order)
-        symbols = tuple(parameters_in([LOAD, found.place]))
-        return Series(tidy(measure), conditions, symbols, self._originals, series, found)
+            raise _no_heavy_traffic(reason) from refusal
+        symbols, series = scaling.symbols(self._named(expr)), found.truncation(order)
+        return Series(tidy(measure), found.conditions, symbols, self._originals, series, found)
 
     def _steps(self, result: Symbolic) -> list[Step]:
         if isinstance(result, Series) and isinstance(result._source, HeavyEstimate):
             return explain.estimate_steps(result._source)
-        if isinstance(result, Conjecture):
-            return explain.conjecture_steps(self._rules(), self._guess(result.measure))
-        if result._made_by and result._made_by.method == "conjecture":
-            return self._steps(self.exact(result.measure))
-        return []
+        return self._conjectured(result.measure)[1]() if isinstance(result, Conjecture) else []
+
+
+def _no_heavy_traffic(reason: OutOfClassError) -> InputError:
+    return InputError(
+        f"heavy traffic finds no formula to expand, and no estimate, as {reason}; use "
+        "light_traffic(), or curve() up to a high load."
+    )

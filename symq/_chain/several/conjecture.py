@@ -70,12 +70,12 @@ def scaled_series(
 
 
 def rising_series(
-    system: System, measure: Expr, place: dict[Expr, Expr], first: int = 0
+    system: System, measure: Expr, place: dict[Expr, Expr]
 ) -> Iterator[tuple[Fraction, list[Expr]]]:
     """Yield ever longer series of rational numbers, as far as they are quick."""
     assert isinstance(system.space, Rules)
     unlimited = system.space.high.count(sympy.oo)
-    for k, order in enumerate(_ORDERS[min(unlimited, len(_ORDERS)) - 1][first:]):
+    for k, order in enumerate(_ORDERS[min(unlimited, len(_ORDERS)) - 1]):
         try:
             start, series = scaled_series(system, measure, place, order)
         except LimitError:

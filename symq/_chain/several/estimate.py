@@ -108,32 +108,49 @@ class HeavyEstimate:
         return Report._of(subject, findings, [_EXTRAPOLATED.note(route)])
 
 
-def estimate(
-    system: System, measure: Expr, arrivals: Sequence[Expr], enclose: Enclose
-) -> HeavyEstimate:
-    space, first = system.space, arrivals[0]
+def full_load(system: System, arrivals: Sequence[Expr]) -> Expr:
+    """Return the value of the one arrival symbol at which stability ends."""
+    space = system.space
     assert isinstance(space, Rules)
-    unit = unit_of_time(space, measure, arrivals)
-    if left := [s for s in parameters_in([*space.rates(), measure]) if s not in (first, *unit)]:
-        raise OutOfClassError(f"that needs a value for {listing(left)}")
-    clock = dict.fromkeys(unit, ONE)
-    critical = to_rational(_critical(space.substitute(clock), first))
-    place = critical * LOAD * sympy.Mul(*unit)
-    if LOAD in (first, *unit) and place != first:
-        raise InputError("heavy traffic calls the load rho, and the model's rho is not; rename it.")
-
-    def lead(expr: Expr) -> tuple[tuple[int, Fraction, Fraction], int]:
-        *_, (_, series) = rising_series(system, expr, clock | {first: critical * SCALE})
-        if (found := leading_term([*map(to_fraction, series)])) is None:
-            raise OutOfClassError("the approximants of its series do not settle at load 1")
-        return found, len(series)
-
-    found, terms = lead(measure)
-    # The mean drifts may only have ceased to decide there, so something must be seen to grow.
-    total = Mean(sympy.Add(*(space.variables[k] for k in infinite_columns(space))))
-    if found[0] >= 0 and lead(total)[0][0] >= 0:
+    total = total_count(space)
+    clock = _clock(space, total, arrivals)
+    critical = to_rational(_critical(space.substitute(clock), arrivals[0]))
+    # The mean drifts may only have ceased to decide there, so the queue must be seen to grow.
+    if _lead(system, total, clock | {arrivals[0]: critical * SCALE})[0] >= 0:
         raise OutOfClassError(_NO_BORDER)
-    return HeavyEstimate(*found, terms, first, place, enclose)
+    return critical * sympy.Mul(*clock)
+
+
+def estimate(
+    system: System, measure: Expr, place: dict[Expr, Expr], enclose: Enclose
+) -> HeavyEstimate:
+    """`place` gives the arrival symbols in terms of the load."""
+    assert isinstance(system.space, Rules)
+    clock, (arrival, scaled) = _clock(system.space, measure, [*place]), next(iter(place.items()))
+    light = clock | {arrival: scaled.xreplace(clock | {LOAD: SCALE})}
+    return HeavyEstimate(*_lead(system, measure, light), arrival, scaled, enclose)
+
+
+def _clock(space: Rules, measure: Expr, arrivals: Sequence[Expr]) -> dict[Expr, Expr]:
+    """Return values that leave only the first arrival symbol, and lose nothing."""
+    unit = unit_of_time(space, measure, arrivals)
+    symbols = parameters_in([*space.rates(), measure])
+    if left := [s for s in symbols if s not in (arrivals[0], *unit)]:
+        raise OutOfClassError(f"that needs a value for {listing(left)}")
+    return dict.fromkeys(unit, ONE)
+
+
+def _lead(
+    system: System, measure: Expr, place: dict[Expr, Expr]
+) -> tuple[int, Fraction, Fraction, int]:
+    *_, (_, series) = rising_series(system, measure, place)
+    if (found := leading_term([*map(to_fraction, series)])) is None:
+        raise OutOfClassError("the approximants of its series do not settle at load 1")
+    return *found, len(series)
+
+
+def total_count(space: Rules) -> Expr:
+    return Mean(sympy.Add(*(space.variables[k] for k in infinite_columns(space))))
 
 
 def _critical(space: Rules, arrival: Expr) -> Fraction:

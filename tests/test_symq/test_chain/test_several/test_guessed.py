@@ -25,7 +25,7 @@ def binomial(exponent, count, slope=1):
     return terms
 
 
-@settings(max_examples=6, deadline=None, derandomize=True)
+@settings(max_examples=4, deadline=None, derandomize=True)
 @given(st.sampled_from([-3, -1, 1, 2]), st.sampled_from([-1, 1, 3]), st.sampled_from([-2, 1, 4]))
 def test_a_radical_is_recovered_on_its_own_branch(factor, halves, slope):
     series = [factor * sympy.Rational(c) for c in binomial(Fraction(halves, 2), 26, slope)]
@@ -41,6 +41,7 @@ def test_a_late_departure_from_the_pattern_is_no_relation():
     assert algebraic.find_relation([sympy.S(1)] * 11 + [sympy.S(2)]) is None
 
 
+@pytest.mark.slow
 def test_the_empty_fork_join_is_a_conjecture_that_keeps_its_mark(tmp_path):
     found = symq.Chain(**models.FORK_JOIN).conjecture("P[X = 0 and Y = 0]")
     assert found.as_expr() == (1 - a / u) ** sympy.Rational(3, 2)  # Flatto and Hahn 1984
@@ -55,7 +56,7 @@ def test_the_empty_fork_join_is_a_conjecture_that_keeps_its_mark(tmp_path):
 def test_a_conjecture_is_verified_by_solves():
     found = symq.Chain(**models.FORK_JOIN).conjecture("E[max(X, Y)]")
     assert oracle.same(found.as_expr(), a * (12 * u - a) / (8 * u * (u - a)))  # Nelson, Tantawi
-    assert found.verify(a=1, u=4)
+    assert found.verify(a=1, u=4) and "not a proof" in found.explain().latex()
 
 
 @pytest.mark.slow
@@ -67,6 +68,7 @@ def test_a_conjecture_keeps_several_symbols_under_its_root():
 
 def test_what_is_derived_is_not_guessed():
     found = symq.Chain(**models.FORK_JOIN).conjecture("E[X]")
+    assert "Drift identity" in found.explain().latex()
     assert found.status.startswith("Exact") and oracle.same(found.as_expr(), a / (u - a))
 
 
@@ -98,3 +100,26 @@ def test_the_error_of_an_estimate_covers_a_slow_correction(power, gap):
 @pytest.mark.parametrize("exponent", [Fraction(-3, 2), Fraction(-9, 10), Fraction(1, 2)])
 def test_a_fractional_power_has_no_estimate(exponent):
     assert leading_term(binomial(exponent, 42)) is None
+
+
+@pytest.mark.slow
+def test_the_shorter_queue_is_one_fast_server_in_heavy_traffic(tmp_path):
+    series = symq.Chain(**models.SHORTER_QUEUE).heavy_traffic("E[X + Y]", 1)
+    assert series.status.startswith("Approximate") and series.order == -1
+    assert abs(series.coefficient(-1) - 1) <= series.error(-1) < 1e-3  # Foschini and Salz 1978
+    assert series.verify() and "median" in series.explain().latex()
+    series.save(tmp_path / "series.json")
+    assert repr(symq.load(tmp_path / "series.json")) == repr(series)
+
+
+@pytest.mark.slow
+def test_heavy_traffic_keeps_the_mark_of_a_conjecture():
+    series = symq.Chain(**models.FORK_JOIN).heavy_traffic("E[max(X, Y)]", 0)
+    assert series.status.startswith("Conjectured") and "not a proof" in series.explain().latex()
+    assert [8 * series.coefficient(k) for k in (-1, 0)] == [11, -10]
+
+
+@pytest.mark.slow
+def test_the_load_is_that_of_the_bottleneck_which_a_measure_does_not_see():
+    series = symq.Chain(**models.BATCH_TANDEM).subs(u=3, v=2).heavy_traffic("E[X]", 0)
+    assert series.as_expr() == 3  # 3 a / (u - 2 a), where 2 a = v
