@@ -16,7 +16,6 @@ from symq._export.code.floats import Routine, Rows, TargetFunction
 from symq._export.code.routines import spelling
 from symq._export.text import formula_text
 
-_COMPARISONS = {"Zero": "({} == 0)", "Positive": "({} > 0)"}
 _FORMS = {
     "numpy": {
         "Zero": "numpy.where({} == 0, 1.0, 0.0)",
@@ -37,12 +36,21 @@ _FORMS = {
         "sign": "({0} == 0 ? 0.0 : copysign(1.0, {0}))",
         "logfactorial": "lgamma({} + 1)",
     },
-    "julia": _COMPARISONS
-    | {"logfactorial": "Base.sum(log, 2.0:({}); init=0.0)"}
-    | {"only_if": "({} == 1 ? 1.0 : NaN)", "Item": "{}[{} + 1]"},
-    "matlab": _COMPARISONS
-    | {"exp2": "pow2({})", "logfactorial": "gammaln({} + 1)"}
-    | {"only_if": "(1 + 0/({}))", "Item": "{}({} + 1)"},
+    "julia": {
+        "Zero": "({} == 0 ? 1.0 : 0.0)",  # as false * NaN is 0
+        "Positive": "({} > 0 ? 1.0 : 0.0)",
+        "only_if": "({} == 1 ? 1.0 : NaN)",
+        "Item": "{}[{} + 1]",
+        "logfactorial": "Base.sum(log, 2.0:({}); init=0.0)",
+    },
+    "matlab": {
+        "Zero": "({} == 0)",
+        "Positive": "({} > 0)",
+        "only_if": "(1 + 0/({}))",
+        "Item": "{}({} + 1)",
+        "exp2": "pow2({})",
+        "logfactorial": "gammaln({} + 1)",
+    },
 }
 # A row of a table, what separates two, and the table.
 _TABLES = {
