@@ -24,7 +24,7 @@ SPECIAL = (
 )
 TERMS = 200_000  # in the sums of one function, those within each other included
 _ARGUMENT = 10**15  # of gamma, and in an exponent
-_HYPER_ARGUMENT = 10**6
+_HYPER_ARGUMENT = 10**6  # past this FLINT may take minutes, and the terms are added here
 _EXACT_POWER = 8
 
 _arb: Any = flint.arb
@@ -173,7 +173,8 @@ def _hyper(tops: list[_Number], bottoms: list[_Number], point: _Number) -> _Numb
         if edge > 0 or (edge == 0 and _sign(sum(bottoms) - sum(tops) + (point < 0)) <= 0):
             raise InputError("the series of hyper diverges at these values.")
     bits = _context.prec
-    for precision in (bits + 30, 4 * bits + 1000):
+    small = all(abs(_modest(n)) < _HYPER_ARGUMENT for n in (*tops, *bottoms, point))
+    for precision in (bits + 30, 4 * bits + 1000) if small else ():
         with _context.workprec(precision):
             found = _pfq(tops, bottoms, point, last)
         if found.rel_accuracy_bits() >= bits - 20:
@@ -186,9 +187,7 @@ def _hyper(tops: list[_Number], bottoms: list[_Number], point: _Number) -> _Numb
 
 def _pfq(tops: list[_Number], bottoms: list[_Number], point: _Number, last: _Number) -> Any:
     """Ask FLINT, which has transformations and asymptotic series but may give a wide ball."""
-    a, b, (x,) = (
-        [_modest(n, _HYPER_ARGUMENT) for n in group] for group in (tops, bottoms, [point])
-    )
+    a, b, x = [*map(_arb, tops)], [*map(_arb, bottoms)], _arb(point)
     if (len(a), len(b)) == (2, 1) and last is None:
         # It cannot see in balls that a difference of parameters is whole.
         gaps = {"ab": tops[0] - tops[1], "ac": tops[0] - bottoms[0], "bc": tops[1] - bottoms[0]}
@@ -203,7 +202,7 @@ def _series(tops: list[_Number], bottoms: list[_Number], point: _Number, last: _
     Past every zero of a factor, each (a + k) / (b + k) tends to 1 monotonically. So a bound r < 1
     holds for all later ratios of terms, and the rest is at most |term| / (1 - r).
     """
-    a, b = [_arb(n) for n in tops], [_arb(n) for n in (*bottoms, 1)]
+    a, b = (sorted(map(_arb, group), key=float) for group in (tops, (*bottoms, 1)))
     total, term, small = _arb(0), _arb(1), _arb(2) ** -_context.prec
     for k in range(TERMS):
         total += term

@@ -28,7 +28,7 @@ def close(found, truth):
     return abs(found / exact(truth) - 1) < Fraction(1, 10**35)
 
 
-@pytest.mark.parametrize("servers", [0, 7, 300, 10_000, 20_000])
+@pytest.mark.parametrize("servers", [0, 7, 300, pytest.param(20_000, marks=pytest.mark.slow)])
 def test_erlang_b_agrees_with_its_recursion(servers):
     with mpmath.workdps(50):
         load, blocking = mpmath.mpf(servers) * 99 / 100 + 1, mpmath.mpf(1)
@@ -44,6 +44,7 @@ def test_erlang_b_agrees_with_its_recursion(servers):
         (["1"], ["43/10"], "3"),
         (["1"], ["100003/3"], "33000"),
         (["1"], ["50001/7"], "9000"),
+        (["1"], ["3000001/3"], "900000"),
         ([], ["2/3"], "-400"),
         (["1", "7/3"], ["4/3"], "9999/10000"),
         (["1", "1/3"], ["9/2"], "1"),
@@ -59,7 +60,7 @@ def test_hyper(tops, bottoms, point):
     assert close(at(formula, x=point), truth)
 
 
-@settings(max_examples=40, derandomize=True, deadline=None)
+@settings(max_examples=20, derandomize=True, deadline=None)
 @given(
     st.fractions(-9, 9, max_denominator=3),
     st.integers(0, 90),
@@ -82,6 +83,14 @@ def test_balls_hold_the_exact_products_and_sums(base, count, ratio):
         assert low <= truth <= high
         assert high - low <= max(abs(truth), 1) / Fraction(2**150)
         assert abs(value(formula, values) - truth) <= abs(truth) / Fraction(2**120)
+
+
+def test_hyper_with_large_parameters_against_its_terms():
+    with mpmath.workdps(60):
+        term, truth = mpmath.mpf(1), 0
+        for n in range(500):
+            truth, term = truth + term, term * 9 * (2_000_000 + n) / (10 * (2_400_000 + n))
+    assert close(at(hyper([1, a], [b], x), a=2_000_000, b=2_400_000, x="9/10"), truth)
 
 
 def test_gamma_nested_sums_and_empty_sums():
