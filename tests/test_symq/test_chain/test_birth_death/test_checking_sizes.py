@@ -19,6 +19,7 @@ def fails(formula, factor, **values):
     return formula._verifier(formula.as_expr() * factor, given).first_wrong is not None
 
 
+@pytest.mark.slow
 def test_verify_tries_each_count_and_the_level_0():
     chance = ladder("min(N, c)", "K").exact("P[N = n]")
     assert chance.verify().ok
@@ -26,7 +27,6 @@ def test_verify_tries_each_count_and_the_level_0():
     assert fails(chance, 1 + sympy.Max(c - 4, 0))
 
 
-@pytest.mark.slow
 def test_verify_with_some_values():
     chance = ladder("min(N, c)", "K").exact("P[N > n]")
     assert chance.verify(c=12).ok

@@ -197,7 +197,7 @@ def test_conditions(top, measure, values, message):
     ("birth", "death", "measure", "message"),
     [
         ("a*(N + 1)^2", "N*mu", "P[N = 0]", "unstable"),
-        ("N + 2", "N + 3", "E[N]", "infinite"),
+        ("mu*(N + 2)", "mu*(N + 3)", "E[N]", "infinite"),
         ("a", "sqrt(N)", "P[N = 0]", "linear in the level"),
         ("a", "N*mu", "E[sqrt(N)]", "rational"),
     ],
@@ -269,3 +269,12 @@ def test_literature(name):
     formula = symq.Chain(**case["chain"]).exact(case["measure"])
     assert formula(case["point"]) == pytest.approx(case["value"], rel=1e-14)
     assert formula.explain().latex().count("paragraph") >= 3
+
+
+def test_heavy_traffic_for_any_number_of_servers():
+    model = ladder("a", "min(N, c)*mu", arrival="a", departure="mu")
+    series = model.heavy_traffic("E[N]/a - 1/mu", 2)
+    gap, load = F(1, 1000), F(999, 1000) * 3
+    queued = load**3 / 6 / gap
+    waiting = queued / (1 + load + load**2 / 2 + queued) / (3 * MU * gap)
+    assert 0 < abs(at(series, c=3, rho=1 - gap) - float(waiting)) < gap**3
