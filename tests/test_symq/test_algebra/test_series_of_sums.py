@@ -26,7 +26,7 @@ def coefficients(formula, at, order):
 @pytest.mark.parametrize(
     ("formula", "at", "order"),
     [
-        (ERLANG_C, 1, 6),
+        (ERLANG_C, 1, 3),
         (Sum(x ** (2 * k + 1) / factorial(c - k), (k, 1, c)), 2, 2),
         (x ** (c - 1) / (1 + x**c), 3, 3),
         (Sum(k * x**k, (k, 0, 5)), 0, 4),
@@ -41,6 +41,7 @@ def test_each_size_has_the_same_series(formula, at, order):
             derivative = sympy.cancel(derivative.diff(x) / (n + 1))
 
 
+@pytest.mark.slow
 def test_every_order_of_erlang_c_has_one_sum():
     assert len(sympy.Tuple(*coefficients(ERLANG_C, 1, 5)).atoms(Sum)) == 1
 

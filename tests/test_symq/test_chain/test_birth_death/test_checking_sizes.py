@@ -27,6 +27,7 @@ def test_verify_tries_each_count_and_the_level_0():
     assert fails(chance, 1 + sympy.Max(c - 4, 0))
 
 
+@pytest.mark.slow
 def test_verify_with_some_values():
     chance = ladder("min(N, c)", "K").exact("P[N > n]")
     assert chance.verify(c=12).ok

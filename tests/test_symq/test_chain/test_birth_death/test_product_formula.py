@@ -118,13 +118,14 @@ def test_symbolic_sizes(name):
         agree(model, law, {"c": c, "K": K}, error=0, skip=skip)
 
 
-@pytest.mark.parametrize("name", quick(UNLIMITED, "Erlang-A"))
+@pytest.mark.parametrize("name", quick(UNLIMITED, "M/M/inf"))
 def test_unlimited_chains(name):
     birth, death, rates = UNLIMITED[name]
     law = law_of(lambda k: rates(k, 3)[0], lambda k: rates(k, 3)[1], 0, 32)
     agree(ladder(birth, death), law, {"c": 3})
 
 
+@pytest.mark.slow
 @settings(max_examples=4, derandomize=True, deadline=None)
 @given(st.lists(st.integers(1, 4), min_size=6, max_size=6), st.integers(-2, 1), st.integers(4, 12))
 def test_any_piecewise_rates_on_a_range_of_numbers(n, low, high):
@@ -207,6 +208,7 @@ def test_refusals(birth, death, measure, message):
         ladder(birth, death).exact(measure)
 
 
+@pytest.mark.slow
 def test_ten_thousand_servers():
     blocking, load = 1.0, 9900
     for n in range(1, 10_001):
