@@ -162,10 +162,9 @@ def _solve(
         for own_row in entries.values():
             row = {column: field.dot(products) for column, products in own_row.items()}
             rows.append({column: entry for column, entry in row.items() if entry})
-    # With the high powers first, the system is close to triangular.
     width = len(unknowns)
     rows = [{k % (width + 2): x for k, x in row.items()} for row in rows if row]
-    factors = Factors(field, sorted(rows, key=lambda row: (max(row), len(row))))
+    factors = Factors(field, _near_triangular(rows, width + 1))
     if width + 1 in factors.pivots or not (without_mean or width in factors.pivots):
         return None
     solved = factors.backwards([field.zero] * (width + 1) + [field.one])
@@ -174,6 +173,16 @@ def _solve(
         if coefficient:
             potential[piece][powers] = coefficient
     return field, solved[width], potential
+
+
+def _near_triangular(rows: Sequence[Row], given: int) -> Iterator[Row]:
+    """Yield next the row that brings the fewest new unknowns, which keeps the formulas short."""
+    new = {k: row.keys() - {given} for k, row in enumerate(rows)}
+    while new:
+        chosen = min(new, key=lambda k: (len(new[k]), len(rows[k])))
+        seen = new[chosen]
+        yield from (rows[k] for k, own in new.items() if own <= seen)
+        new = {k: own - seen for k, own in new.items() if not own <= seen}
 
 
 def _numerators(formulas: tuple[Expr, ...], variables: tuple[Expr, ...]) -> list[Terms]:

@@ -20,7 +20,7 @@ from symq._chain.several.product_form import find_product
 from symq._chain.several.rates import Survey, survey
 from symq._chain.several.regions import cover
 from symq._chain.several.signs import divisors
-from symq._chain.several.stations import Station, product_mean
+from symq._chain.several.stations import FIRST_TERMS, Station, product_mean
 from symq._chain.stability.at_values import require_stable
 from symq._chain.states.rules import Rule, Rules
 from symq._chain.states.system import System
@@ -100,16 +100,19 @@ def _product_mean(
         parts = cover(space, lambda view: view.formula(f, view.region.state))
         return product_mean(space, stations, parts, level)
 
-    tests = {test for test in tests_in([reward]) if parameters_in([test])}
+    tests = {test for test in tests_in([reward]) if parameters_in([test]) or _is_high(space, test)}
     if not tests:
         return total(reward)
     test = tests.pop()
     gap, *_ = test.args
     variables = gap.atoms(Variable)
     if tests or len(variables) != 1 or (slope := gap.diff(x := variables.pop())) not in (1, -1):
-        raise OutOfClassError("its product form is summed to a symbolic level of one variable only")
+        raise OutOfClassError(
+            "its product form is summed to a high or symbolic level of one variable only"
+        )
     column, level = space.variables.index(x), sympy.expand(x - gap / slope)
-    levels.append(Condition(level, space.low[column], strict=False, whole=True))
+    if not level.is_number:
+        levels.append(Condition(level, space.low[column], strict=False, whole=True))
     without, within = (reward.xreplace({test: outcome}) for outcome in (NIL, ONE))
     if isinstance(test, Zero) or slope == 1:
         sides = [not isinstance(test, Zero)]
@@ -117,6 +120,16 @@ def _product_mean(
         without, within, sides = within, without, [False, True]
     sums = [total(without), *(total(within - without, (column, level, side)) for side in sides)]
     return sympy.Add(*(mean for mean, _ in sums)), [r for _, ratios in sums for r in ratios]
+
+
+def _is_high(space: Rules, test: Expr) -> bool:
+    """Say whether a variable is compared with a number that is best treated as a symbol."""
+    number, rest = test.args[0].as_coeff_Add()
+    return bool(number.is_Integer) and any(
+        rest == sign * x and -sign * number - low > FIRST_TERMS // 2
+        for x, low in zip(space.variables, space.low, strict=True)
+        for sign in (1, -1)
+    )
 
 
 def _by_drift(chain: Survey, measure: Expr) -> Derived | None:

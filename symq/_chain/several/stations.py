@@ -20,6 +20,7 @@ from symq._chain.several.regions import Region, RegionView, State, whole
 from symq._chain.states.rules import Rules
 
 COUNT = sympy.Symbol("n ")  # no user's name holds a space
+FIRST_TERMS = 64  # that are taken one by one
 _U = sympy.Dummy("u")
 _Factor = tuple[int, Expr, int, bool]  # x^power base^x, summed at a value or from it upwards
 
@@ -103,6 +104,8 @@ class Station:
         for k, (z, (power, base, start, far)) in enumerate(zip(marks, factors, strict=True)):
             for _ in range(power):
                 found = z * found.diff(z)
+            if start > FIRST_TERMS:
+                raise OutOfClassError(f"its product form is split at a level above {FIRST_TERMS}")
             first, derivative = [], found
             for n in range(start + (not far)):
                 first.append(derivative.xreplace({z: NIL}) / math.factorial(n) * z**n)

@@ -256,3 +256,8 @@ def test_a_part_that_nothing_else_affects_has_the_law_of_its_own_chain():
     assert formula(a=1, b=0.5, u=2, v=3) == pytest.approx(1 / weights.sum())
     with pytest.raises(symq.ConditionError):
         formula(a=1, b=0.5, u=2, v=0.5)
+
+
+def test_a_high_level_has_its_geometric_tail():
+    model, load = symq.Chain(**models.SIGNALS).subs(u=1), a
+    assert oracle.same(model.exact("P[X >= 500]").as_expr(), load**500)
