@@ -10,6 +10,8 @@ is that its (m j)-th derivative vanishes m times: linear equations for the coeff
 at the zeros of f_0. A named zero s is the unknown for which z - s vanishes.
 """
 
+import math
+import random
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from fractions import Fraction
@@ -35,7 +37,7 @@ from symq._algebra.zero_forms import lowered, shortest
 from symq._algebra.zeros import Coefficients, NamedZero, Unknown, Vanishing
 from symq._errors import InputError
 
-_CANCELLATION = 32  # orders
+_CANCELLATION, _TRIAL = 32, 3  # orders
 _System = tuple[Expr, ...]  # of `Vanishing`
 
 
@@ -45,12 +47,13 @@ def expand_with_zeros(
     """The samples give values to the other symbols, at which the formula holds beside the point."""
     nodes = sorted((x for x in formula.atoms(NamedZero, Unknown) if x.has(*point.symbols)), key=str)
     places = {node: Mean(Variable(f"zero {k}")) for k, node in enumerate(nodes)}
-    plain, extra = formula.xreplace(places), 0
+    plain = formula.xreplace(places)
     parts = {c for node in nodes for p in node.atoms(Coefficients) for c in p.args}
     finite = [at for at in point.at if at != sympy.oo]
     single = point.symbols * (len(point.symbols) == 1)
     formulas = [plain, *parts, *finite, *point.symbols]
     home = Extension(formulas, samples, without=single)
+    extra = _lost(home.wider(), point, plain, list(places.values())) if nodes else 0
     while extra <= _CANCELLATION:
         length = max(order, 0) + 1 + extra
         field, leaves = _Unknowns(home, point, length).expand(nodes)
@@ -65,6 +68,19 @@ def expand_with_zeros(
         except TooShortError:
             extra = 2 * extra or 1
     raise InputError(f"the measure divides by something that is zero near {point}.")
+
+
+def _lost(field: Extension, point: Point, formula: Expr, leaves: Sequence[Expr]) -> int:
+    """Return how many orders the poles of a formula cost, tried on stand-ins for the nodes."""
+    expander, draw = Expander(field, point, _TRIAL), random.Random(0)
+    terms = ([field.number(draw.randint(2, 999)) for _ in range(_TRIAL)] for _ in leaves)
+    try:
+        series = expander.expand(
+            formula, dict(zip(leaves, map(expander.series, terms), strict=True))
+        )
+    except (TooShortError, InputError):
+        return 0
+    return max(_TRIAL - math.ceil(series.stop), 0)
 
 
 def _system(node: Expr) -> tuple[_System, int]:

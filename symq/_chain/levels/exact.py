@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from fractions import Fraction
 from functools import partial
 
 import sympy
@@ -114,8 +115,8 @@ class _Measure:
     def _agree(self, first: Expr, general: Expr, n: Expr, k: int) -> bool:
         field = self._means.field
         try:
-            gap = substitute(general, {n: sympy.Integer(k)}) - first
-            return not any(value(gap, field.values(j)) for j in range(len(field.samples[:2])))
+            samples = ({**field.values(j), n: Fraction(k)} for j in range(len(field.samples[:2])))
+            return not any(value(general - first, values, 8) for values in samples)
         except InputError:
             return False
 
