@@ -40,6 +40,11 @@ class Positive(sympy.Function):  # type: ignore[misc]
     def _sympystr(self, printer: Any) -> str:
         return f"({printer.doprint(self.args[0])} > 0)"
 
+    def _latex(self, printer: Any, exp: str = "1") -> str:
+        return _indicator_latex(f"{printer._print(self.args[0])} > 0", exp)
+
+    _imp_ = staticmethod(lambda x: 1 * (x > 0))  # what `sympy.lambdify` calls
+
 
 class Zero(sympy.Function):  # type: ignore[misc]
     """1 where the argument is zero, else 0."""
@@ -52,6 +57,15 @@ class Zero(sympy.Function):  # type: ignore[misc]
 
     def _sympystr(self, printer: Any) -> str:
         return f"({printer.doprint(self.args[0])} = 0)"
+
+    def _latex(self, printer: Any, exp: str = "1") -> str:
+        return _indicator_latex(f"{printer._print(self.args[0])} = 0", exp)
+
+    _imp_ = staticmethod(lambda x: 1 * (x == 0))
+
+
+def _indicator_latex(test: str, exponent: str) -> str:
+    return rf"\mathbf{{1}}_{{\{{{test}\}}}}" + f"^{{{exponent}}}" * (exponent != "1")
 
 
 class Mean(sympy.Function):  # type: ignore[misc]

@@ -46,11 +46,12 @@ def render(output: Output, form: str) -> str:
 
 def symbolic(result: Series | Formula, report: Report | None) -> Output:
     facts: dict[str, Any] = {"measure": result.measure, "status": result.status}
-    facts["conditions"] = [str(condition) for condition in result._conditions]
-    facts["expression"] = formula_text(result._expr())
+    facts["conditions"] = [str(condition) for condition in result._short_conditions()]
+    facts["expression"] = formula_text(result._glossary.shorten(result._expr()))
+    facts["definitions"] = {name: str(clause) for name, clause in result.definitions.items()}
     rows = [["measure", "formula"], [result.measure, facts["expression"]]]
     if isinstance(result, Series):
-        series = result._series
+        series = result._shortened(result._glossary)
         facts |= {"order": series.order, "remainder": remainder_text(series)}
         rows = [["degree", "term", "coefficient"]] + [
             [
@@ -69,7 +70,7 @@ def symbolic(result: Series | Formula, report: Report | None) -> Output:
         facts,
         lambda: str(result),
         lambda: f"{result.latex()}\n{comment(result.status)}",
-        aside=result.status,
+        aside=f"{result._where()}\n{result.status}".lstrip(),
     )
     return checked(shown, report)
 

@@ -179,7 +179,7 @@ class _Writer:
         return parts + self._include(figure or figures.of_bars(solution, self._model, measure))
 
     def _formula(self, result: Any, explain: bool) -> list[str]:
-        conditions = conditions_latex(result._conditions)
+        conditions = conditions_latex(result._short_conditions())
         nature = prose(result._nature()) + (f", for {conditions}." if conditions else ".")
         parts = [f"{nature}\n{result.latex()}"]
         with suppress(SymqError):

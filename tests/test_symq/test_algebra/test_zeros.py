@@ -31,7 +31,17 @@ from symq._export.plots.axes import offscreen
 from symq._record import Call
 
 POINT = {"lambda": 1, "mu": 4, "theta": sympy.S(1) / 8, "n": 5, "c": 3, "z": sympy.S(1) / 4}
-NAMES = ["zero", "sum over zeros", "unknowns", "nested", "series", "finite sum", "hypergeometric"]
+NAMES = [
+    "indicators",
+    "special",
+    "zero",
+    "sum over zeros",
+    "unknowns",
+    "nested",
+    "series",
+    "finite sum",
+    "hypergeometric",
+]
 
 
 @pytest.mark.parametrize("name", NAMES)

@@ -32,6 +32,7 @@ from tex import compile_latex, needs_tex
 
 import symq
 from symq._algebra.zeros import Coefficients, DiscZeros, Unknown, Vanishing, ZeroSum
+from symq._cli import output
 from symq._export.latex import where_latex
 from symq._record import Call
 from symq._results.equations import Equations, equal, inline
@@ -89,6 +90,14 @@ def test_a_name_is_never_a_parameter(taken):
     result = formula("f", sympy.Symbol(taken) * bulk_zero() + sympy.Symbol("u") * mixed_parts()[0])
     assert sorted(result.definitions) == ["v_1", "v_2", "zeta"]
     assert r"\zeta" in result.latex()
+
+
+def test_the_command_line_defines_the_names():
+    shown = output.symbolic(nested(), None)
+    assert shown.facts["expression"] == "sigma_1*sigma_2"
+    assert shown.facts["conditions"][-1] == "sigma_2 + 1 > 0"
+    assert shown.facts["definitions"]["sigma_1"] in shown.aside
+    assert output.symbolic(ALL["series"](), None).rows[1] == ["0", "1", "sigma"]
 
 
 def test_names_can_be_changed():
