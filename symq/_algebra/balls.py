@@ -1,8 +1,6 @@
 """Ball arithmetic: its precision, and the way in and out."""
 
-import threading
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from fractions import Fraction
 from typing import Any
 
@@ -10,23 +8,12 @@ import flint
 
 from symq._algebra.nodes import Expr
 from symq._algebra.numbers import Interval, UndecidedError, value
+from symq._algebra.precision import working as working
 from symq._algebra.rings import Function, Item, RingMatrix, as_row, compile_formula, entries, taylor
 
 acb: Any = flint.acb
 arb: Any = flint.arb
 context: Any = flint.ctx
-_LOCK = threading.RLock()  # python-flint has one precision for the whole process
-
-
-@contextmanager
-def working(bits: int) -> Iterator[None]:
-    with _LOCK:
-        before = context.prec, context.cap
-        context.prec, context.cap = bits, 1 << 24  # each series carries its own length
-        try:
-            yield
-        finally:
-            context.prec, context.cap = before
 
 
 def ball(number: Expr) -> Item:

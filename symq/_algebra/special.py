@@ -16,6 +16,7 @@ import flint
 import sympy
 
 from symq._algebra.nodes import Ends, Expr, Positive, UndecidedError, Zero
+from symq._algebra.precision import context, working
 from symq._errors import InputError, LimitError, quote
 
 SPECIAL = (
@@ -29,7 +30,6 @@ _EXACT_POWER = 8
 
 _arb: Any = flint.arb
 _fmpq: Any = flint.fmpq
-_context: Any = flint.ctx
 _Number: TypeAlias = Any  # fmpq or arb
 _Indices: TypeAlias = dict[Expr, _Number]
 _Term: TypeAlias = Callable[[_Indices], _Number]
@@ -39,7 +39,7 @@ Binary: TypeAlias = tuple[int, int]  # (m, e) for m * 2^e
 def enclose_special(expr: Expr, part: Callable[[Expr], Ends], bits: int) -> tuple[Binary, Binary]:
     """Return the middle and the radius of a ball, given bounds on any formula in the arguments."""
     term = _Compiler(part).node(expr, frozenset())
-    with _context.workprec(bits):
+    with working(bits):
         try:
             found = _arb(term({}))
         except ZeroDivisionError:
@@ -172,10 +172,10 @@ def _hyper(tops: list[_Number], bottoms: list[_Number], point: _Number) -> _Numb
         edge = 1 if excess else _sign(abs(point) - 1)
         if edge > 0 or (edge == 0 and _sign(sum(bottoms) - sum(tops) + (point < 0)) <= 0):
             raise InputError("the series of hyper diverges at these values.")
-    bits = _context.prec
+    bits = context.prec
     small = all(abs(_modest(n)) < _HYPER_ARGUMENT for n in (*tops, *bottoms, point))
     for precision in (bits + 30, 4 * bits + 1000) if small else ():
-        with _context.workprec(precision):
+        with working(precision):
             found = _pfq(tops, bottoms, point, last)
         if found.rel_accuracy_bits() >= bits - 20:
             return found
@@ -203,7 +203,7 @@ def _series(tops: list[_Number], bottoms: list[_Number], point: _Number, last: _
     holds for all later ratios of terms, and the rest is at most |term| / (1 - r).
     """
     a, b = (sorted(map(_arb, group), key=float) for group in (tops, (*bottoms, 1)))
-    total, term, small = _arb(0), _arb(1), _arb(2) ** -_context.prec
+    total, term, small = _arb(0), _arb(1), _arb(2) ** -context.prec
     for k in range(TERMS):
         total += term
         if k == last:

@@ -1,5 +1,6 @@
 """The symbols that a user's formula has beyond those of the model, such as rho."""
 
+from collections.abc import Collection
 from dataclasses import replace
 from functools import cache
 from graphlib import CycleError, TopologicalSorter
@@ -21,8 +22,10 @@ _PARTS = 20_000  # in a definition written out, as definitions in one another ca
 class Definitions:
     """Gives the meaning of each name in a formula, and remembers which definitions it used."""
 
-    def __init__(self, where: object, vocabulary: Vocabulary, load: Expr | None) -> None:
-        self._vocabulary, self._load = vocabulary, load
+    def __init__(
+        self, where: object, vocabulary: Vocabulary, load: Expr | None, free: Collection[str] = ()
+    ) -> None:
+        self._vocabulary, self._load, self._free = vocabulary, load, free
         given = dict(named_entries("where", where))
         if len(given) > _limits.VARIABLES:
             raise LimitError(f"where may define {_limits.VARIABLES} names at most.")
@@ -44,7 +47,7 @@ class Definitions:
 
     def unexpanded(self, name: str) -> Expr:
         """Resolve a name, and leave a defined one as a symbol."""
-        if name in self._names:
+        if name in self._names or name in self._free:
             return sympy.Symbol(name)
         if name in self._vocabulary.parameters:
             return self._vocabulary.parameters[name]

@@ -34,6 +34,11 @@ class Vocabulary:
             raise InputError(f"the measure {quote(measure)} is infinite; leave out inf.")
         return expr
 
+    def free_names(self, measure: object) -> set[str]:
+        """Return n or z, if a measure has one that is none of the model's names."""
+        words = {token.text for token in tokenise(measure)} if isinstance(measure, str) else set()
+        return {s.name for s in _FREE} & words - {*self.variables, *self.named, *self.parameters}
+
     def define(self, measure: object) -> Expr:
         """Read a measure that may bring new parameters, such as costs, outside its brackets."""
         if not isinstance(measure, str):

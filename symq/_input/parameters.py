@@ -11,8 +11,9 @@ import numpy as np
 import sympy
 
 from symq import _limits
-from symq._algebra.nodes import Expr, build
+from symq._algebra.nodes import Expr, build, index_for, substitute
 from symq._algebra.numbers import value
+from symq._algebra.special import SPECIAL
 from symq._errors import InputError, LimitError, concerning, listing, quote, unknown
 from symq._input.grammar import FUNCTIONS, Resolver, checked, decimal_number, parse
 from symq._input.tokens import canonical_name
@@ -32,6 +33,7 @@ class Reader:
         if isinstance(given, str):
             return parse(given, resolve, conditions=conditions, decimal=self._decimal)
         if isinstance(given, sympy.Expr):
+            self._special = not conditions  # as in the grammar, they are for a formula to check
             return checked(self._adopt(given, resolve, 0), given)
         return self._number(given)
 
@@ -63,11 +65,30 @@ class Reader:
             return expr
         if isinstance(expr, sympy.Abs):  # SymPy's form of sqrt(x**2) for a real x
             return sympy.sqrt(self._adopt(expr.args[0], resolve, depth + 1) ** 2)
+        if isinstance(expr, SPECIAL) and resolve is not sympy.Symbol and self._special:
+            return self._adopt_special(expr, resolve, depth + 1)
         if not isinstance(expr, _ALLOWED):
             raise InputError(
                 f"{quote(expr)} is not supported; use real arithmetic and {listing(FUNCTIONS)}."
             )
         return build(expr.func, [self._adopt(part, resolve, depth + 1) for part in expr.args])
+
+    def _adopt_special(self, expr: Expr, resolve: Resolver, depth: int) -> Expr:
+        def each(parts: Iterable[Expr]) -> list[Expr]:
+            return [self._adopt(part, resolve, depth) for part in parts]
+
+        if isinstance(expr, sympy.hyper):
+            return sympy.hyper(each(expr.ap), each(expr.bq), *each([expr.argument]))
+        if not isinstance(expr, sympy.Sum):
+            return build(expr.func, each(expr.args))
+        *inner, (own, *ends) = expr.limits
+        stand_in, hidden = sympy.Dummy(), sympy.Symbol(f"#{depth}")
+        term = (sympy.Sum(expr.function, *inner) if inner else expr.function).xreplace(
+            {own: hidden}
+        )
+        term = self._adopt(term, lambda n: stand_in if n == hidden.name else resolve(n), depth)
+        index = index_for([term, *each(ends)])
+        return sympy.Sum(substitute(term, {stand_in: index}), (index, *each(ends)))
 
 
 def _number(given: Any) -> Expr:

@@ -189,7 +189,9 @@ class Model(Recorded, ABC):
         where
             What the formula's own symbols stand for, as in ``{"rho": "lambda/mu"}``.
         """
-        names, exact = Definitions(where, self._vocabulary, self._load()), switch("exact", exact)
+        free = self._vocabulary.free_names(measure)
+        names = Definitions(where, self._vocabulary, self._load(), free)
+        exact = switch("exact", exact)
         with concerning("formula"):
             claim = read_claim(formula, names)
         if exact:

@@ -84,3 +84,28 @@ def test_the_new_names_remain_free_for_parameters():
     assert model.exact("P[N = 1]")(a=1, gamma=1, Sum=1, hyper=1, factorial=1) == 0.25
     with pytest.raises(symq.InputError, match="not a function"):
         model.subs(a="binomial(4, 2)")
+
+
+@pytest.mark.parametrize(
+    ("top", "measure", "formula", "right"),
+    [
+        ("K", "P[N = n]", "a^n*(1 - a)/(1 - a^(K + 1))", False),  # for n > K
+        ("K", "P[N >= n]", "Sum(a^k, (k, n, K))/Sum(a^k, (k, 0, K))", True),
+        ("inf", "P[N = n]", "(1 - a)*a^n", True),
+        ("inf", "P[N = n]", "(1 - a)*a^max(n, 1)", False),
+        ("inf", "E[z^N]", "(1 - a)/(1 - a*z)", True),
+        ("inf", "E[z^N]", "z*(1 - a)/(1 - a*z)", False),
+    ],
+)
+def test_check_with_n_and_z(top, measure, formula, right):
+    report = ladder("1", top).check(measure, formula)
+    assert (report.ok, report.first_wrong is None) == (right, right)
+
+
+def test_check_takes_a_sum_of_sympy():
+    loss = ladder("N", "c")
+    formula = loss.exact("P[N = c]").as_expr()
+    assert loss.check("P[N = c]", formula).ok
+    assert not loss.check("P[N = c]", formula.subs(c, c + 1)).ok
+    with pytest.raises(symq.InputError, match="not supported"):
+        ladder(sympy.factorial(c))
