@@ -1,5 +1,7 @@
 """Models and symbols that several test files use."""
 
+import re
+
 import sympy
 
 import symq
@@ -19,6 +21,13 @@ def rule(rate, when=None, **to):
 def birth_death(top, up="lambda", down="mu", **options):
     transitions = [rule(up, X="X + 1"), rule(down, X="X - 1")]
     return symq.Chain(variables={"X": top}, transitions=transitions, **options)
+
+
+def queue(rules, where=None, arrival="a", discrete=False, **phases):
+    """Return a chain in an unlimited X, and in the variables whose tops are given."""
+    used = any(re.search(r"\ba\b", str(entry["rate"])) for entry in rules)
+    options = {"where": where, "arrival": arrival if used else None, "discrete": discrete}
+    return symq.Chain(variables={"X": "inf", **phases}, transitions=rules, **options)
 
 
 def mm1(top="inf"):

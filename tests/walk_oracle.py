@@ -24,10 +24,14 @@ class Walk:
     def chain(self):
         rules = []
         for i, j, step, rate, scaled in self.moves:
-            level = "0" if step is None else f"max(X + {step}, 0)" if self.clipped else f"X + {step}"
+            level = (
+                "0" if step is None else f"max(X + {step}, 0)" if self.clipped else f"X + {step}"
+            )
             rules.append(rule(f"{rate}" + "*a" * scaled, f"S = {i}", X=level, S=str(j)))
         variables = {"X": "inf", "S": self.phases - 1}
-        return symq.Chain(variables=variables, transitions=rules, arrival="a", discrete=self.discrete)
+        return symq.Chain(
+            variables=variables, transitions=rules, arrival="a", discrete=self.discrete
+        )
 
     def law(self, a, height=1500):
         """Return the probabilities by level and phase, of the chain cut at a height."""
@@ -42,6 +46,10 @@ class Walk:
         balance = sparse.csc_matrix((rates, (rows, columns)), (size, size))
         law = np.append(1, spsolve(balance[1:, 1:], -balance[1:, 0].toarray().ravel()))
         return (law / law.sum()).reshape(height, self.phases)
+
+    def critical(self):
+        """Return the a at which the drift, which is linear in it, vanishes."""
+        return self.drift(0) / (self.drift(0) - self.drift(1))
 
     def drift(self, a):
         generator, pull = np.zeros((self.phases, self.phases)), np.zeros(self.phases)

@@ -16,7 +16,7 @@ from symq._algebra.trial_values import trial_values
 
 def generic_values(formulas: Sequence[Expr], conditions: Sequence[Condition]) -> Iterator[Values]:
     """Yield two sets of values, and then each symbol past every scale of the formulas in turn."""
-    symbols, far, draw = parameters_in(formulas), _span(formulas) + 4, random.Random(0)
+    symbols, far, draw = parameters_in(formulas), span_of(formulas) + 4, random.Random(0)
     whole = parameters_in(c.larger - c.smaller for c in conditions if c.whole)
     for tilt in [{}, *({s: bits} for s in symbols for bits in (far, -far))]:
         attempts = 12 if tilt else 3000
@@ -31,6 +31,7 @@ def generic_values(formulas: Sequence[Expr], conditions: Sequence[Condition]) ->
             yield moved if all(c.holds(moved) for c in own) else values
 
 
-def _span(formulas: Iterable[Expr]) -> int:
+def span_of(formulas: Iterable[Expr]) -> int:
+    """Return the bits between 1 and the most extreme number in some formulas."""
     numbers = {n for formula in formulas for n in formula.atoms(sympy.Rational) if n}
     return min(max((math.ceil(abs(log2(to_fraction(n)))) for n in numbers), default=0), 200)

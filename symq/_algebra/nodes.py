@@ -214,11 +214,20 @@ def _substitute_in_sum(expr: Expr, values: Mapping[Expr, Expr]) -> Expr:
 
 def substitute(expr: Expr, values: Mapping[Expr, Expr]) -> Expr:
     """Replace subexpressions, all at once, with the guards of `build`."""
-    if expr in values:
-        return values[expr]
-    if isinstance(expr, sympy.Sum):
-        return _substitute_in_sum(expr, values)
-    arguments = [substitute(argument, values) for argument in expr.args]
-    if all(new is old for new, old in zip(arguments, expr.args, strict=True)):
-        return expr
-    return build(expr.func, arguments)
+    definitions: dict[Expr, Expr] = {}  # which may be long, and recur
+
+    def visit(part: Expr) -> Expr:
+        if part in values:
+            return values[part]
+        if isinstance(part, sympy.Sum):
+            return _substitute_in_sum(part, values)
+        if not part.args:
+            return part
+        if part.is_Function and part in definitions:
+            return definitions[part]
+        arguments = [visit(argument) for argument in part.args]
+        same = all(new is old for new, old in zip(arguments, part.args, strict=True))
+        found = part if same else build(part.func, arguments)
+        return definitions.setdefault(part, found) if part.is_Function else found
+
+    return visit(expr)

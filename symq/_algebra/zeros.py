@@ -9,6 +9,7 @@ zeros it expects in the disc, and has no value where that count is wrong.
 """
 
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from typing import Any, TypeAlias
 
@@ -169,11 +170,8 @@ class Unknown(_OfZeros):
     _imp_ = staticmethod(plain_zeros.unknown)
 
     def enclose(self, part: _Part, bits: int) -> Ends:
-        system = tuple(
-            (zeros.bounds(part), tuple(g.bounds(part) for g in terms))
-            for zeros, *terms in (equations.args for equations in self.args[1:])
-        )
-        return _solve(system, bits)[int(self.args[0]) - 1]
+        values = frozenset((symbol, part(symbol)) for symbol in self._symbols)
+        return _solve(_Posed(self.args[1:], values, bits, part))[int(self.args[0]) - 1]
 
     def _written(self, printer: Any) -> tuple[Expr, list[tuple[str, str]]]:
         """Return the variable and, for each set of zeros, the g_k and its polynomial."""
@@ -269,9 +267,24 @@ def _require_apart(bounds: _Bounds) -> None:
             raise failure from None
 
 
-@lru_cache(256)
-def _solve(system: tuple[tuple[_Disc, tuple[_Bounds, ...]], ...], bits: int) -> list[Ends]:
+@dataclass(frozen=True)
+class _Posed:
+    """Equations at some values. Their unknowns share one solve."""
+
+    equations: tuple[Expr, ...]
+    values: frozenset[tuple[Expr, Ends]]
+    bits: int
+    part: _Part = field(compare=False)
+
+
+@lru_cache(32)
+def _solve(posed: _Posed) -> list[Ends]:
     """A polynomial vanishes at the zeros if its remainder by their product does."""
+    part, bits = posed.part, posed.bits
+    system = [
+        (zeros.bounds(part), [g.bounds(part) for g in terms])
+        for zeros, *terms in (equations.args for equations in posed.equations)
+    ]
     with working(bits):
         rows = []
         for disc, terms in system:

@@ -1,19 +1,21 @@
 """Choosing the method that gives a measure of a chain in closed form."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 
-from symq._algebra.nodes import Expr, parameters_in
+from sympy import Tuple
+
+from symq._algebra.nodes import Expr, parameters_in, switches
 from symq._chain.birth_death.exact import product_formula
 from symq._chain.derive import explain
-from symq._chain.derive.closed_form import Derived, OutOfClassError
+from symq._chain.derive.closed_form import Derived, DivergentError, OutOfClassError
 from symq._chain.derive.exact import exact_formula
 from symq._chain.levels.exact import kernel_formula
 from symq._chain.several.exact import proved_formula
 from symq._chain.states.rules import Rules
 from symq._chain.states.system import System
-from symq._errors import InputError
-from symq._input.parameters import require_values
+from symq._errors import InputError, LimitError
 from symq._model.base import tests_in
 
 
@@ -27,7 +29,13 @@ def closed_form(system: System, measure: Expr, explicit: bool = True) -> Derived
     sizes = parameters_in([*space.shape(), *tests_in(space.rates())])
     levels = parameters_in(tests_in([measure]))
     if not sizes and space.count(()) is not None and not levels:
-        formula, conditions = exact_formula(system, measure)
+        try:
+            formula, conditions = exact_formula(system, measure)
+        except LimitError as error:
+            with suppress(OutOfClassError):  # a size in min() makes many rates, and one product
+                if isinstance(space, Rules) and parameters_in(switches(Tuple(*space.rates()))):
+                    return product_formula(system, measure)
+            raise error from None
         return Derived(formula, conditions, lambda: explain.formula_steps(system))
     methods: list[Callable[[System, Expr], Derived]] = [product_formula]
     if not sizes:
@@ -35,11 +43,19 @@ def closed_form(system: System, measure: Expr, explicit: bool = True) -> Derived
     for method in methods if isinstance(space, Rules) else ():
         try:
             return method(system, measure)
+        except DivergentError as reason:
+            raise InputError(
+                f"there is no closed form, as {reason}; lower the load, or use finite buffers."
+            ) from None
         except OutOfClassError as reason:
             reasons.append(str(reason))
+    why = ", and ".join(dict.fromkeys(filter(None, reasons))) or "its states are listed"
     if sizes or space.count(()) is not None:
-        require_values(sizes or levels, "an exact formula")
+        name = (sizes or levels)[0]
+        raise InputError(
+            f"{name} has no value, and symq finds no closed form without one, as {why}; "
+            f"use subs({{'{name}': ...}}) or --set {name}=..."
+        )
     raise NoFormulaError(
-        f"symq finds no closed form, as {', and '.join(dict.fromkeys(filter(None, reasons)))}; "
-        "use conjecture(), light_traffic() or curve()."
+        f"symq finds no closed form, as {why}; use conjecture(), light_traffic() or curve()."
     )

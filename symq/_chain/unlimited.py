@@ -102,7 +102,7 @@ class ClosedChain(SolvedChain):
         self, chain: RepeatingChain, scaling: LoadScaling, measure: str, order: int
     ) -> Series | None:
         expr = self._vocabulary.read(measure)
-        series = leading_terms(chain.levels, scaling.place, substitute(expr, scaling.place), order)
+        series = leading_terms(chain, scaling.place, substitute(expr, scaling.place), order)
         if series is None:
             return None
         conditions = scaling.to_full_load(chain.conditions)

@@ -10,7 +10,7 @@ import sympy
 
 from symq._algebra.conditions import Condition, require
 from symq._algebra.nodes import Expr, Variable, parameters_in, substitute, switches
-from symq._algebra.numbers import Interval, Values, log2, to_fraction, to_rationals, value
+from symq._algebra.numbers import Interval, Values, log2, to_rationals, value
 from symq._algebra.trial_values import trial_values
 from symq._checks.rounding import BITS, Equation, remark_on, unround
 from symq._errors import (
@@ -55,11 +55,6 @@ class Probe:
     thrifty: Callable[[Values, int], Interval] | None = None  # `enclose`, but it gives up sooner
     whole: Sequence[Expr] = ()  # the symbols that are counts
     levels: Sequence[Expr] = ()  # those counts that start at 0, as the n of P[X = n] does
-
-
-def span_of(formulas: Iterable[Expr]) -> int:
-    numbers = {n for formula in formulas for n in formula.atoms(sympy.Rational) if n}
-    return min(max((math.ceil(abs(log2(to_fraction(n)))) for n in numbers), default=0), 200)
 
 
 @dataclass(frozen=True)

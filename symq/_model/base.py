@@ -9,10 +9,11 @@ from typing import Any, Self, TypeVar
 
 from symq import _limits
 from symq._algebra.expansion_point import Point
+from symq._algebra.generic_values import span_of
 from symq._algebra.nodes import NIL, Expr, Positive, Zero, parameters_in, substitute
 from symq._algebra.numbers import Interval, Values, to_float, to_rationals
 from symq._checks.checked_measure import CheckedMeasure
-from symq._checks.formula_by_solves import Probe, span_of
+from symq._checks.formula_by_solves import Probe
 from symq._checks.user_formula import check_claim
 from symq._errors import InputError, LimitError, concerning, listing, quote
 from symq._input.claims import Remainder, read_claim, read_small

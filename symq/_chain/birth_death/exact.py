@@ -22,7 +22,7 @@ from symq._chain.birth_death.forms import shortest, upright
 from symq._chain.birth_death.product import ProductLaw
 from symq._chain.birth_death.signs import Signs
 from symq._chain.birth_death.terms import released
-from symq._chain.derive.closed_form import Derived, OutOfClassError
+from symq._chain.derive.closed_form import Derived, DivergentError, OutOfClassError
 from symq._chain.states.rules import Rules
 from symq._chain.states.system import System
 from symq._errors import InputError
@@ -69,6 +69,8 @@ def _law(
         return FirstOrderLaw(space, x, signs, index, inner), signs
     try:
         return ProductLaw(space, x, signs, index), signs
+    except DivergentError:
+        raise
     except OutOfClassError as reason:
         try:  # batches may arrive
             return FirstOrderLaw(space, x, signs := Signs(), index, inner), signs

@@ -25,7 +25,7 @@ from symq._chain.birth_death.order import shifted
 from symq._chain.birth_death.pieces import Cutter
 from symq._chain.birth_death.signs import Signs
 from symq._chain.birth_death.terms import WRITTEN_OUT, Z, by_base
-from symq._chain.derive.closed_form import OutOfClassError
+from symq._chain.derive.closed_form import DivergentError, OutOfClassError
 from symq._chain.stability.condition import stability_conditions
 from symq._chain.states.rules import Rules
 
@@ -118,7 +118,7 @@ class FirstOrderLaw:
         if stable is None:
             raise OutOfClassError("symq finds no formula for its stability")
         if any(not parameters_in([c.larger, c.smaller]) and not c.holds({}) for c in stable):
-            raise OutOfClassError("it is unstable")
+            raise DivergentError("it is unstable")
         self._signs.others += stable
 
     def _matrices(self, space: Rules) -> tuple[_Matrix, _Matrix]:

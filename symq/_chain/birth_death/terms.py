@@ -16,7 +16,7 @@ from symq._algebra.nodes import NIL, ONE, Expr, build, power, substitute
 from symq._algebra.telescoping import telescope
 from symq._chain.birth_death.order import is_count, shifted
 from symq._chain.birth_death.signs import Linear, Signs
-from symq._chain.derive.closed_form import OutOfClassError
+from symq._chain.derive.closed_form import DivergentError, OutOfClassError
 from symq._errors import quote
 
 Z = sympy.Symbol("z")
@@ -181,7 +181,7 @@ class Summation:
         tops, bottoms, signs = term.side(1), term.side(-1), self._signs
         if len(tops) != len(bottoms):
             if len(tops) > len(bottoms):
-                raise OutOfClassError("births outgrow deaths, so that it is unstable")
+                raise DivergentError("births outgrow deaths, so that it is unstable")
             return True
         size = ONE if base == Z else abs(base) if signs.sign(base) <= 0 else base
         if signs.sign(base) > 0 and base != Z:
@@ -195,7 +195,7 @@ class Summation:
         gap = factored(larger - smaller)
         if gap == 0 or evidently_negative(gap):
             cause = "it is unstable" if (base, degree) == (1, 0) else "the mean is infinite"
-            raise OutOfClassError(cause)
+            raise DivergentError(cause)
         signs.others.append(Condition(larger, smaller))
         return bool(geometric)
 

@@ -12,6 +12,10 @@ class OutOfClassError(Exception):
     """A method does not cover this chain or measure. The text is a clause that says why."""
 
 
+class DivergentError(OutOfClassError):
+    """The chain is unstable or the mean infinite, so no other method need try."""
+
+
 @dataclass(frozen=True)
 class Derived:
     """A formula that is proved wherever its conditions hold."""

@@ -13,7 +13,7 @@ from symq._algebra.conditions import Condition, brief, merged
 from symq._algebra.expansion_point import Point
 from symq._algebra.extension import AmbiguousError
 from symq._algebra.field import Field, factored
-from symq._algebra.generic_values import generic_values
+from symq._algebra.generic_values import generic_values, span_of
 from symq._algebra.growth import Radius, growth_radius
 from symq._algebra.nodes import Defined, Expr, parameters_in, substitute
 from symq._algebra.numbers import Values, to_rational, to_rationals, value
@@ -22,7 +22,6 @@ from symq._algebra.truncation import Truncation, truncate
 from symq._algebra.zero_series import expand_with_zeros
 from symq._chain.derive.expansion import series_conditions
 from symq._chain.derive.radius import FormulaRadius
-from symq._checks.formula_by_solves import span_of
 from symq._checks.series_by_samples import Comparison, SeriesEvidence, compare
 from symq._errors import ConditionError, InputError, StructureError
 from symq._export.typeset import typeset
@@ -106,6 +105,7 @@ def expand_closed_form(
     formula: Expr, conditions: Sequence[Condition], point: Point, order: int
 ) -> tuple[Truncation, tuple[Condition, ...]]:
     """Return the series, and the conditions for it: the formula must hold up to the point."""
+    conditions = strictly(conditions)
     conditions = merged([*conditions, *at_the_point(conditions, point)])
     samples = samples_beside(formula, conditions, point)
     field: Field
@@ -145,6 +145,11 @@ def expansion_step(point: Point) -> Step:
         "define its unknowns are expanded too, and solved order by order."
     )
     return Step("Expansion", [text])
+
+
+def strictly(conditions: Sequence[Condition]) -> tuple[Condition, ...]:
+    """Keep the rates above zero: a formula may be continuous there, and its series not."""
+    return merged(c if c.whole or c.smaller != 0 else replace(c, strict=True) for c in conditions)
 
 
 def at_the_point(conditions: Sequence[Condition], point: Point) -> list[Condition]:

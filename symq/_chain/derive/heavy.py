@@ -26,6 +26,7 @@ from symq._chain.derive.formula_series import (
     expand_closed_form,
     samples_beside,
     series_from,
+    strictly,
 )
 from symq._errors import ConditionError, InputError, listing
 from symq._export.latex import formula_latex
@@ -46,6 +47,7 @@ class LoadScaling:
 
     def conditions(self, given: Sequence[Condition]) -> tuple[Condition, ...]:
         """Write conditions in terms of rho."""
+        given = strictly(given)
         found = [c for c in given if c.larger in self.place and len(self.place) > 1]
         full = [factored(x.xreplace({LOAD: ONE})) for x in self.place.values()]
         for condition in given:
@@ -57,13 +59,11 @@ class LoadScaling:
                     for side in (condition.larger, condition.smaller)
                 )
                 found.append(replace(condition, larger=larger, smaller=smaller))
-        total = factored(sympy.Add(*full))
-        sizes = [sympy.Add(*self.place)] * (len(self.place) > 1) + [total]
         signed = {c.larger for c in found if c.smaller == 0}
-        strict = {c.larger for c in found if c.smaller == 0 and c.strict}
-        plain = (x for x in sizes if x.free_symbols <= signed and evidently_positive(x, strict))
-        found += [Condition(x) for x in set(sizes) - set(plain)]
-        found = [replace(c, strict=True) if c.larger == LOAD else c for c in found]
+        signed |= {c.larger for c in found if c.whole and c.smaller.is_positive}
+        found += [
+            Condition(x) for x in full if not (x.free_symbols <= signed and evidently_positive(x))
+        ]
         return merged([*brief(found), Condition(ONE, LOAD)])
 
     def to_full_load(self, given: Sequence[Condition]) -> tuple[Condition, ...]:

@@ -21,7 +21,7 @@ from symq._algebra.linear import Factors
 from symq._algebra.nodes import NIL, Expr
 from symq._algebra.numbers import Values, value
 from symq._chain.derive.exact import rate_signs
-from symq._chain.stability.condition import _two_sided
+from symq._chain.stability.condition import two_sided
 from symq._chain.states.graph import Graph
 from symq._chain.states.levels import Levels
 from symq._errors import ConvergenceError, InputError, listing
@@ -113,10 +113,13 @@ def stability_of(levels: Levels, signs: Sequence[Condition]) -> list[Condition]:
                 # A denominator divides a sum of products of rates, which is never zero.
                 or (power.is_negative and all(sign * value(base, v) > 0 for v in valid))
             ]
-            gap *= known[0] ** power if known and power.is_Integer else factor
+            if factor.is_Rational:
+                gap *= sympy.sign(factor)
+            else:
+                gap *= known[0] ** power if known and power.is_Integer else factor
         if gap.is_number and not gap.is_positive:
             raise _unstable(levels)
-        found += [] if gap.is_number else [_two_sided(gap)]
+        found += [] if gap.is_number else [two_sided(gap.as_content_primitive()[1])]
     return list(merged(found))
 
 

@@ -78,13 +78,21 @@ class _Measure:
             found = {mean: means.to_sympy(part) for mean, part in known.items()}
             found |= {mean: self._in_n(found[mean], *own) for mean, own in self._moving.items()}
             formula = substitute(self._measure, found)
+            powers = (p for p in self._measure.atoms(sympy.Pow) if p.exp.is_negative)
+            divisors = [substitute(p.base, found) for p in powers]
         else:
             formula = means.to_sympy(combine_means(field, self._measure, known))
+            divisors = [means.to_sympy(x) for x in field.divisors]
+        # The measure's own divisors may cancel, as that of a rare condition does.
+        bases = (f.as_base_exp()[0] for x in divisors for f in sympy.Mul.make_args(x))
+        rates = [s for base in bases for s in sympy.Mul.make_args(base) if s.is_Symbol]
         # A factor of a denominator that takes both signs is zero somewhere.
         drawn = set(field.samples[0])
         factors = [(field.to_sympy(f), f) for f in means.factors if not field.parts(f)]
         crossing = [x for x, f in factors if x.free_symbols <= drawn and not field.sign(f)]
-        return formula, means.conditions + [Condition(x, either_way=True) for x in crossing]
+        return formula, means.conditions + [
+            Condition(x, either_way=True) for x in (*rates, *crossing)
+        ]
 
     def _in_n(self, below: Expr, reward: Expr, n: Expr, rest: Shifted, fixed: int | None) -> Expr:
         """Return a mean for every whole n: one formula for large n, and the first ones apart."""

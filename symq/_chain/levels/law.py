@@ -27,7 +27,7 @@ from symq._algebra.vanishing import Demand, Form, general_solution, independent
 from symq._chain.derive.closed_form import OutOfClassError
 from symq._chain.levels.drift import signs_of, stability_of, stable_samples, tightened
 from symq._chain.solve.stationary import recurrent_states
-from symq._chain.states.graph import write_out
+from symq._chain.states.graph import Graph, write_out
 from symq._chain.states.levels import State, find_levels
 from symq._chain.states.rules import Rules
 from symq._chain.states.system import Limits
@@ -42,17 +42,22 @@ class RepeatingChain:
     def __init__(self, space: Rules, limits: Limits) -> None:
         self.patient, limit = limits.raised, 4 * limits.exact_states
         self.levels = levels = find_levels(space, limit)
-        reach = max([1, *(abs(d) for _, _, d in levels.steps)])
-        top = max([levels.first, *(t[levels.column] for e in levels.boundary.values() for t in e)])
-        width = top + 3 * reach - space.ranges[levels.column][0] + 1
-        states = space.cut([width] * len(space.variables)).states((), 20 * limit)
-        whole = write_out(space, (), states.astype(np.int64))
-        # A move past the cut stays put, so that the probabilities left over are the true ones.
-        self.cut = replace(whole, target=np.where(whole.target < 0, whole.source, whole.target))
+        self._limit, self.reach = limit, max([1, *(abs(d) for _, _, d in levels.steps)])
+        self.cut = self.cut_above(3 * self.reach)
         self.signs = signs_of(levels, self.cut)
         self.stability = stability_of(levels, self.signs)
         self.conditions = merged([*tightened(self.signs, self.stability), *self.stability])
         self.samples = stable_samples(levels, self.conditions)
+
+    def cut_above(self, height: int) -> Graph:
+        """Return the chain to so many levels above the first, or above any that is fed."""
+        levels, space = self.levels, self.levels.space
+        fed = (target[levels.column] for exits in levels.boundary.values() for target in exits)
+        width = max([levels.first, *fed]) + height - space.ranges[levels.column][0] + 1
+        states = space.cut([width] * len(space.variables)).states((), 100 * self._limit)
+        whole = write_out(space, (), states.astype(np.int64))
+        # A move past the cut stays put, so that the probabilities left over are the true ones.
+        return replace(whole, target=np.where(whole.target < 0, whole.source, whole.target))
 
     @cached_property
     def law(self) -> "KernelLaw":

@@ -101,7 +101,7 @@ def _boundary(law: KernelLaw, z: str, written: Callable[[Element], Expr]) -> Ste
         rf"The lower states are in balance, the law sums to 1, and $P({z})$ has no pole in "
         rf"$|{z}| \le 1$. The equations among these that are rational in the parameters give"
     ]
-    free, one = law.free_states(), Box("1", 5)
+    free, one = law.free_states(), boxes.EMPTY
     if len(free) == law.size:
         terms = [one, *map(box, free)]
         equations = [

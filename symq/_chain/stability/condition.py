@@ -118,10 +118,10 @@ def _falling(drift: Expr, positive: set[Expr], signed: set[Expr]) -> list[Condit
         return [*rules, Condition(sympy.Max(*either))]
     if either[-1].is_number and (either[-1] > 0 or len(either) == 1):
         return [*rules, Condition(either[-1])]
-    return [*rules, _two_sided(sympy.Add(*(lead for lead in either if not lead.is_number)))]
+    return [*rules, two_sided(sympy.Add(*(lead for lead in either if not lead.is_number)))]
 
 
-def _two_sided(gap: Expr) -> Condition:
+def two_sided(gap: Expr) -> Condition:
     """Write a - b > 0 as a > b."""
     terms = sympy.Add.make_args(sympy.expand(gap) if sympy.denom(gap) == 1 else gap)
     below = sympy.Add(*(-term for term in terms if term.could_extract_minus_sign()))

@@ -6,7 +6,6 @@ G(n) = sum_p pi_p(n) sum_moves rate * |jump|.
 """
 
 from collections.abc import Iterator
-from functools import reduce
 from itertools import product
 
 import numpy as np
@@ -16,8 +15,9 @@ from numeric.common.structure import closed_classes
 from symq._algebra.conditions import evidently_positive
 from symq._algebra.field import Field, factored
 from symq._algebra.linear import null_vector
-from symq._algebra.nodes import NIL, ONE, Expr, Positive, Zero, build, is_condition, parameters_in
+from symq._algebra.nodes import NIL, Expr, parameters_in
 from symq._chain.stability.faces import infinite_columns
+from symq._chain.states.far import decided
 from symq._chain.states.rules import Rules
 from symq._errors import InputError, LimitError
 
@@ -139,22 +139,4 @@ def _moves(space: Rules) -> Iterator[_Move]:
 
 def _far(space: Rules, formula: Expr, state: tuple[Expr, ...]) -> Expr:
     """Evaluate a formula in a state, deciding each comparison as it ends up far out."""
-    place = dict(zip(space.variables, state, strict=True))
-
-    def visit(part: Expr) -> Expr:
-        if not part.args:
-            return place.get(part, part)
-        if part.is_Mul and any(is_condition(f) and visit(f) == 0 for f in part.args):
-            return NIL  # the other factors need not be defined
-        parts = [visit(argument) for argument in part.args]
-        if any(argument.has(HEIGHT) for argument in parts):
-            if isinstance(part, Positive | Zero):
-                return ONE if far_sign(parts[0]) == isinstance(part, Positive) else NIL
-            if isinstance(part, sympy.Abs):
-                return far_sign(parts[0]) * parts[0]
-            if isinstance(part, sympy.Min | sympy.Max):
-                better = 1 if isinstance(part, sympy.Max) else -1
-                return reduce(lambda a, b: a if far_sign(a - b) == better else b, parts)
-        return build(part.func, parts)
-
-    return visit(formula)
+    return decided(formula, dict(zip(space.variables, state, strict=True)), HEIGHT, far_sign)

@@ -189,9 +189,10 @@ class TestSingularPoints:
     def test_a_huge_buffer_is_expanded_from_either_end(self):
         assert mm1(10**12).heavy_traffic("E[X]", 1).as_expr() == 10**12 - mu / lam
 
-    def test_an_infinite_closed_class_is_refused(self):
+    def test_an_infinite_closed_class_needs_a_closed_form(self):
+        assert coefficients(mm1().series("E[X]", "lambda", 1, at="mu/2")) == [1, 4 / mu]
         with pytest.raises(symq.StructureError, match="no exact series"):
-            mm1().series("E[X]", "lambda", 1, at="mu/2")
+            mm1().series("E[sqrt(X)]", "lambda", 1, at="mu/2")
 
     def test_a_rate_may_have_a_pole_but_no_root(self):
         assert birth_death(2, down="1/mu").series("E[X]", "mu", 1).as_expr() == lam * mu
@@ -200,5 +201,5 @@ class TestSingularPoints:
 
 
 def test_an_infinite_chain_is_not_told_to_declare_departures():
-    with pytest.raises(symq.InputError, match="finite buffers"):
+    with pytest.raises(symq.InputError, match='arrival="lambda"'):
         birth_death("inf").heavy_traffic("E[X]", 1)
