@@ -7,8 +7,9 @@ its sign, and how many zeros a polynomial has in the unit disc.
 
 import math
 import random
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from fractions import Fraction
+from itertools import chain, count, islice
 from typing import Any
 
 import flint
@@ -57,9 +58,9 @@ class Extension(Field):
         wide.patient = self.patient
         return wide
 
-    def watch(self, element: Element) -> None:
+    def watch(self, element: Element, slack: int = 1) -> None:
         """Give up on an elimination whose entries have grown past all use."""
-        if not self.patient and len(element.top) + len(element.bottom) > _TERMS:
+        if not self.patient and len(element.top) + len(element.bottom) > slack * _TERMS:
             raise LimitError(
                 f"the closed form would have more than {_TERMS:,} terms; give some symbols "
                 "values, use heavy_traffic() for a leading term, or raise max_states."
@@ -72,6 +73,10 @@ class Extension(Field):
 
     def denominator(self, element: Element) -> Element:
         return Quotient(element.bottom, self.one.top)
+
+    def whole(self, polynomial: Element) -> Any:
+        """Return FLINT's polynomial for an element whose denominator is 1 or -1."""
+        return polynomial.top / polynomial.bottom
 
     def common_denominator(self, elements: Iterable[Element]) -> Element:
         found = self.one.top
@@ -153,28 +158,37 @@ class Extension(Field):
     def factors(self, polynomial: Element) -> list[tuple[Element, int]]:
         """Return the irreducible factors of a numerator, with their multiplicities."""
         found = []
-        for factor, count in self._factor(polynomial.top)[1]:
+        for factor, times in self._factor(polynomial.top)[1]:
             scale = math.lcm(*(int(c.q) for c in factor.coeffs()))
             whole = self._ring.from_dict({k: (c * scale).p for k, c in factor.terms()})
-            found.append((Quotient(whole, self.one.top), int(count)))
+            found.append((Quotient(whole, self.one.top), int(times)))
         return found
 
     def multiplicity(self, polynomial: Element, factor: Element) -> int:
-        count, top = 0, polynomial.top
+        times, top = 0, polynomial.top
         while not top.is_zero() and (parts := divmod(top, factor.top))[1].is_zero():
-            count, top = count + 1, parts[0]
-        return count
+            times, top = times + 1, parts[0]
+        return times
 
     def laurent(self, element: Element, point: Element, last: int) -> list[Element]:
         """Return the coefficients of (z - point)^k for k = 0..last, leaving out any pole."""
-        top, bottom = (
-            self.coefficients(self.at(part, self.z + point) if point else part)
+        tops, bottoms = (
+            self._taylor(part, point)
             for part in (self.numerator(element), self.denominator(element))
         )
-        pole = next(k for k, c in enumerate(bottom) if not self.vanishes(c))
-        length, zeros = last + pole + 1, [self.zero] * (last + pole + 1)
-        jets = [Jet(self, [*part, *zeros][:length]) for part in (top, bottom[pole:])]
+        pole, lead = next((k, c) for k, c in enumerate(bottoms) if not self.vanishes(c))
+        length = last + pole + 1
+        jets = [Jet(self, list(islice(terms, length))) for terms in (tops, chain([lead], bottoms))]
         return list((jets[0] / jets[1]).terms[pole:])
+
+    def _taylor(self, polynomial: Element, point: Element) -> Iterator[Element]:
+        if point.top.is_constant() and point.bottom.is_one():
+            top, divisor = polynomial.top, (self.z - point).top
+            while True:
+                top, rest = divmod(top, divisor)
+                yield Quotient(rest, self.one.top)
+        for k in count():
+            yield self.at(self.derivative(polynomial, k), point) / self.number(math.factorial(k))
 
     def node(self, polynomial: Element) -> Expr:
         return Coefficients(*map(self.to_sympy, self.coefficients(polynomial) or [self.zero]))

@@ -42,6 +42,8 @@ class Quotient:
         return self + -other
 
     def __mul__(self, other: "Quotient") -> "Quotient":
+        if self.bottom.is_one() and other.bottom.is_one():
+            return Quotient(self.top * other.top, self.bottom)
         left, right = self.top.gcd(other.bottom), other.top.gcd(self.bottom)
         return Quotient(
             (self.top / left) * (other.top / right), (self.bottom / right) * (other.bottom / left)

@@ -5,7 +5,8 @@ own or vanishes. That gives A = L U, where L is lower triangular with the pivots
 and each row of U starts with 1. Then L y = b is solved forwards, and U x = y backwards.
 """
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any
 
 import flint
 
@@ -66,6 +67,55 @@ class Factors:
             if later := [(entry, x[k]) for k, entry in self._upper[j].items()]:
                 x[j] = self._field.dot([(self._field.one, x[j]), *later])
         return x
+
+
+class Adjugate:
+    """det A, and det A times a solution, for polynomial entries and no leading minor of 0.
+
+    Bareiss' step row <- (p_k row - a_k pivot row) / p_(k-1) divides exactly, and so needs no
+    greatest common divisor. A row with a_k = 0 waits, and later divides by the last pivot it saw.
+    """
+
+    def __init__(self, rows: Sequence[Mapping[int, Any]], watch: Callable[[Any], object]) -> None:
+        self._upper: list[dict[int, Any]] = []
+        self._steps: list[
+            list[tuple[int, Any]]
+        ] = []  # of each row: the pivots that it met, and a_k
+        self._pivots: list[Any] = [1]  # p_(k-1) at k
+        for i, given in enumerate(rows):
+            row, steps, seen = dict(given), [], 0
+            while (k := min(row)) < i:
+                if not (lead := row.pop(k)).is_zero():
+                    pivot, above = self._pivots[k + 1], self._upper[k]
+                    for j in row.keys() | above.keys():
+                        entry = pivot * row.get(j, 0) - lead * above.get(j, 0)
+                        row[j] = entry / self._pivots[seen]
+                        watch(row[j])
+                    steps, seen = [*steps, (k, lead)], k + 1
+            row = {j: self._caught_up(entry, seen, i) for j, entry in row.items()}
+            watch(row[i])
+            self._pivots.append(row.pop(i))
+            self._upper.append(row)
+            self._steps.append(steps)
+        self.determinant = self._pivots[-1]
+
+    def solve(self, right: Sequence[Any]) -> list[Any]:
+        x: list[Any] = []
+        for i, (entry, steps) in enumerate(zip(right, self._steps, strict=True)):
+            seen = 0
+            for k, lead in steps:
+                entry, seen = (
+                    (self._pivots[k + 1] * entry - lead * x[k]) / self._pivots[seen],
+                    k + 1,
+                )
+            x.append(self._caught_up(entry, seen, i))
+        for i in reversed(range(len(x) - 1)):
+            later = sum(entry * x[j] for j, entry in self._upper[i].items())
+            x[i] = (self.determinant * x[i] - later) / self._pivots[i + 1]
+        return x
+
+    def _caught_up(self, entry: Any, seen: int, row: int) -> Any:
+        return entry if seen == row else entry * self._pivots[row] / self._pivots[seen]
 
 
 def linear_solver(field: Field, rows: Sequence[Row], once: bool = False) -> LinearSolver:

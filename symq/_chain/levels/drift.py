@@ -24,8 +24,9 @@ from symq._chain.derive.exact import rate_signs
 from symq._chain.stability.condition import two_sided
 from symq._chain.states.graph import Graph
 from symq._chain.states.levels import Levels
-from symq._errors import ConvergenceError, InputError, listing
+from symq._errors import ConvergenceError, InputError, LimitError, listing
 
+_TERMS = 600
 _INSTEAD = "lower the load, use finite buffers, or leave out states that never occur with where="
 
 
@@ -63,7 +64,14 @@ class PhaseClass:
         """Return V. It is the variance rate of the level only where the drift is zero."""
         h = self._solve([pull - self.drift for pull in self._pull], self._field.zero, False)
         terms = ((self.law[i] * q, (d + h[j] - h[i]) ** 2) for i, j, d, q in self._moves)
-        return self._field.dot(terms)
+        self._watch(found := self._field.dot(terms), 10)
+        return found
+
+    def _watch(self, entry: Element, slack: int = 1) -> None:
+        if self._field.symbolic and len(entry.top) + len(entry.bottom) > slack * _TERMS:
+            raise LimitError(
+                "the formula for the drift of the level is too long; give some symbols values."
+            )
 
     def _solve(self, right: list[Element], last: Element, transposed: bool) -> list[Element]:
         """Solve A x + right = 0 with the last entry given, or the same with A transposed."""
@@ -75,9 +83,9 @@ class PhaseClass:
                 (i, i, -rate),
             ):
                 rows[row][column] = rows[row].get(column, field.zero) + entry
-        return Factors(field, rows[:-1]).backwards([*[field.zero] * (size - 1), last, field.one])[
-            :-1
-        ]
+        return Factors(field, rows[:-1], watch=self._watch).backwards(
+            [*[field.zero] * (size - 1), last, field.one]
+        )[:-1]
 
 
 def signs_of(levels: Levels, graph: Graph) -> tuple[Condition, ...]:

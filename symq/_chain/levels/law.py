@@ -20,8 +20,8 @@ import numpy as np
 
 from symq._algebra.conditions import merged
 from symq._algebra.extension import Extension
-from symq._algebra.field import Element
-from symq._algebra.linear import Factors, Row
+from symq._algebra.field import Element, Quotient
+from symq._algebra.linear import Adjugate, Row
 from symq._algebra.nodes import Expr
 from symq._algebra.vanishing import Demand, Form, general_solution, independent
 from symq._chain.derive.closed_form import OutOfClassError
@@ -79,10 +79,14 @@ class KernelLaw:
         self._columns: dict[Weights, Row] = {}
         self._transforms: dict[Weights, Form] = {}
         self.matrix = self._matrix()
-        self._factors = Factors(field, self.matrix, pivoting=False, watch=field.watch)
-        determinant = field.one
-        for pivot in self._factors.pivots.values():
-            determinant *= pivot
+        # Each row of A is scaled to polynomials. Every part of P then has one denominator.
+        self._scales = [field.common_denominator(row.values()) for row in self.matrix]
+        pairs = zip(self.matrix, self._scales, strict=True)
+        self._inverse = Adjugate(
+            [{j: field.whole(entry * scale) for j, entry in row.items()} for row, scale in pairs],
+            lambda entry: field.watch(Quotient(entry, field.one.top)),
+        )
+        determinant = Quotient(self._inverse.determinant, field.one.top)
         # Each factor other than z, with its multiplicity and how many of its zeros P must not have.
         self.kernel = [
             (f, power, field.degree(f) if (count := field.count_inside(f)) is None else count)
@@ -99,6 +103,8 @@ class KernelLaw:
         states = sorted(levels.boundary, key=lambda state: (state[levels.column], state))
         self._states = {s: len(entered) + k for k, s in enumerate(reversed(states))}
         self._size = len(entered) + len(states)
+        self._depth = max([0, *(levels.first - level for level, _ in entered)])
+        self._bottom = determinant * field.z**self._depth
         self._sources = self._find_sources()
         forms = general_solution(field, self._equations(), self._size)
         if forms is None:
@@ -132,7 +138,7 @@ class KernelLaw:
         if weights not in self._transforms:
             parts = self._parts(weights)
             self._transforms[weights] = [
-                self.field.dot((part, self._forms[u][k]) for u, part in parts.items())
+                self._over_bottom(self.field.dot((x, self._forms[u][k]) for u, x in parts.items()))
                 for k in range(self.size + 1)
             ]
         return self._transforms[weights]
@@ -152,25 +158,35 @@ class KernelLaw:
         return [dict(row) for row in rows]
 
     def _find_sources(self) -> dict[int, list[tuple[int, Element]]]:
-        """Return the part of V that each unknown multiplies, as phases with functions of z."""
+        """Return the part of z^depth V that each unknown multiplies, as polynomials by phase."""
         levels, found = self.levels, defaultdict(list)
+        lowest = levels.first - self._depth
         for (level, j), u in self._entries.items():
-            found[u].append((j, self._power(level - levels.first)))
+            found[u].append((j, self._power(level - lowest)))
         for state, u in self._states.items():
             for target, rate in levels.boundary[state].items():
                 if target not in levels.boundary:
                     level, j = levels.locate(target)
-                    found[u].append(
-                        (j, -self.field.convert(rate) * self._power(level - levels.first))
-                    )
+                    found[u].append((j, -self.field.convert(rate) * self._power(level - lowest)))
         return found
 
     def _solve(self, weights: Mapping[int, Element]) -> Row:
-        """Return P(z) w as the function of z that each unknown multiplies."""
-        field, size = self.field, len(self.levels.phases)
-        right = ([(field.one, weights.get(i, field.zero))] for i in range(size))
-        x = self._factors.solve(right)
-        return {u: field.dot((c, x[j]) for j, c in own) for u, own in self._sources.items()}
+        """Return the numerator of P(z) w, as the polynomial that each unknown multiplies."""
+        field = self.field
+        unit = field.common_denominator(weights.values())
+        right = [weights.get(i, field.zero) * unit * s for i, s in enumerate(self._scales)]
+        x = [Quotient(c, field.one.top) for c in self._inverse.solve([*map(field.whole, right)])]
+        sources = self._sources.items()
+        return {u: field.dot(((c, x[j]) for j, c in own), over=unit) for u, own in sources}
+
+    def _over_bottom(self, top: Element) -> Element:
+        """Trial division by the known factors is far quicker than a greatest common divisor."""
+        field, bottom = self.field, self._bottom
+        field.watch(top, 10)
+        for f in (field.z, *(f for f, _, _ in self.kernel)):
+            shared = f ** min(field.multiplicity(top, f), field.multiplicity(bottom, f))
+            top, bottom = (Quotient(x.top / shared.top, x.bottom) for x in (top, bottom))
+        return top / bottom
 
     def _parts(self, weights: Weights) -> Row:
         if weights not in self._columns:
@@ -179,7 +195,9 @@ class KernelLaw:
 
     def _total(self, parts: Row) -> Row:
         """Return the values at z = 1. The poles of the parts cancel there, and so drop out."""
-        return {u: self.field.laurent(x, self.field.one, 0)[0] for u, x in parts.items() if x}
+        field = self.field
+        quotients = {u: Quotient(x.top, x.bottom * self._bottom.top) for u, x in parts.items() if x}
+        return {u: field.laurent(x, field.one, 0)[0] for u, x in quotients.items()}
 
     def _probes(self) -> list[Weights]:
         one, phases = self.field.to_sympy(self.field.one), range(len(self.levels.phases))
@@ -204,14 +222,12 @@ class KernelLaw:
                 balance[state][u] += flow
         yield from (dict(row) for row in balance.values())
         whole = [field.z, *(f for f, _, count in self.kernel if count == field.degree(f))]
-        for weights in self._probes()[len(levels.phases) > 1 :]:
-            parts = self._parts(weights)
-            bottom = field.common_denominator(parts.values())
-            for f in whole:
-                if power := field.multiplicity(bottom, f):
-                    rests = {u: field.remainder(x * bottom, f**power) for u, x in parts.items()}
-                    for k in range(power * field.degree(f)):
-                        yield {u: rest[k] for u, rest in rests.items()}
+        for f in whole:
+            power = field.multiplicity(self._bottom, f)
+            for weights in self._probes()[len(levels.phases) > 1 :] if power else ():
+                rests = {u: field.remainder(x, f**power) for u, x in self._parts(weights).items()}
+                for k in range(power * field.degree(f)):
+                    yield _primitive(field, {u: rest[k] for u, rest in rests.items() if rest[k]})
         total = self._total(self._parts(self._probes()[0]))
         for u in self._states.values():
             total[u] = total.get(u, field.zero) + field.one
@@ -225,3 +241,8 @@ class KernelLaw:
             for f, _, count in self.kernel:
                 if 0 < count < field.degree(f) and (power := field.multiplicity(bottom, f)):
                     yield Demand(f, power, count, [part * bottom for part in form])
+
+
+def _primitive(field: Extension, row: Row) -> Row:
+    shared = field.gcd(row.values())
+    return {u: Quotient(x.top / shared.top, x.bottom) for u, x in row.items()}

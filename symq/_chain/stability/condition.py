@@ -11,6 +11,7 @@ from itertools import combinations
 import sympy
 
 from symq._algebra.conditions import Condition, evidently_positive
+from symq._algebra.field import factored
 from symq._algebra.nodes import NIL, ONE, Expr, Positive, Variable, Zero, parameters_in
 from symq._algebra.numbers import value
 from symq._algebra.trial_values import trial_values
@@ -125,7 +126,7 @@ def two_sided(gap: Expr) -> Condition:
     """Write a - b > 0 as a > b."""
     terms = sympy.Add.make_args(sympy.expand(gap) if sympy.denom(gap) == 1 else gap)
     below = sympy.Add(*(-term for term in terms if term.could_extract_minus_sign()))
-    return Condition(sympy.factor(sympy.Add(*terms) + below), sympy.factor(below))
+    return Condition(factored(sympy.Add(*terms) + below), factored(below))
 
 
 def drains(space: Rules, positive: set[Expr] | None) -> bool:
