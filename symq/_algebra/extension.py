@@ -66,6 +66,10 @@ class Extension(Field):
                 "values, use heavy_traffic() for a leading term, or raise max_states."
             )
 
+    def to_sympy(self, element: Element) -> Expr:
+        self.watch(element)
+        return super().to_sympy(element)
+
     # Polynomials in z. A denominator is then free of z.
 
     def numerator(self, element: Element) -> Element:
@@ -191,6 +195,7 @@ class Extension(Field):
             yield self.at(self.derivative(polynomial, k), point) / self.number(math.factorial(k))
 
     def node(self, polynomial: Element) -> Expr:
+        self.watch(polynomial)
         return Coefficients(*map(self.to_sympy, self.coefficients(polynomial) or [self.zero]))
 
     def _slices(self, polynomial: Any, place: int) -> list[Any]:

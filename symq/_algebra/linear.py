@@ -83,7 +83,8 @@ class Adjugate:
         ] = []  # of each row: the pivots that it met, and a_k
         self._pivots: list[Any] = [1]  # p_(k-1) at k
         for i, given in enumerate(rows):
-            row, steps, seen = dict(given), [], 0
+            row, seen = dict(given), 0
+            steps: list[tuple[int, Any]] = []
             while (k := min(row)) < i:
                 if not (lead := row.pop(k)).is_zero():
                     pivot, above = self._pivots[k + 1], self._upper[k]

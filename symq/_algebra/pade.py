@@ -5,7 +5,8 @@ P / Q, with polynomials of degrees `top` and `bottom`, matches a series f in the
     P - Q f = O(t^(order + 1)).
 
 That is one linear equation in their coefficients for each power of t, and top + bottom + 1 are
-needed in all. At x = infinity, t = 1 / x, and P and Q are first divided by x^bottom.
+needed in all. At x = infinity, t = 1 / x, and P and Q are first divided by x^bottom. At a pole of
+order k, the first k equations only make Q vanish, and so Q f is known k orders further.
 """
 
 import math
@@ -33,9 +34,13 @@ def lowest_degree(series: Truncation) -> int:
     return int(series.terms[0].degree) if series.terms else series.order + 1
 
 
+def _pole(series: Truncation) -> int:
+    return 0 if series.point.axes[0].infinite else max(-lowest_degree(series), 0)
+
+
 def orders_for(sides: Sides, top: int, bottom: int) -> list[int] | None:
     """Share out the top + bottom + 1 conditions, or return None if the series are too short."""
-    orders = [side.order for side in sides]
+    orders = [side.order + _pole(side) for side in sides]
     firsts = [
         bottom - top if side.point.axes[0].infinite else min(lowest_degree(side), 0)
         for side in sides

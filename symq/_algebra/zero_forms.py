@@ -17,10 +17,11 @@ _TRIED = 600  # terms, past which a parameter is not eliminated
 
 
 def shortest(field: Extension, element: Element) -> Element:
-    """The field needs room for one square root to each zero."""
-    for zero in field.parts(element):
+    """The field needs room for a square root to each zero."""
+    field.watch(element, 5)
+    for zero in field.parts(element)[::-1]:  # a later zero's equation may hold an earlier one
         if isinstance(zero, NamedZero):
-            f = field.convert(zero.args[0].args[1].at(zero))
+            f = _equation(field, zero)
             forms = list(_forms(field, element, zero, f))
             if field.degree(f, zero) == 2 and (root := _radical(field, zero, f)) is not None:
                 forms = [field.at(form, root, zero) for form in forms]
@@ -38,6 +39,10 @@ def square_root(field: Extension, element: Element) -> Element:
     number, rest = field.to_sympy(inside).as_coeff_Mul()
     whole, surd = sympy.sqrt(abs(number)).as_coeff_Mul()
     return outside * field.convert(whole * sympy.sqrt(surd**2 * sympy.sign(number) * rest))
+
+
+def _equation(field: Extension, zero: Expr) -> Element:
+    return field.convert(zero.args[0].args[1].at(zero))
 
 
 def _forms(field: Extension, element: Element, zero: Expr, f: Element) -> Iterator[Element]:
@@ -63,7 +68,10 @@ def _radical(field: Extension, zero: Expr, f: Element) -> Element | None:
 
 
 def lowered(field: Extension, element: Element) -> Element:
-    """Write the square of each square root as what stands under it."""
+    """Lower the powers of each named zero and each square root by its equation."""
+    for zero in field.parts(element)[::-1]:
+        if isinstance(zero, NamedZero):
+            element = _reduced(field, element, _equation(field, zero), zero)
     return next(_with_roots(field, element))
 
 

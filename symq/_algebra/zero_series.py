@@ -34,7 +34,7 @@ from symq._algebra.vanishing import (
     named_unknowns,
 )
 from symq._algebra.zero_forms import lowered, shortest
-from symq._algebra.zeros import Coefficients, NamedZero, Unknown, Vanishing
+from symq._algebra.zeros import Coefficients, NamedZero, Unknown, Vanishing, ZeroSum, distinct_parts
 from symq._errors import InputError
 
 _CANCELLATION, _TRIAL = 32, 3  # orders
@@ -45,14 +45,19 @@ def expand_with_zeros(
     formula: Expr, point: Point, order: int, samples: Sequence[Values]
 ) -> tuple[Truncation, Extension]:
     """The samples give values to the other symbols, at which the formula holds beside the point."""
-    nodes = sorted((x for x in formula.atoms(NamedZero, Unknown) if x.has(*point.symbols)), key=str)
+    moving = [x for x in distinct_parts([formula]) if not x.free_symbols.isdisjoint(point.symbols)]
+    if any(isinstance(part, ZeroSum) for part in moving):
+        raise AmbiguousError("a sum over several decay rates has a symbolic or a high power")
+    nodes = [part for part in moving if isinstance(part, NamedZero | Unknown)]
     places = {node: Mean(Variable(f"zero {k}")) for k, node in enumerate(nodes)}
     plain = formula.xreplace(places)
-    parts = {c for node in nodes for p in node.atoms(Coefficients) for c in p.args}
+    systems = dict.fromkeys(_system(node)[0] for node in nodes)
+    lists = (p for own in systems for part in own for p in (part.args[0].args[1], *part.args[1:]))
+    parts = dict.fromkeys(c for polynomial in lists for c in polynomial.args)
     finite = [at for at in point.at if at != sympy.oo]
     single = point.symbols * (len(point.symbols) == 1)
     formulas = [plain, *parts, *finite, *point.symbols]
-    home = Extension(formulas, samples, without=single)
+    home = Extension(formulas, samples, len(plain.atoms(NamedZero)), single)
     extra = _lost(home.wider(), point, plain, list(places.values())) if nodes else 0
     while extra <= _CANCELLATION:
         length = max(order, 0) + 1 + extra

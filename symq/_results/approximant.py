@@ -227,7 +227,7 @@ def _build(
         sides[0].point.at[0],
         main._bounded,
         tuple(sources),
-        _basis=main._basis,
+        _basis=max((series._basis for series in sources), key=len),
     )
 
 

@@ -160,9 +160,9 @@ def at_the_point(conditions: Sequence[Condition], point: Point) -> list[Conditio
             larger, smaller = (
                 factored(substitute(side, place)) for side in (condition.larger, condition.smaller)
             )
-            if (gap := factored(larger - smaller)).is_number and gap < 0:
+            if not (gap := factored(larger - smaller)).free_symbols and value(gap, {}) < 0:
                 raise ConditionError(f"the model needs {condition}, which fails at {point}.")
-            found += [replace(condition, larger=larger, smaller=smaller)] * (not gap.is_number)
+            found += [replace(condition, larger=larger, smaller=smaller)] * bool(gap.free_symbols)
     known = [c for c in conditions if c.larger.is_Symbol and c.smaller == 0]
     return [c for c in brief([*known, *found]) if c not in known]
 

@@ -9,6 +9,8 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from itertools import count
+from typing import Any
 
 import flint
 import sympy
@@ -18,8 +20,9 @@ from symq._algebra.expansion_point import HEAVY, LOAD
 from symq._algebra.field import factored, is_zero
 from symq._algebra.generic_values import generic_values
 from symq._algebra.nodes import NIL, ONE, Expr, parameters_in, substitute
-from symq._algebra.numbers import Values, to_fmpq, value
-from symq._algebra.poles import real_roots_between
+from symq._algebra.numbers import Values, to_fmpq, to_rational, value
+from symq._algebra.poles import real_roots_between, roots_of
+from symq._algebra.zeros import Coefficients, DiscZeros, NamedZero
 from symq._chain.derive.formula_series import (
     ClosedFormEvidence,
     at_the_point,
@@ -64,6 +67,7 @@ class LoadScaling:
         found += [
             Condition(x) for x in full if not (x.free_symbols <= signed and evidently_positive(x))
         ]
+        found = [c for c in found if (c.larger - c.smaller).free_symbols or not c.holds({})]
         return merged([*brief(found), Condition(ONE, LOAD)])
 
     def to_full_load(self, given: Sequence[Condition]) -> tuple[Condition, ...]:
@@ -136,8 +140,8 @@ def find_scaling(
     _, critical, only, condition = min(ends, key=lambda end: end[0])
     if critical is None:
         raise InputError(
-            "stability ends at a zero of degree 3 or more in the arrivals, and heavy traffic needs "
-            "a formula for it; declare another rate as arrival=, or use solve() near there."
+            "stability ends at a zero of degree 3 or more in the arrivals, which symq names only "
+            "if its equation has no other symbol; give the others values."
         )
     load = factored(1 / critical if symbols[1:] else symbols[0] ** power / critical)
     if LOAD in every and (list(symbols) != [LOAD] or not is_zero(load - LOAD)):
@@ -202,6 +206,25 @@ def _ends(gap: Expr, values: Values) -> Iterator[tuple[Fraction, Expr | None, bo
         else:
             numbers = flint.fmpq_poly([to_fmpq(value(c, values)) for c in coefficients[::-1]])
             real = real_roots_between(numbers, 0, math.inf)
-            yield from ((Fraction(zero), None, False) for zero in real)
+            exact = all(c.is_Rational for c in coefficients)
+            for zero in real:
+                formula = _isolated(numbers, zero) if exact else None
+                yield Fraction(zero), formula, alone and zero == min(real)
             continue
         yield from ((value(zero, values), zero, alone) for zero in zeros)
+
+
+def _isolated(polynomial: Any, zero: float) -> Expr:
+    """Write a real zero as c + r s, where s is the only zero of p(c + r z) in the unit disc."""
+    others = sorted(roots_of(polynomial), key=lambda other: abs(other - zero))[1:]
+    for digits in range(-1, 13):
+        centre = round(Fraction(zero), digits) if digits >= 0 else Fraction(0)
+        near, far = abs(zero - centre), min(abs(other - complex(centre)) for other in others)
+        if 1.01 * near < far:
+            middles = (Fraction((near + far) / 2).limit_denominator(10**k) for k in count())
+            radius = Fraction(1) if near < 1 < far else next(x for x in middles if near < x < far)
+            moved = polynomial(flint.fmpq_poly([to_fmpq(centre), to_fmpq(radius)])).numer()
+            zeros = DiscZeros(1, Coefficients(*(int(c / moved.content()) for c in moved.coeffs())))
+            named = NamedZero(zeros, 1 if zero > centre else -1)
+            return to_rational(centre) + to_rational(radius) * named
+    return None

@@ -57,9 +57,11 @@ class _Measure:
         self._plain: dict[Expr, Reward] = {}
         self._moving: dict[Expr, tuple[Expr, Expr, Shifted, int | None]] = {}
         formulas = [measure]
+        # A sum over several decay rates has no series, unlike the levels one by one.
+        lone = all(law.field.degree(f) - count < 2 for f, _, count in law.kernel)
         for mean in sorted(measure.atoms(Mean), key=str):
             reward, fixed = mean.args[0], None
-            if (n := level_symbol(reward)) is None:
+            if (n := level_symbol(reward)) is None and (explicit or lone):
                 reward, fixed = _with_symbol(law.levels, reward)
                 n = None if fixed is None else _THRESHOLD
             if n is not None:

@@ -163,7 +163,7 @@ def test_verify_can_fail():
 
 
 def test_the_explanation_and_a_saved_file(tmp_path):
-    formula = random_walk(4, 2, 2).chain().exact("P[X = n]")
+    formula = random_walk(4, 2, 1).chain().exact("P[X = n]")
     formula.save(tmp_path / "law.json")
     loaded = symq.load(tmp_path / "law.json")
     assert loaded(a=0.1, n=5) == formula(a=0.1, n=5)

@@ -7,7 +7,8 @@ import pytest
 import sympy
 from models import birth_death, coefficients, mm1, queue, rule
 from oracle import same, taylor
-from walk_oracle import random_walk
+from scipy import optimize
+from walk_oracle import Walk, random_walk
 
 import symq
 
@@ -84,6 +85,27 @@ def test_stability_may_end_at_a_square_root():
         for k in range(order + 2):
             truth = scaled.diff(rho, k).subs(rho, 1) * (-1) ** k / sympy.factorial(k)
             assert abs((series.coefficient(k - 1) - truth).evalf(40)) < 1e-30
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("speed", [1, 7])
+def test_stability_may_end_at_a_named_zero(speed):
+    """A finite queue feeds the unlimited one, whose server is slower."""
+    moves = [(k, k + 1, 0, 1, True) for k in range(3)]
+    moves += [(k + 1, k, 1, 2 * speed, False) for k in range(3)]
+    walk = Walk(4, [*moves, *((k, k, -1, speed, False) for k in range(4))], False)
+    critical = optimize.brentq(walk.drift, 0.1, 20, xtol=1e-14)
+    series = walk.chain().heavy_traffic("E[X]", 0)
+    far, near = (series(r) - mean_of(walk, r * critical, 2000) for r in (0.95, 0.975))
+    assert 1.8 < far / near < 2.2
+    lead = walk.chain().heavy_traffic("E[X]", -1).coefficient(-1)
+    assert abs((lead - series.coefficient(-1)).evalf(30)) < 1e-25
+
+
+def test_a_far_threshold_in_heavy_traffic():
+    walk = Walk(1, [(0, 0, 1, 3, True), (0, 0, 3, 2, True), (0, 0, -1, 9, False)], False)
+    truth = walk.law(0.998, 20_000)[21:].sum()
+    assert walk.chain().heavy_traffic("P[X > 20]", 4)(0.998) == pytest.approx(truth, rel=1e-9)
 
 
 @pytest.mark.parametrize(
