@@ -9,7 +9,7 @@ from contextlib import suppress
 from fnmatch import fnmatch
 
 from soak import campaign, generators, report
-from soak.trial import CRASH, RIGHT, TIMED_OUT, WRONG
+from soak.trial import CRASH, REFUSED, RIGHT, TIMED_OUT, WARNED, WRONG
 
 
 def main(arguments=None):
@@ -20,6 +20,7 @@ def main(arguments=None):
     parser.add_argument("--only", default="*", help="generator or generator/verb; * matches any")
     parser.add_argument("--limit", type=float, default=60, help="seconds for one question")
     parser.add_argument("--cores", type=int, default=os.cpu_count())
+    parser.add_argument("--refusals", action="store_true", help="print refusals and warnings too")
     options = parser.parse_args(arguments)
     if min(options.minutes, options.limit, options.cores) <= 0 or (options.cases or 0) < 0:
         parser.error("minutes, cases, limit and cores must be positive")
@@ -33,14 +34,12 @@ def main(arguments=None):
     seeds = itertools.islice(itertools.count(options.seed), options.cases)
     jobs = ((name, seed, verbs) for seed in seeds for name, verbs in asked.items() if verbs)
     print(f"Seeds from {options.seed}, on {options.cores} cores.\n", flush=True)
-    outcomes = []
+    outcomes, shown = [], (WRONG, CRASH, TIMED_OUT, *(REFUSED, WARNED) * options.refusals)
     with suppress(KeyboardInterrupt):
         for outcome in campaign.run(jobs, options.cores, 60 * options.minutes, options.limit):
             outcomes.append(outcome._replace(detail="", program=""))
-            if outcome.kind in (WRONG, CRASH) or (options.cases == 1 and outcome.kind != RIGHT):
+            if outcome.kind in shown or (options.cases == 1 and outcome.kind != RIGHT):
                 print(report.describe(outcome), flush=True)
-            elif outcome.kind == TIMED_OUT:
-                print(f"# timed out: {report.replay(outcome)}\n", flush=True)
     print(report.table(outcomes))
     return int(any(outcome.kind in (WRONG, CRASH) for outcome in outcomes))
 

@@ -20,6 +20,7 @@ KINDS = RIGHT, REFUSED, WARNED, RIGHTLY_REFUSED, SKIPPED, TIMED_OUT, WRONG, CRAS
 class Question(NamedTuple):
     code: str  # uses `model`, and sets `found`
     judge: Callable | None  # found -> (kind, detail); None where there is no steady state
+    stable: bool = True  # False if none of the points that the judge knows has a steady state
 
 
 class Outcome(NamedTuple):
@@ -39,10 +40,11 @@ def attempt(generator, seed, case, verb, ask, starting=lambda program: None):
         return Outcome(generator, seed, verb, SKIPPED, str(doubt))
     program = f"import symq\nmodel = {case.source}\n{question.code}\n"
     starting(program)
-    return Outcome(generator, seed, verb, *_run(program, question.judge), program)
+    return Outcome(generator, seed, verb, *_run(program, question), program)
 
 
-def _run(program, judge):
+def _run(program, question):
+    judge, answerable = question.judge, question.judge and question.stable
     names, home = {}, os.getcwd()
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(record=True) as seen:
         warnings.simplefilter("always")
@@ -51,7 +53,7 @@ def _run(program, judge):
             exec(program, names)  # noqa: S102
             doubt = _undecided(names)
         except symq.SymqError as error:
-            return REFUSED if judge else RIGHTLY_REFUSED, f"{type(error).__name__}: {error}"
+            return REFUSED if answerable else RIGHTLY_REFUSED, f"{type(error).__name__}: {error}"
         except Exception as error:
             place = traceback.extract_tb(error.__traceback__)[-1]
             return CRASH, f"{error!r} at {os.path.basename(place.filename)}:{place.lineno}"
@@ -60,7 +62,7 @@ def _run(program, judge):
     # A warning from NumPy or SymPy tells a user nothing about the answer.
     notes = [str(w.message) for w in seen if issubclass(w.category, symq.SymqWarning)]
     if notes or doubt:
-        return WARNED if judge else RIGHTLY_REFUSED, notes[0] if notes else doubt
+        return WARNED if answerable else RIGHTLY_REFUSED, notes[0] if notes else doubt
     found = names["found"]
     if judge:
         return judge(found)

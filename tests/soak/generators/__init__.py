@@ -11,6 +11,12 @@ LIGHT = (
 )
 FORMULAS = "check_formula", "miss_formula"
 FINITE = *NUMBERS, *LIGHT, *FORMULAS, "heavy_traffic", "series", "exact"
+CLOSED = "closed_form", "closed_in_n", "closed_pgf", "closed_code", "closed_saved", "closed_verify"
+HEAVY = "heavy_terms", "heavy_saved", "heavy_verify"
+UNCUT = (
+    *(*NUMBERS, *LIGHT, *FORMULAS, *CLOSED, *HEAVY),
+    *("series_inside", "both_ends", "check_heavy", "miss_heavy", "check_pgf", "miss_pgf"),
+)
 
 NAMES = sorted(module.name for module in pkgutil.iter_modules(__path__))
 

@@ -6,7 +6,7 @@ from soak.case import Case, ratio
 from soak.generators import LIGHT, NUMBERS
 from soak.truth.rules import Rules, rule
 
-VERBS = *NUMBERS, *LIGHT, "miss_known"
+VERBS = *NUMBERS, *LIGHT, "miss_known", "closed_form", "closed_in_n"
 UP = rule("a", X="X + 1")
 
 

@@ -3,10 +3,10 @@
 from fractions import Fraction
 
 from soak.case import Case, load, ratio
-from soak.generators import FORMULAS, LIGHT, NUMBERS
+from soak.generators import CLOSED, FORMULAS, HEAVY, LIGHT, NUMBERS
 from soak.truth.rules import Rules, rule
 
-VERBS = *NUMBERS, *LIGHT, *FORMULAS
+VERBS = *NUMBERS, *LIGHT, *FORMULAS, *CLOSED, *HEAVY, "exact"
 UP, DOWN = rule("a", X="X + 1"), rule("b", X="X - 1")
 
 # Each gives the rules, the a/b at which the load is 1, and E[X] where it is known.
@@ -107,4 +107,5 @@ def draw(rng):
         high=Fraction(11, 10) * limit * b,
         reducible=True,
         formulas=(("E[X]", mean, ""),) if mean else (),
+        limit=(lambda digits: limit * b) if mean else None,
     )

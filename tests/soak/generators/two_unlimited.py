@@ -6,7 +6,7 @@ from soak.case import Case, ratio
 from soak.generators import LIGHT, NUMBERS
 from soak.truth.rules import Rules, rule
 
-VERBS = *NUMBERS, *LIGHT
+VERBS = *NUMBERS, *LIGHT, "closed_form", "closed_in_n", "conjecture"
 PLANE = {"X": "inf", "Y": "inf"}
 
 # Each gives the variables, the rules, and the a/b below which the chain is stable.

@@ -13,12 +13,12 @@ def fraction(value, decimals):
     return found if abs(value - found) * 10 ** (decimals - 12) < 1 else None
 
 
-def series(value_at, order):
+def series(value_at, order, steps=(50, 150, 400)):
     """Return c(-1), ..., c(order) of Σ c(n) h^n from one value: at h = 10^-k, k digits each.
 
     `value_at(h, digits)` gives the function.
     """
-    for k in (50, 150, 400):
+    for k in steps:
         h, terms = Fraction(1, 10**k), {}
         rest = value_at(h, k * (order + 3)) * h
         for power in range(-1, order + 1):

@@ -4,7 +4,8 @@ from decimal import Decimal
 from itertools import product
 
 from soak.truth import NoSteadyState, Undecided, markov
-from soak.truth.law import decimal, function, working
+from soak.truth.law import decimal, function, put_in, working
+from soak.truth.levels import Repeating
 
 
 def rule(rate, when=None, **to):
@@ -30,6 +31,27 @@ class Rules:
 
     def view(self, state):
         return dict(zip(self.variables, state, strict=True))
+
+    def given(self, **values):
+        """Return the chain with values for its symbols other than `a` and `b`."""
+
+        def filled(part):
+            if isinstance(part, dict):
+                return {key: filled(entry) for key, entry in part.items()}
+            return put_in(part, values) if isinstance(part, str) else part
+
+        tops = {x: top if top == "inf" else int(filled(top)) for x, top in self.variables.items()}
+        rules, where = list(map(filled, self.rules)), filled(self.where)
+        return Rules(tops, rules, where, self.reach, self.jump, self.stable, self.named)
+
+    def repeating(self):
+        """Return the chain for the oracle without a cut. No rate may change beyond `reach`."""
+        phases = list(product(*(range(top + 1) for top in list(self.variables.values())[1:])))
+
+        def states(level):
+            return [(level, *s) for s in phases if self._allowed((level, *s))]
+
+        return Repeating(states, self._moves, self.view, self.reach + 1, self.jump)
 
     def solve(self, a, b, digits):
         with working(digits):

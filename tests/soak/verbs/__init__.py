@@ -1,5 +1,6 @@
 """The questions. Each is a function (case, rng) -> Question, and may raise Undecided."""
 
-from soak.verbs import checks, formulas, numbers
+from soak.verbs import checks, closed_forms, formulas, near_limit, numbers
 
-VERBS = {ask.__name__: ask for module in (numbers, formulas, checks) for ask in module.ASKED}
+MODULES = numbers, formulas, checks, closed_forms, near_limit
+VERBS = {ask.__name__: ask for module in MODULES for ask in module.ASKED}

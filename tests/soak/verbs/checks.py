@@ -4,8 +4,7 @@ from fractions import Fraction
 
 from soak.trial import REFUSED, RIGHT, WRONG, Question
 from soak.truth import Undecided, recover
-from soak.truth.law import decimal, function, working
-from soak.verbs.common import any_measure, expansion, fixed
+from soak.verbs.common import any_measure, confirm, expansion, fixed
 from soak.verbs.formulas import TERMS, same_terms
 from soak.verbs.numbers import solving, with_value
 
@@ -75,14 +74,12 @@ def series_claim(case, rng, right):
 def formula_claim(case, rng, right):
     if case.formulas:
         model, (measure, formula, remainder) = "model", rng.choice(case.formulas)
-        if not remainder and (law := case.law()):
-            with working(30):
-                value = function(formula)({"a": decimal(case.a), "b": decimal(case.b)})
-            assert abs(Fraction(value) - law[measure]) <= law.slack(measure), "two oracles differ"
+        if not remainder:
+            confirm(case, measure, formula)
     elif case.pole:
         model, measure = fixed(case, "a"), case.pole[0]
         formula, remainder = f"({case.pole[1]})/(1 - rho)", " + O(1)"
-    elif case.finite:
+    elif case.finite or case.uncut:
         model, measure, remainder = fixed(case, "a"), any_measure(case, rng), ""
         points = (case.a / k for k in range(1, 25))
         formula = recover.rational(lambda a, n: case.value(measure, a, digits=n), points, "a")

@@ -7,6 +7,7 @@ from oracle import exact
 
 from soak.trial import RIGHT, WRONG
 from soak.truth import recover
+from soak.truth.law import formula_value, put_in
 
 ROUNDING = Fraction(1, 2**51)
 
@@ -32,10 +33,25 @@ def first_fault(verdicts):
 
 def fixed(case, free=""):
     """Return the model with a value for each symbol but the free one."""
-    values = (
-        f"{name}='{getattr(case, name)}'" for name in "ab" if name != free and getattr(case, name)
-    )
-    return f"model.subs({', '.join(values)})"
+    return with_values({name: x for name, x in usual(case).items() if name != free})
+
+
+def usual(case):
+    return {name: getattr(case, name) for name in "ab" if getattr(case, name)} | case.further[0]
+
+
+def with_values(values):
+    listed = ", ".join(f"{name}='{x}'" for name, x in values.items())
+    return f"model.subs({listed})" if values else "model"
+
+
+def confirm(case, measure, formula):
+    """Hold a generator's closed form against its oracle."""
+    if law := case.law():
+        values = usual(case) | {"n": 2, "z": Fraction(1, 3)}
+        measure = put_in(measure, values)
+        gap = abs(formula_value(formula, values, 30) - law[measure])
+        assert gap <= law.slack(measure), "two oracles differ"
 
 
 def any_measure(case, rng):

@@ -85,7 +85,7 @@ def evaluate(case, rng):
 
 def exact(case, rng):
     measure, a, truth = somewhere(case, rng)
-    if case.b and rng.random() < 0.3:
+    if case.b and not case.further[0] and rng.random() < 0.3:
         code = f"found = model.exact({measure!r})(a='{a}', b='{case.b}')"
     else:
         code = f"found = {fixed(case, 'a')}.exact({measure!r})(a='{a}')"
