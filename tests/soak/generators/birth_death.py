@@ -44,7 +44,7 @@ def birth_death(rng):
 
 def retrials(rng):
     """X is the orbit. Some of these have an equation of second order, and no formula in symq."""
-    top, retry = rng.choice([1, 1, 1, 2]), rng.choice(["t*X", "t*X", "t*X", "t*X + 1", "t"])
+    top, retry = rng.choice([1, 1, 1, 1, 2]), rng.choice(["t*X"] * 6 + ["t*X + 1", "t"])
     joins = rng.choice(["a", "a", "a/2"])
     rules = [rule("a", "S = 0", S="1"), rule(retry, "S = 0 and X > 0", X="X - 1", S="1")]
     rules += [rule(joins, "S > 0", X=f"X + {rng.choice([1, 1, 1, 2])}")]
@@ -54,7 +54,7 @@ def retrials(rng):
         rule("t*X/3", "S > 0", X="X - 1"),
         rule(ratio(rng), "S = 0", S="1"),
     ]
-    rules += [entry for entry in extras if rng.random() < 0.2]
+    rules += [entry for entry in extras if rng.random() < 0.15]
     measures = ["E[X]", "Var[X]", "P[S = 0]", "P[X = 0 and S = 0]", "E[X | S = 1]", "P[X > 2]"]
     return Rules({"X": "inf", "S": top}, rules, jump=2), measures, ()
 

@@ -20,6 +20,7 @@ CODE = """import inspect, warnings
 with warnings.catch_warnings(record=True) as cautions:
     warnings.simplefilter('always', symq.SymqWarning)
     exec(formula.code('numpy'), code := {{}})
+cautions = [str(w.message) for w in cautions if issubclass(w.category, symq.SymqWarning)]
 names = inspect.signature(code['f']).parameters
 found = [float(code['f'](*(point[x] for x in names))) for point in {points}], cautions"""
 SAVED = "formula.save('saved.json')\nformula = symq.load('saved.json')\n"
@@ -124,6 +125,8 @@ def closed_code(case, rng):
         raise Undecided("the load is 1")
 
     def judge(found):
+        if others := [caution for caution in found[1] if "floating point" not in caution]:
+            return WARNED, others[0]
         sure = [(pair, x) for pair, x in zip(points, found[0], strict=True) if not pair[1]]
         if sure and (outcome := at_points(*zip(*sure, strict=True), 0))[0] == WRONG:
             return outcome
