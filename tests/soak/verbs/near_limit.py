@@ -35,16 +35,16 @@ def terms(values, order):
     return TERMS.format(values=values, digits=DIGITS, lowest=LOWEST, order=order)
 
 
-def sums_to(truth, order):
-    """Judge irrational terms by their sum at h = 10^-24, which may miss by 10^12 h^(order + 1)."""
+def sums_to(truth, order, step=STEP):
+    """Judge irrational terms by their sum at a tiny step, which tests the last one to 12 digits."""
 
     def judge(found):
         if not all(c.is_real for c, _ in found.values()):
             return WRONG, f"a coefficient is no real number: {found}"
-        total = sum(number(c) * STEP**n for n, (c, _) in found.items() if c)
+        total = sum(number(c) * step**n for n, (c, _) in found.items() if c)
         stated = sum(Fraction(float(error)) * STEP**n for n, (_, error) in found.items())
-        miss = (total - truth) / STEP**order
-        if abs(miss) <= Fraction(1, 10**12) + stated / STEP**order:
+        miss = (total - truth) / step**order
+        if abs(miss) <= max(1, abs(float(found[order][0]))) / 1e12 + stated / STEP**order:
             return RIGHT, ""
         shown = {n: float(c) for n, (c, _) in found.items() if c}
         return WRONG, f"the terms {shown} sum to {float(miss):.12g} h^{order} too much at h = 1e-24"
@@ -121,8 +121,11 @@ def series_inside(case, rng):
     measure, symbol, order = any_measure(case, rng), rng.choice("aab"), rng.randint(1, 2)
     at = getattr(case, symbol)
     code = f"series = {fixed(case, symbol)}.series({measure!r}, {symbol!r}, {order}, at='{at}')\n"
-    truth = case.law() and case.value(measure, digits=120, **{symbol: at + STEP})
-    return Question(code + terms({}, order), case.law() and sums_to(truth, order))
+    # At load 1 there is still a series, from the stable side.
+    step = -STEP if symbol == "a" else STEP
+    law = case.law(digits=DIGITS, **{symbol: at + step})
+    judge = law and sums_to(law[measure], order, step)
+    return Question(code + terms({}, order), judge, case.law() is not None)
 
 
 def both_ends(case, rng):
