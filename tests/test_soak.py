@@ -31,10 +31,14 @@ from soak.verbs import VERBS
 import symq
 
 QUICK = "solve quantile evaluate pade code"
+CLOSED = "closed_form closed_in_n closed_pgf"
+CLAIMS = "check_heavy miss_heavy check_pgf miss_pgf"
 # For each generator, a seed that gets every verb, and further seeds with the verbs that they get.
 # Those bring unstable and distant cases, and answers for verbs to which the first has none.
+# Without a first seed, only the verbs named are asked.
 SEEDS = {
     "batch_service": (6, {8: "solve code", 20: "exact"}),
+    "birth_death": (2, {7: CLOSED, 8: CLOSED}),
     "coupled_queues": (3, {12: QUICK}),
     "drive_thru": (2, {}),
     "far_out": (34, {6: "solve", 10: "evaluate code", 19: "miss_known", 26: "solve", 33: "solve"}),
@@ -43,14 +47,26 @@ SEEDS = {
     "inventory": (2, {5: "solve", 6: "solve"}),
     "lines": (5, {}),
     "multi_stream": (31, {3: "light_traffic verify_series", 5: "solve", 10: "quantile evaluate"}),
+    "networks": (None, {3: f"{CLOSED} heavy_terms conjecture", 13: "closed_form heavy_terms"}),
     "one_unlimited": (8, {1: "check_formula miss_formula", 4: QUICK, 11: "code", 13: "curve"}),
     "opportunistic": (2, {}),
     "priority": (30, {5: "pade code", 6: "solve"}),
+    "qbd": (None, {4: f"{CLAIMS} closed_verify heavy_verify", 10: f"{CLOSED} matrices both_ends"}),
+    "repeating": (
+        None,
+        {
+            8: "closed_code closed_saved heavy_saved series_inside digits",
+            13: CLOSED,
+            18: "solve light_traffic closed_form heavy_terms",
+            302: "solve closed_form heavy_terms",
+        },
+    ),
     "two_unlimited": (8, {9: QUICK}),
 }
 # These take too long for the short run, and other generators ask them of the same code.
 DEAR = {
     "far_out": ("curve", "save_series", "verify_series", "check_series", "miss_series"),
+    "one_unlimited": ("closed_verify", *generators.HEAVY),
     "two_unlimited": ("curve", "save_series", "verify_series"),
     "priority": ("save_series", "save_solution"),
 }
@@ -58,7 +74,11 @@ DEAR = {
 # a formula for a split chain may be refused.
 FLOORS = defaultdict(lambda: 3 / 4, evaluate=1 / 3, pade=1 / 3, miss_known=0)
 # With several infinite variables, no formula says where the code holds.
-ALWAYS_WARNS = {("two_unlimited", "code")}
+# And these chains mostly have no closed form: they are asked so that a false one would show.
+NO_FLOOR = {
+    "two_unlimited": ("code", "closed_form", "closed_in_n", "conjecture"),
+    "far_out": ("closed_form", "closed_in_n"),
+}
 
 
 def ask(name, seed, verbs):
@@ -70,11 +90,12 @@ def ask(name, seed, verbs):
 def test_answers_are_right_and_seldom_withheld(name):
     first, others = SEEDS[name]
     verbs = [v for v in generators.generator(name).VERBS if v not in DEAR.get(name, ())]
-    outcomes = ask(name, first, verbs)
+    outcomes = ask(name, first, verbs) if first else []
     for seed, chosen in others.items():
         outcomes += ask(name, seed, chosen.split())
     faults = [report.describe(o) for o in outcomes if o.kind in (WRONG, CRASH)]
-    low = below_floor(outcomes, [v for v in verbs if (name, v) not in ALWAYS_WARNS])
+    asked = verbs if first else {o.verb for o in outcomes}
+    low = below_floor(outcomes, [v for v in asked if v not in NO_FLOOR.get(name, ())])
     assert not faults and not low, "\n".join([*faults, f"Too few are right: {low}"])
 
 
@@ -120,6 +141,36 @@ def test_a_planted_wrong_answer_is_caught(monkeypatch, verb, kind, member, facto
     assert ask(*PLANTED, [verb])[0].kind == RIGHT
     scale(monkeypatch, kind, member, factor)
     assert ask(*PLANTED, [verb])[0].kind == WRONG
+
+
+@pytest.mark.parametrize(
+    ("verb", "kind", "member"),
+    [
+        ("closed_in_n", symq.Formula, "__call__"),
+        ("closed_pgf", symq.Formula, "__call__"),
+        ("heavy_terms", symq.Series, "coefficient"),
+        ("series_inside", symq.Series, "coefficient"),
+        ("matrices", symq.QBD, "first_passage_matrix"),
+    ],
+)
+def test_a_planted_fault_in_repeating_levels_is_caught(monkeypatch, verb, kind, member):
+    assert ask("qbd", 4, [verb])[0].kind == RIGHT
+    scale(monkeypatch, kind, member, 1 + Fraction(1, 10**10))
+    assert ask("qbd", 4, [verb])[0].kind == WRONG
+
+
+def test_a_formula_that_answers_at_an_unstable_point_is_caught(monkeypatch):
+    real = symq.Formula.__call__
+
+    def heedless(formula, **values):
+        try:
+            return real(formula, **values)
+        except symq.SymqError:
+            return 1.0
+
+    monkeypatch.setattr(symq.Formula, "__call__", heedless)
+    outcome = ask("qbd", 4, ["closed_form"])[0]
+    assert outcome.kind == WRONG and "no steady state" in outcome.detail
 
 
 def test_a_check_that_passes_everything_is_caught(monkeypatch):
@@ -210,6 +261,29 @@ def test_the_oracle_looks_far_out():
     mean = sum(x * weight for x, weight in enumerate(weights)) / sum(weights)
     law = Rules({"X": "inf"}, [*rules, rule("X/5000", X="X - 1")]).solve(Fraction(1, 5), 1, 20)
     assert mean > 500 and float(law["E[X]"]) == pytest.approx(mean, rel=1e-10)
+
+
+@pytest.mark.parametrize("reset", [[], [rule("1/7", "X > 2 and S = 1", X="1")]])
+def test_the_matrix_geometric_oracle_agrees_with_a_cut(reset):
+    rules = [rule("a*(1 + S)", X="X + 2"), rule("b", X="max(X - 3, 0)"), rule("a", S="1 - S")]
+    chain = Rules({"X": "inf", "S": 1}, [*rules, *reset, rule(2, "X = 3", X="X - 1")], jump=3)
+    cut, whole = (c.solve(Fraction(1, 3), 1, 30) for c in (chain, chain.repeating()))
+    for measure in "E[X^3]", "Cov[X, S]", "P[X > 12]", "E[(-1/2)^X]", "E[min(X, 9) | S = 1]":
+        assert abs(whole[measure] - cut[measure]) <= cut.slack(measure)
+    assert whole.quantile("X", Fraction(99, 100)) == cut.quantile("X", Fraction(99, 100))
+
+
+def test_the_oracle_finds_the_critical_load_and_holds_next_to_it():
+    # M/E2/1, whose mean is Pollaczek and Khinchine's: rho + 3 rho^2 / (4 (1 - rho))
+    rules = [rule("a", X="X + 1"), rule("2*b", "X > 0", S="S + 1")]
+    rules.append(rule("2*b", "S = 1", X="X - 1", S="0"))
+    chain = Rules({"X": "inf", "S": 1}, rules, "X > 0 or S = 0").repeating()
+    assert recover.fraction(chain.limit(3, 60), 60) == 3
+    rho = 1 - Fraction(1, 10**24)
+    mean = chain.solve(3 * rho, 3, 100)["E[X]"]
+    assert abs(mean - rho - 3 * rho**2 / (4 * (1 - rho))) < 1e-50
+    with pytest.raises(NoSteadyState):
+        chain.solve(3, 3, 24)
 
 
 def test_series_and_formulas_are_recovered():

@@ -1,4 +1,4 @@
-"""Birth-death chains with growing rates and the sizes `c` and `K` as symbols, and retrial queues."""
+"""Birth-death chains with growing rates and symbolic sizes, and retrial queues."""
 
 from fractions import Fraction
 

@@ -15,7 +15,7 @@ CALLS = """def at(point):
     except symq.SymqError as error:
         return error
 found = [at(point) for point in {points}]"""
-# The caution about rounding is caught here, so that it cannot excuse a number for an unstable chain.
+# Warnings are caught here, so that one about rounding cannot excuse a number for an unstable chain.
 CODE = """import inspect, warnings
 with warnings.catch_warnings(record=True) as cautions:
     warnings.simplefilter('always', symq.SymqWarning)
