@@ -51,7 +51,7 @@ SEEDS = {
     "one_unlimited": (8, {1: "check_formula miss_formula", 4: QUICK, 11: "code", 13: "curve"}),
     "opportunistic": (2, {}),
     "priority": (30, {5: "pade code", 6: "solve"}),
-    "qbd": (None, {4: f"{CLAIMS} closed_verify heavy_verify", 10: f"{CLOSED} matrices both_ends"}),
+    "qbd": (None, {4: f"{CLAIMS} heavy_verify", 10: f"{CLOSED} matrices", 17: "both_ends"}),
     "repeating": (
         None,
         {
