@@ -6,7 +6,7 @@ from soak.case import Case, ratio
 from soak.generators import FINITE
 from soak.truth.rules import Rules, rule
 
-VERBS = FINITE
+VERBS = *FINITE, "closed_pgf"
 
 
 def with_phases(rng):
