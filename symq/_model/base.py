@@ -18,7 +18,7 @@ from symq._checks.user_formula import check_claim
 from symq._errors import InputError, LimitError, concerning, listing, quote
 from symq._input.claims import Remainder, read_claim, read_small
 from symq._input.definitions import Definitions
-from symq._input.measures import Vocabulary
+from symq._input.measures import Vocabulary, generating_measure
 from symq._input.parameters import (
     Reader,
     by_symbol,
@@ -33,6 +33,7 @@ from symq._model.counts import counted_probe
 from symq._model.curve import make_curve
 from symq._record import Recorded
 from symq._results.curve import Curve
+from symq._results.formula import Formula
 from symq._results.report import Report
 from symq._results.series import Series
 from symq._results.simulation import Simulation
@@ -83,6 +84,9 @@ class Model(Recorded, ABC):
     @abstractmethod
     def solve(self, digits: int | None = None, method: str | None = None) -> Solution: ...
 
+    @abstractmethod
+    def exact(self, measure: str) -> Formula: ...
+
     @property
     def measures(self) -> dict[str, str]:
         """The variables and named measures, each with a description."""
@@ -108,6 +112,20 @@ class Model(Recorded, ABC):
         with concerning("with " + listing(f"{s} = {quote(v)}" for s, v in filled.items())):
             model._substitute(filled)
         return model
+
+    def pgf(self, variable: str) -> Formula:
+        """Return the generating function E[z^X] of a variable, or of a sum such as ``"X + Y"``."""
+        measure = generating_measure(variable, self._vocabulary)
+        if self._times and self._vocabulary.read(measure).has(*self._times):
+            raise InputError(
+                f"pgf takes a count, and {quote(variable)} is a time; ask exact() for its moments, "
+                "or solve() for its tail."
+            )
+        return self.exact(measure)
+
+    def conjecture(self, measure: str) -> Formula:
+        """Return the exact formula. This model has no guess for a measure that `exact` refuses."""
+        return self.exact(measure)
 
     def series(self, measure: str, parameter: object, order: int, at: object = 0) -> Series:
         """Expand a measure in one parameter, or in a list of them by total degree.

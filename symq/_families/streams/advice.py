@@ -1,6 +1,6 @@
 """Which verb still works where another refuses, judged without solving anything."""
 
-from symq._algebra.nodes import Expr, Mean
+from symq._algebra.nodes import ONE, Expr, Mean, Positive, Zero, parameters_in, substitute
 from symq._algebra.separable import JointError, by_variable
 from symq._errors import InputError, SymqError
 from symq._families.streams.chain import StreamChain, has_reward
@@ -10,10 +10,16 @@ from symq._families.streams.rewards import pieces
 
 def instead(design: StreamParameters, measure: Expr, ranges: bool = False) -> str:
     """Return the numeric verb that gives a measure, as the end of an error message."""
-    solvable = _is_solvable(design, measure)
+    solvable = is_solvable(design, substitute(measure, dict.fromkeys(levels_in(measure), ONE)))
     verb = "solve()" if solvable else "simulate()"
     verb += ", or curve() over a range of one of them" * (ranges and solvable)
-    return f"give the symbols values and use {verb}" if design.symbols else f"use {verb}"
+    symbolic = design.symbols or parameters_in([measure])
+    return f"give the symbols values and use {verb}" if symbolic else f"use {verb}"
+
+
+def levels_in(measure: Expr) -> list[Expr]:
+    """Return the symbols in comparisons, as the n of P[N = n]."""
+    return parameters_in(measure.atoms(Positive, Zero))
 
 
 def has_chain(design: StreamParameters, measure: Expr) -> bool:
@@ -22,7 +28,7 @@ def has_chain(design: StreamParameters, measure: Expr) -> bool:
         StreamChain(design).measure(measure)
     except SymqError:
         return False
-    return True
+    return not levels_in(measure)
 
 
 def require_apart(measure: Expr) -> None:
@@ -38,7 +44,7 @@ def require_apart(measure: Expr) -> None:
                 ) from None
 
 
-def _is_solvable(design: StreamParameters, measure: Expr) -> bool:
+def is_solvable(design: StreamParameters, measure: Expr) -> bool:
     """Constant times have no phases, and `solve` gives the law of one variable at a time."""
     if any(law._constant() is not None for law in design.arrivals):
         return False

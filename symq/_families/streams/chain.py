@@ -9,6 +9,7 @@ but with Q = max(N - c, 0) and the arrival rate lambda,
 With exponential service, an arrival that finds N >= c waits for N - c + 1 phases of rate c mu.
 """
 
+import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -70,6 +71,11 @@ class StreamChain:
         ]
         self._crowds = [*self._started, *(crowd for _, _, crowd in self._streams)]
         self._occupied = Positive(sympy.Add(*design.counts))
+
+    @property
+    def phases(self) -> int:
+        """Those of a level far out: t like members fill m phases in C(m + t - 1, t) ways."""
+        return math.prod(math.comb(len(c.variables) + c.most, c.most) for c in self._crowds)
 
     def arrival_rates(self, with_silent: bool) -> list[Expr]:
         forms = (form for _, form, _ in self._streams)

@@ -23,7 +23,7 @@ import sympy
 from symq._algebra.field import Field, factored
 from symq._algebra.nodes import NIL, ONE, Expr, Mean, substitute
 from symq._algebra.power_series import Jet
-from symq._algebra.separable import JointError, by_variable
+from symq._algebra.separable import by_variable
 from symq._errors import InputError, LimitError
 from symq._families.streams.parameters import WAIT, StreamParameters
 from symq._families.streams.rewards import Piece, at_zero, binomial_weights, pieces
@@ -41,25 +41,28 @@ def closed_form(
 ) -> tuple[Expr, bool]:
     """Return a measure as a formula, and whether that rests on the phases of a fit."""
     if not all(map(_is_exponential, design.arrivals[: design.felt_by(measure)])):
-        raise NoClosedFormError("only Poisson arrivals have a closed form")
+        raise NoClosedFormError("the transforms need Poisson arrivals")
     queue: _Markovian | _SingleServer
     if is_markovian(design) and not by_moments:
         queue = _Markovian(design)
     elif design.servers == 1:
         queue = _SingleServer(design)
     else:
-        raise NoClosedFormError("a closed form needs one server, or a number of exponential ones")
+        raise NoClosedFormError("the transforms need one server, or a number of exponential ones")
     means = {}
     for mean in measure.atoms(Mean):
         try:
             means[mean], terms = by_variable(mean.args[0])
-        except JointError as error:
-            raise NoClosedFormError(str(error)) from None
+            parts = {x: pieces(term, x, whole=x != WAIT) for x, term in terms.items()}
+        except InputError:
+            raise NoClosedFormError(
+                "the transforms give polynomials of one variable, between thresholds with values"
+            ) from None
         for variable, term in terms.items():
             if variable == WAIT:
-                means[mean] += _wait(queue, term)
+                means[mean] += _wait(queue, parts[WAIT], at_zero(term, WAIT))
             else:
-                means[mean] += queue.number(pieces(term, variable, whole=True), variable)
+                means[mean] += queue.number(parts[variable], variable)
     return factored(substitute(measure, means)), queue.order > 2
 
 
@@ -85,10 +88,10 @@ def _is_exponential(law: Stream) -> bool:
     return plain and len(law._map_form()[0]) == 1
 
 
-def _wait(queue: "_Markovian | _SingleServer", reward: Expr) -> Expr:
+def _wait(queue: "_Markovian | _SingleServer", parts: list[Piece], atom: Expr) -> Expr:
     """Return E[f(W)], from the atom at 0 and E[(W - t)^k; W > t] at the ends t of f's pieces."""
-    total = at_zero(reward, WAIT) * (1 - queue.beyond(NIL, 0))
-    for piece in pieces(reward, WAIT, whole=False):
+    total = atom * (1 - queue.beyond(NIL, 0))
+    for piece in parts:
         for end, sign in ((piece.low, 1), (piece.high, -1))[: 1 + piece.high.is_finite]:
             total += sign * sum(c * queue.beyond(end, k) for k, c in enumerate(piece.about(end)))
     return total
@@ -139,7 +142,9 @@ class _SingleServer:
         place = self._design.counts.index(variable)
         last = parts[-1] if parts and not parts[-1].high.is_finite else None
         if any((p.low if p is last else p.high) > int(place == 0) for p in parts):
-            raise NoClosedFormError("only the moments, and the top class being absent, have one")
+            raise NoClosedFormError(
+                "the transforms give moments, and whether the top class is absent"
+            )
         about = last.about(NIL) if last else [NIL]
         times = self._transforms(place, len(about) - 1)[1]
         # Those whom a customer leaves behind arrived during the stay.
@@ -149,7 +154,9 @@ class _SingleServer:
 
     def beyond(self, time: Expr, k: int) -> Expr:
         if time != 0:
-            raise NoClosedFormError("the tail of W has one only for exponential service")
+            raise NoClosedFormError(
+                "the transforms give the tail of W for exponential service only"
+            )
         if not k:
             return self._design.load
         return self._transforms(0, k)[0][k] * (-1) ** k * math.factorial(k)

@@ -4,26 +4,43 @@ from functools import partial
 
 from sympy import Symbol
 
-from symq._algebra.expansion_point import HEAVY
+from symq._algebra.expansion_point import HEAVY, Point
+from symq._algebra.nodes import Defined, Expr
+from symq._chain.derive.closed_form import Derived
+from symq._chain.derive.formula_series import expansion_step
 from symq._export.latex import formula_latex
 from symq._families.streams import closed_forms, heavy
-from symq._families.streams.parameters import StreamParameters
-from symq._families.streams.verify import FormulaEvidence, LimitEvidence
-from symq._results.equations import Equations, equal, inline
+from symq._families.streams.parameters import WAIT, StreamParameters
+from symq._families.streams.verify import LimitEvidence
+from symq._results.equations import Equations, equal
 from symq._results.explanation import Display, Step, display
 
 _SCALED = r"The arrivals are scaled so that the load is $\rho$."
 
 
-def formula_steps(source: FormulaEvidence) -> list[Step]:
-    subject, point = source.subject, source.point
-    offsets = ", ".join(inline(axis.offset) for axis in point.axes)
-    formula = partial(formula_latex, subject.title, source.formula, False)
-    return [
-        *[Step("Load", [_SCALED])] * (point == HEAVY),
-        law_step(subject.design),
-        Step("Closed form", ["That gives", formula, f"which is expanded in powers of {offsets}."]),
+def expansion_steps(title: str, found: Derived, point: Point) -> list[Step]:
+    formula = partial(formula_latex, title, found.formula, False)
+    shown = [] if found.formula.has(Defined) else [Step("Closed form", ["That gives", formula])]
+    load = [Step("Load", [_SCALED])] * (point == HEAVY)
+    return [*load, *found.steps(), *shown, expansion_step(point)]
+
+
+def chain_step(design: StreamParameters, measure: Expr) -> Step:
+    text = [
+        "The state holds the number of customers, and how many streams and services are in each "
+        "phase but the first."
     ]
+    if design.priority:
+        text.append("A class never meets those below it, so the chain ends at the last one needed.")
+    if measure.has(WAIT):
+        text.append(
+            r"With $m$ servers and the arrival rate $\Lambda$, let $Q = \max(N - m, 0)$. Then "
+            r"$E[W^k] = E[Q(Q - 1) \cdots (Q - k + 1)]/\Lambda^k$ for $k = 1$, and for every $k$ "
+            "if the arrivals are Poisson. Otherwise each state is weighted by its rate of "
+            r"arrivals. One that finds $N \ge m$ waits, and with exponential service it does so "
+            "for $N - m + 1$ departures."
+        )
+    return Step("Chain", [" ".join(text)])
 
 
 def law_step(design: StreamParameters) -> Step:

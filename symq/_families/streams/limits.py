@@ -6,6 +6,8 @@ CLASSES = 30
 MOMENT = 10
 THRESHOLD = 1_000_000  # customers, in a measure
 QUEUE = 1 << 20  # customers or open orders, in a simulation
+FORMULA_PHASES, FORMULA_SERVERS = 16, 20  # of a chain whose closed form is sought
+CUT_STATES = 60_000  # of a cut that tests a formula
 
 # Phases in a level: up to which the exact chain is the default, that a decomposition aims for,
 # and that any method may have.

@@ -4,6 +4,7 @@ from abc import abstractmethod
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import sympy
@@ -14,26 +15,28 @@ from symq._algebra.expansion_point import HEAVY, LOAD, Point
 from symq._algebra.nodes import NIL, ONE, Expr, parameters_in, substitute
 from symq._algebra.numbers import Interval, Values, to_rationals, value
 from symq._algebra.power_series import expand_formula
-from symq._algebra.truncation import truncate
 from symq._chain.derive import route
-from symq._chain.derive.expansion import series_conditions
+from symq._chain.derive.closed_form import Derived
 from symq._chain.derive.explain import series_steps
+from symq._chain.derive.formula_series import ClosedFormEvidence, expand_closed_form, series_from
 from symq._chain.solve.solvers import make_solver
 from symq._chain.solving import read_method
 from symq._chain.states.system import Limits
 from symq._checks.formula_by_solves import Probe
-from symq._errors import ConditionError, InputError, LimitError, listing
+from symq._errors import InputError, LimitError, listing
 from symq._families.streams import advice, explain, heavy, limits, solvers
 from symq._families.streams.chain import StreamChain, has_reward
 from symq._families.streams.closed_forms import NoClosedFormError, closed_form, shaped_by
+from symq._families.streams.formulas import Closed
 from symq._families.streams.parameters import WAIT, StreamParameters
 from symq._families.streams.simulation import StreamRun
-from symq._families.streams.verify import FormulaEvidence, LimitEvidence, StreamMeasure, solved
+from symq._families.streams.verify import LimitEvidence, StreamMeasure, solved
 from symq._input.measures import Vocabulary
 from symq._input.parameters import read_digits, whole_number
 from symq._model.base import tidy
 from symq._model.fitted import fit_clause, with_fits
 from symq._model.float_solution import FloatSolution, floating_interval
+from symq._model.interpolation import other_end
 from symq._model.unlimited_queue import UnlimitedQueue
 from symq._results.curve import Curve
 from symq._results.explanation import Step
@@ -97,27 +100,24 @@ class StreamModel(UnlimitedQueue):
         return self.solve(method=method).verify(*measures, **options)
 
     def exact(self, measure: str) -> Formula:
-        """Return a closed form. It needs Poisson arrivals, and one server or exponential ones."""
+        """Return a measure in closed form, with the conditions under which it holds.
+
+        With Poisson arrivals and one server, moments have one for any service. Otherwise the times
+        need phases, and few of them. In ``P[N = n]`` and ``E[z^N]``, n and z are free symbols.
+        """
+        design, expr = self._design, self._open_measure(measure)
         try:
-            formula, subject = self._closed(measure, self._design, self._measure(measure))
+            found = Closed(design, self._limits).by_either(expr)
         except NoClosedFormError as error:
-            design, expr = self._design, self._measure(measure)
             light = bool(self._regimes()) and advice.has_chain(design, expr)
             raise InputError(
-                f"{tidy(measure)} has no closed form here: {error}; "
+                f"symq finds no closed form of {tidy(measure)}, as {error}; "
                 f"{'use light_traffic(), or ' * light}{advice.instead(design, expr)}."
             ) from None
-        title, symbols, basis = subject.title, tuple(subject.symbols), self._basis(measure)
-        return Formula(
-            title,
-            subject.conditions,
-            symbols,
-            self._originals,
-            formula,
-            "",
-            subject.verify,
-            _basis=basis,
-        )
+        subject = StreamMeasure(tidy(measure), design, expr, found.conditions)
+        facts = (found.conditions, tuple(subject.symbols), self._originals, found.formula)
+        basis = self._basis(measure) + found.basis
+        return Formula(subject.title, *facts, "", subject.verify, _basis=basis)
 
     def curve(
         self, measure: str, parameter: object, range: object, *, tolerance: object = 1e-8
@@ -143,47 +143,82 @@ class StreamModel(UnlimitedQueue):
         exist where `exact` does.
         """
         order = whole_number("order", order, -limits.MOMENT, _limits.ORDER)
-        place = heavy.scaling(self._design, self._measure(measure))
-        design, expr = self._design.substitute(place), substitute(self._measure(measure), place)
+        series = self._heavy(measure, order)
+        return replace(series, _elsewhere=partial(self._other_end, measure, HEAVY))
+
+    def _heavy(self, measure: str, order: int) -> Series:
+        given = self._measure(measure)
+        place = heavy.scaling(self._design, given)
+        design, expr = self._design.substitute(place), substitute(given, place)
         nature = "Exact heavy-traffic coefficients, where rho is the load"
         signs = [Condition(LOAD)]
         if len(place) > 1:
             nature += f" and only the ratios of {listing(place)} count"
             signs += [Condition(symbol) for symbol in place]
         design = replace(design, assumed=tuple(signs))
+        closed = Closed(design, self._limits)
+        expand = partial(self._expanded, measure, design, expr, HEAVY, order, nature)
         with suppress(NoClosedFormError):
-            return self._from_formula(measure, design, expr, HEAVY, order, nature)
-        varying = heavy.varying(design)
-        series = heavy.leading_terms(design, expr, order)
-        if series is None or series.order < order:
-            hint = f"ask for order={series.order}, or " if series and series.terms else ""
+            return expand(closed.by_transforms(expr))
+        varying, lead = heavy.varying(design), None
+        with suppress(InputError):  # a measure that is no polynomial may still have a closed form
+            lead = heavy.leading_terms(design, expr, order)
+        if lead is not None and lead.order >= order:
+            conditions = (Condition(ONE, LOAD), *design.conditions(forms=False), *varying)
+            subject = StreamMeasure(tidy(measure), design, expr, conditions)
+            source = LimitEvidence(subject, HEAVY, conditions, nature)
+            symbols = tuple(subject.symbols)
+            return Series(subject.title, conditions, symbols, self._originals, lead, source)
+        try:
+            return expand(closed.by_either(expr, explicit=False))
+        except (NoClosedFormError, LimitError) as error:
+            hint = f"ask for order={lead.order}, or " if lead and lead.terms else ""
             raise InputError(
-                "only the leading term of a queue that grows without bound has a closed form here; "
-                f"{hint}{advice.instead(self._design, self._measure(measure))} near load 1."
+                "only the leading term of a queue that grows without bound has a closed form here, "
+                f"as {str(error).partition(';')[0]}; {hint}{advice.instead(self._design, given)} "
+                "near load 1."
+            ) from None
+
+    def _other_end(self, measure: str, here: Point, there: Point, order: int) -> Series:
+        """Serve a two-point approximant. The far end of light or heavy traffic is the other one."""
+        if there == HEAVY:
+            return self.heavy_traffic(measure, order)
+        arriving = there.symbols[0] in self._load_symbols() and there not in self._regimes()
+        if there.at[0] == sympy.oo and (here == HEAVY or arriving):
+            return other_end(
+                *(self, here, there, self._scaling()),
+                lambda: self.heavy_traffic(measure, order),
+                lambda model: model.series(measure, LOAD, order),
             )
-        conditions = (Condition(ONE, LOAD), *design.conditions(forms=False), *varying)
-        subject = StreamMeasure(tidy(measure), design, expr, conditions)
-        source, symbols = LimitEvidence(subject, HEAVY, conditions, nature), tuple(subject.symbols)
-        return Series(subject.title, conditions, symbols, self._originals, series, source)
+        model = self.subs(self._scaling()) if here == HEAVY else self
+        return model._series(measure, there, order, "Taylor")
 
     def _series(self, measure: str, point: Point, order: int, regime: str) -> Series:
+        series = self._series_at(measure, point, order, regime)
+        return replace(series, _elsewhere=partial(self._other_end, measure, point))
+
+    def _series_at(self, measure: str, point: Point, order: int, regime: str) -> Series:
         design, expr = self._design, self._measure(measure)
         order, laws = (
             whole_number("order", order, 0, _limits.ORDER),
             design.arrivals + design.services,
         )
         light, nature = _vanish(design.rates, point), f"Exact {regime} coefficients"
+        closed = Closed(design, self._limits)
+        expand = partial(self._expanded, measure, design, expr, point, order, nature)
         if not light or any(law._constant() is not None for law in laws):
             try:
-                return self._from_formula(measure, design, expr, point, order, nature)
+                return expand(closed.by_either(expr, explicit=False))
             except NoClosedFormError as error:
-                reason = "a constant time has no chain" if light else f"arrivals go on at {point}"
-                remedy = advice.instead(design, expr, ranges=True)
-                raise InputError(f"{reason}, and {error}; {remedy}.") from None
-        # A closed form holds for every variability, unlike the phases, and has tails of W.
+                reason = "a time is constant" if light else f"arrivals go on at {point}"
+                raise InputError(
+                    f"{reason}, so a series needs a closed form, and symq finds none, as {error}; "
+                    f"{advice.instead(design, expr, ranges=True)}."
+                ) from None
+        # The transforms hold for every variability, unlike the phases, and have tails of W.
         if any(law._form_conditions() for law in laws) or not has_reward(expr):
             with suppress(NoClosedFormError):
-                return self._from_formula(measure, design, expr, point, order, nature)
+                return expand(closed.by_transforms(expr))
         chain = StreamChain(design)
         scaled = _vanish(chain.arrival_rates(with_silent=True), point)
         phased = any(len(stream._map_form()[0]) > 1 for stream in design.arrivals)
@@ -211,23 +246,23 @@ class StreamModel(UnlimitedQueue):
         advice.require_apart(expr := super()._measure(measure))
         return expr
 
+    def _open_measure(self, measure: str) -> Expr:
+        """Read a measure that may compare a count with the free symbol n."""
+        advice.require_apart(expr := self._vocabulary.read(measure))
+        own = set(advice.levels_in(expr)) & set(self._symbols())
+        return self._measure(measure) if own else expr
+
     def _numeric_measure(self, measure: object) -> Expr:
         advice.require_apart(expr := super()._numeric_measure(measure))
         return expr
 
     def _basis(self, measure: str) -> str:
         design = self._design
-        return fit_clause(design.laws) and fit_clause(shaped_by(design, self._measure(measure)))
+        return fit_clause(design.laws) and fit_clause(
+            shaped_by(design, self._open_measure(measure))
+        )
 
-    def _closed(
-        self, measure: str, design: StreamParameters, expr: Expr
-    ) -> tuple[Expr, StreamMeasure]:
-        steady = design.steady()
-        formula, forms = closed_form(design, expr)
-        conditions = (*design.conditions(forms=forms), *steady)
-        return formula, StreamMeasure(tidy(measure), design, expr, conditions)
-
-    def _from_formula(
+    def _expanded(
         self,
         measure: str,
         design: StreamParameters,
@@ -235,21 +270,21 @@ class StreamModel(UnlimitedQueue):
         point: Point,
         order: int,
         nature: str,
+        found: Derived,
     ) -> Series:
-        formula, subject = self._closed(measure, design, expr)
-        _require_near(subject.conditions, point)
-        field = point.field([formula])
-        series = truncate(expand_formula(field, point, formula, order), field, point, order)
-        halves = any(term.degree.denominator > 1 for term in series.terms)
-        conditions = series_conditions(point, subject.conditions, [field], halves)
+        series, conditions = expand_closed_form(found.formula, found.conditions, point, order)
         if _vanish(design.rates, point):
             conditions = _up_to(point, conditions)
-        subject = replace(subject, conditions=conditions)
-        source = FormulaEvidence(subject, point, conditions, nature, formula)
-        symbols, basis = tuple(source.symbols), self._basis(measure)
-        return Series(
-            subject.title, conditions, symbols, self._originals, series, source, _basis=basis
+        subject = StreamMeasure(tidy(measure), design, expr, found.conditions)
+        evidence = ClosedFormEvidence(
+            *(point, conditions, nature),
+            tuple(parameters_in([*subject.symbols, *point.symbols, *point.at])),
+            lambda _: found.formula,
+            partial(subject.verify, found.formula),
+            partial(explain.expansion_steps, subject.title, found, point),
         )
+        basis = self._basis(measure) + found.basis
+        return series_from(subject.title, self._originals, series, evidence, basis)
 
     def _enclose(self, measure: Expr, values: Values, bits: int) -> Interval:
         numbers = to_rationals(values)
@@ -276,10 +311,12 @@ class StreamModel(UnlimitedQueue):
 
     def _steps(self, result: Symbolic) -> list[Step]:
         if not isinstance(result, Series):
-            exact = result._made_by and result._made_by.method == "exact"
-            return [explain.law_step(self._design)] if exact else []
-        if isinstance(result._source, FormulaEvidence):
-            return explain.formula_steps(result._source)
+            if type(result) is not Formula:
+                return []
+            expr = self._open_measure(result.measure)
+            return Closed(self._design, self._limits).by_either(expr).steps()
+        if isinstance(result._source, ClosedFormEvidence):
+            return result._source.steps()
         if isinstance(result._source, LimitEvidence):
             return explain.limit_steps(result._source)
         return series_steps(result)
@@ -333,12 +370,3 @@ def _up_to(point: Point, conditions: tuple[Condition, ...]) -> tuple[Condition, 
     """Admit arrival rates of zero: a limit at which a light-traffic series still holds."""
     rates = [Condition(axis.symbol) for axis in point.axes if axis.at == 0]
     return tuple(dict.fromkeys(replace(c, strict=False) if c in rates else c for c in conditions))
-
-
-def _require_near(conditions: tuple[Condition, ...], point: Point) -> None:
-    """Refuse a point around which the formula is not that of the model."""
-    place = {axis.symbol: axis.place(sympy.Rational(1, 2**300)) for axis in point.axes}
-    for condition in conditions:
-        gap = substitute(condition.larger - condition.smaller, place)
-        if gap.is_number and gap < -sympy.Rational(1, 2**200):
-            raise ConditionError(f"the model needs {condition}, which fails at {point}; move it.")

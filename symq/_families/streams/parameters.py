@@ -62,6 +62,11 @@ class StreamParameters:
             return len(self.arrivals)
         return max((k for k, x in enumerate(self.counts, 1) if measure.has(x)), default=1)
 
+    def down_to(self, measure: Expr) -> Self:
+        """Return the queue without the classes that a measure never meets."""
+        count = self.felt_by(measure)
+        return replace(self, arrivals=self.arrivals[:count], services=self.services[:count])
+
     @property
     def counts(self) -> list[Expr]:
         classes = range(1, len(self.services) + 1)

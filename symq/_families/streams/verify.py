@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from fractions import Fraction
-from itertools import islice
+from itertools import cycle, islice
 
 import sympy
 
@@ -13,24 +13,41 @@ from symq._algebra.nodes import Expr, parameters_in, substitute
 from symq._algebra.numbers import Values, to_rational, to_rationals, value
 from symq._algebra.trial_values import no_values, trial_values
 from symq._algebra.truncation import Truncation
-from symq._chain.derive.radius import FormulaRadius
-from symq._checks.series_by_samples import Comparison, SeriesEvidence, compare
+from symq._chain.solve.solvers import make_solver
+from symq._chain.states.system import Limits
+from symq._checks.series_by_samples import Comparison, SeriesEvidence
 from symq._errors import InputError, SymqError, listing
-from symq._families.streams import solvers
+from symq._families.streams import advice, limits, solvers
+from symq._families.streams.chain import StreamChain
 from symq._families.streams.parameters import StreamParameters
 from symq._results.report import Report
-from symq._results.verdicts import COEFFICIENTS, MATRIX_ANALYTIC, judge, shown, untested
+from symq._results.verdicts import MATRIX_ANALYTIC, judge, shown, untested
 
-_LOADS = ((0.1, 0.4), (0.4, 0.7), (0.7, 0.97))
+_Loads = tuple[tuple[float, float], ...]
+_LOADS: _Loads = ((0.1, 0.4), (0.4, 0.7), (0.7, 0.97))
+_CUT_LOADS: _Loads = ((0.05, 0.25), (0.25, 0.5))  # a cut grows with the load
+_BITS = 40
 _SAMPLES = 8
 
 
 def solved(design: StreamParameters, measure: Expr, values: Values) -> tuple[Fraction, Fraction]:
     """Return a measure and its estimated error, from the exact chain."""
     numbers = to_rationals(values)
-    solver, _ = solvers.solve(design.substitute(numbers), "exact")
-    found, error = solver.evaluate(substitute(measure, numbers))
+    design, measure = design.substitute(numbers), substitute(measure, numbers)
+    if _needs_cut(design, measure):
+        design.require_numeric("a solve")
+        chain = StreamChain(design.down_to(measure))
+        cut = make_solver(chain.system(Limits(states=limits.CUT_STATES)), {}, _BITS, None)
+        low, high = cut.enclose(chain.measure(measure), lambda a, b: (b - a) * 2**_BITS <= abs(a))
+        return (low + high) / 2, (high - low) / 2
+    found, error = solvers.solve(design, "exact")[0].evaluate(measure)
     return Fraction(found), Fraction(error)
+
+
+def _needs_cut(design: StreamParameters, measure: Expr) -> bool:
+    """Say whether only a cut of the chain gives a measure, as it does E[z^N] and joint moments."""
+    solvable = advice.is_solvable(design, measure)
+    return not solvable and advice.has_chain(design.down_to(measure), measure)
 
 
 @dataclass(frozen=True)
@@ -49,27 +66,39 @@ class StreamMeasure:
         """Compare a formula with solves at a light, a middling and a heavy load."""
         points: dict[int, dict[Expr, Fraction]] = {}
         require(self.conditions, given, f"this result for {self.title}")
-        counts = self.design.servers.free_symbols
+        levels = [n for n in advice.levels_in(self.measure) if n not in given]
+        given = {**given, **dict.fromkeys(levels, Fraction(0))}
+        counts, loads = self.design.servers.free_symbols, _LOADS
+        if cut := _needs_cut(self.design, substitute(self.measure, to_rationals(given))):
+            loads = _CUT_LOADS
         for values in islice(trial_values(self.symbols, given, self.conditions, whole=counts), 500):
             load = value(self.design.load, values)
             points.setdefault(
-                next((k for k, (a, b) in enumerate(_LOADS) if a <= load < b), -1), values
+                next((k for k, (a, b) in enumerate(loads) if a <= load < b), -1), values
             )
-            if len(points.keys() - {-1}) == len(_LOADS):
+            if len(points.keys() - {-1}) == len(loads):
                 break
         if not points:
             raise no_values(self.conditions)
         findings = []
-        for values in [points[k] for k in sorted(points) if k >= 0] or [points[-1]]:
+        tried = [points[k] for k in sorted(points) if k >= 0] or [points[-1]]
+        if levels:  # each up to the first that repeats, and one far out
+            last = int(self.design.servers) + 1
+            heights = map(Fraction, [*range(last + 1), last + 3])
+            tried = [at | dict.fromkeys(levels, n) for n, at in zip(heights, cycle(tried))]
+        for values in tried:
             where = listing(f"{symbol} = {number}" for symbol, number in values.items())
             label = f"the value at {where}" if values else "the value"
             found, error = solved(self.design, self.measure, values)
             findings.append(judge(label, value(formula, values), found, MATRIX_ANALYTIC, error))
-        return Report._of(self.title, findings, [MATRIX_ANALYTIC.note("matrix-analytic solves")])
+        route = "sparse solves of the cut chain" if cut else "matrix-analytic solves"
+        return Report._of(self.title, findings, [MATRIX_ANALYTIC.note(route)])
 
 
 @dataclass(frozen=True)
-class _StreamEvidence(SeriesEvidence):
+class LimitEvidence(SeriesEvidence):
+    """The leading term in heavy traffic."""
+
     subject: StreamMeasure
     point: Point
     conditions: tuple[Condition, ...]
@@ -81,40 +110,6 @@ class _StreamEvidence(SeriesEvidence):
 
     def _counts(self) -> set[Expr]:
         return set(self.subject.design.servers.free_symbols)
-
-
-@dataclass(frozen=True)
-class FormulaEvidence(_StreamEvidence):
-    """A series that expands a closed form."""
-
-    formula: Expr
-
-    def radius(self, values: Values, order: int) -> float:
-        return FormulaRadius(self.formula, self.point).estimate(values, order)
-
-    def radius_bound(self, values: Values) -> float:
-        return FormulaRadius(self.formula, self.point).bound(values)
-
-    def verify(self, series: Truncation, subject: str, given: Values, lump: bool | None) -> Report:
-        """The samples test the expansion, and solves the closed form."""
-        terms = super().verify(series, subject, given, lump)
-        fixed = {s: v for s, v in given.items() if s not in self.point.symbols}
-        whole = self.subject.verify(self.formula, fixed)
-        return Report._of(subject, terms.findings + whole.findings, terms._notes + whole._notes)
-
-    def _compare(self, series: Truncation, values: Values, lump: bool | None) -> Comparison:
-        def sample(t: Fraction, error: Fraction) -> Fraction:
-            at = self.point.scaled(values, t)
-            size = abs(value(self.formula, at)) + error
-            return value(self.formula, at, int(size / error).bit_length() + 8)
-
-        findings = compare(series, values, self._reach(values), sample)
-        return findings, COEFFICIENTS.note("samples of the closed form")
-
-
-@dataclass(frozen=True)
-class LimitEvidence(_StreamEvidence):
-    """The leading term in heavy traffic."""
 
     def radius(self, values: Values, order: int) -> float:
         raise InputError(

@@ -153,7 +153,7 @@ class Inventory(Model):
             f"derive formulas from; use {verbs}."
         )
 
-    light_traffic = heavy_traffic = exact
+    light_traffic = heavy_traffic = pgf = exact
 
     def _series(self, measure: str, point: Point, order: int, regime: str) -> NoReturn:
         self.exact()

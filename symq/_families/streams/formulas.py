@@ -1,0 +1,76 @@
+"""A measure in closed form: by the classical transforms, or else from the rules of the chain.
+
+The transforms come first, as they hold for constant times and for any law with given moments.
+"""
+
+from dataclasses import dataclass
+
+from symq._algebra.conditions import Condition, brief, evidently_positive, merged
+from symq._algebra.field import factored
+from symq._algebra.nodes import Expr
+from symq._chain import closed_forms as of_chains
+from symq._chain.derive.closed_form import Derived
+from symq._chain.states.system import Limits
+from symq._errors import InputError, LimitError, StructureError
+from symq._families.streams import explain, limits
+from symq._families.streams.chain import StreamChain, has_reward
+from symq._families.streams.closed_forms import NoClosedFormError, closed_form
+from symq._families.streams.parameters import StreamParameters
+
+
+@dataclass(frozen=True)
+class Closed:
+    """The closed forms of one queue. Each raises `NoClosedFormError` with a clause on why not."""
+
+    design: StreamParameters
+    limits: Limits
+
+    def by_either(self, measure: Expr, explicit: bool = True) -> Derived:
+        """A series needs no `explicit` zeros."""
+        try:
+            return self.by_transforms(measure)
+        except NoClosedFormError as reason:
+            laws = self.design.down_to(measure).laws
+            if not has_reward(measure) or not self.design.servers.is_number:
+                raise
+            if any(law._constant() is not None for law in laws):
+                raise NoClosedFormError(f"a constant time has no chain, and {reason}") from None
+        return self.by_chain(measure, explicit)
+
+    def by_transforms(self, measure: Expr) -> Derived:
+        design, steady = self.design, self.design.steady()
+        formula, forms = closed_form(design, measure)
+        conditions = (*design.conditions(forms=forms), *steady)
+        return Derived(formula, conditions, lambda: [explain.law_step(design)])
+
+    def by_chain(self, measure: Expr, explicit: bool) -> Derived:
+        design, felt = self.design, self.design.down_to(measure)
+        steady, most = design.steady(), limits.FORMULA_PHASES
+        try:
+            chain = StreamChain(felt)
+            expr = chain.measure(measure)
+            if chain.phases > most and not self.limits.raised:
+                raise LimitError(f"its chain has more than {most} phases a level")
+            if felt.servers > limits.FORMULA_SERVERS and not self.limits.raised:
+                raise LimitError(f"it has phases and more than {limits.FORMULA_SERVERS} servers")
+            found = of_chains.closed_form(chain.system(self.limits), expr, explicit)
+        except (InputError, LimitError, StructureError) as error:
+            reason = str(error).partition(";")[0].removeprefix("symq finds no closed form, as ")
+            raise NoClosedFormError(reason.removesuffix(".")) from None
+        own = design.conditions(forms=True)
+        signed = {c.larger for c in (*own, *found.conditions) if c.smaller == 0 and c.strict}
+        more = (c for c in found.conditions if not _is_stability(c, felt.load, signed))
+        return Derived(
+            found.formula,
+            merged([*brief([*own, *more]), *steady]),
+            lambda: [explain.chain_step(felt, measure), *found.steps()],
+            found.basis,
+        )
+
+
+def _is_stability(condition: Condition, load: Expr, positive: set[Expr]) -> bool:
+    """Say whether a condition only repeats that the load is below 1."""
+    if condition.whole or load.is_number:
+        return False
+    ratio = factored((condition.larger - condition.smaller) / (1 - load))
+    return evidently_positive(ratio, positive)
