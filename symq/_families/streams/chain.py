@@ -36,12 +36,21 @@ class _Crowd:
     variables: tuple[Expr, ...]
     total: Expr
     most: int
+    phases: int
 
-    @classmethod
-    def named(cls, name: str, phases: int, total: Expr, most: int) -> "_Crowd":
-        return cls(
-            tuple(Variable(f"{name} in phase {j + 1}") for j in range(1, phases)), total, most
-        )
+    @staticmethod
+    def named(name: str, phases: int, total: Expr, most: int) -> "_Crowd":
+        if most == 1 and phases > 2:
+            return _Loner((Variable(f"phase of {name}"),), total, most, phases)
+        variables = tuple(Variable(f"{name} in phase {j + 1}") for j in range(1, phases))
+        return _Crowd(variables, total, most, phases)
+
+    @property
+    def top(self) -> int:
+        return self.most
+
+    def valid(self) -> Expr:
+        return Positive(self.count(0) + 1)
 
     def count(self, phase: int) -> Expr:
         return self.variables[phase - 1] if phase else self.total - sympy.Add(*self.variables)
@@ -50,6 +59,23 @@ class _Crowd:
         steps: _Steps = Counter(self.variables[entering - 1 : entering] if entering else ())
         steps.subtract(self.variables[leaving - 1 : leaving] if leaving else ())
         return steps
+
+
+class _Loner(_Crowd):
+    """One stream or server. Its phase is one variable, which keeps the box of states small."""
+
+    @property
+    def top(self) -> int:
+        return self.phases - 1
+
+    def valid(self) -> Expr:
+        return Positive(self.total + Zero(self.variables[0]))
+
+    def count(self, phase: int) -> Expr:
+        return self.total * Zero(self.variables[0] - phase)
+
+    def steps(self, leaving: int = 0, entering: int = 0) -> _Steps:
+        return Counter({self.variables[0]: entering - leaving})
 
 
 class StreamChain:
@@ -75,7 +101,7 @@ class StreamChain:
     @property
     def phases(self) -> int:
         """Those of a level far out: t like members fill m phases in C(m + t - 1, t) ways."""
-        return math.prod(math.comb(len(c.variables) + c.most, c.most) for c in self._crowds)
+        return math.prod(math.comb(c.phases - 1 + c.most, c.most) for c in self._crowds)
 
     def arrival_rates(self, with_silent: bool) -> list[Expr]:
         forms = (form for _, form, _ in self._streams)
@@ -105,8 +131,8 @@ class StreamChain:
                 )
         counts = self._design.counts
         variables = (*counts, *(x for crowd in self._crowds for x in crowd.variables))
-        tops = [sympy.Integer(crowd.most) for crowd in self._crowds for _ in crowd.variables]
-        where = sympy.Mul(*(Positive(c.count(0) + 1) for c in self._crowds if c.variables))
+        tops = [sympy.Integer(crowd.top) for crowd in self._crowds for _ in crowd.variables]
+        where = sympy.Mul(*(c.valid() for c in self._crowds if c.variables))
         low, high = (NIL,) * len(variables), (*[sympy.oo] * len(counts), *tops)
         serving = [rate for start, moves in self._services for rate in _moving(start, moves)]
         arriving = self.arrival_rates(with_silent=True)
