@@ -26,9 +26,7 @@ def expansion_steps(title: str, found: Derived, point: Point) -> list[Step]:
 
 
 def chain_step(design: StreamParameters, measure: Expr) -> Step:
-    text = [
-        "The state holds the number of customers, and the phases of the streams and services."
-    ]
+    text = ["The state holds the number of customers, and the phases of the streams and services."]
     if design.priority:
         text.append("A class never meets those below it, so the chain ends at the last one needed.")
     if measure.has(WAIT):

@@ -45,14 +45,12 @@ class Closed:
 
     def by_chain(self, measure: Expr, explicit: bool) -> Derived:
         design, felt = self.design, self.design.down_to(measure)
-        steady, most = design.steady(), limits.FORMULA_PHASES
+        steady = design.steady()
         try:
             chain = StreamChain(felt)
             expr = chain.measure(measure)
-            if chain.phases > most and not self.limits.raised:
-                raise LimitError(f"its chain has more than {most} phases a level")
-            if felt.servers > limits.FORMULA_SERVERS and not self.limits.raised:
-                raise LimitError(f"it has phases and more than {limits.FORMULA_SERVERS} servers")
+            if not self.limits.raised:
+                _require_small(felt, chain.phases)
             found = of_chains.closed_form(chain.system(self.limits), expr, explicit)
         except (InputError, LimitError, StructureError) as error:
             reason = str(error).partition(";")[0].removeprefix("symq finds no closed form, as ")
@@ -66,6 +64,22 @@ class Closed:
             lambda: [explain.chain_step(felt, measure), *found.steps()],
             found.basis,
         )
+
+
+def _require_small(design: StreamParameters, phases: int) -> None:
+    """Refuse at once what would take more than some seconds."""
+    classes, symbols = len(design.counts), len(design.symbols)
+    if phases > limits.FORMULA_PHASES:
+        size = f"more than {limits.FORMULA_PHASES} phases a level"
+    elif phases * design.servers > limits.FORMULA_SERVED:
+        size = f"too many servers for {phases} phase{'s' * (phases > 1)} a level"
+    elif classes > limits.FORMULA_CLASSES or phases * classes > limits.FORMULA_RANKED:
+        size = f"too many classes for {phases} phase{'s' * (phases > 1)} a level"
+    elif phases > limits.FORMULA_FEW and phases * symbols**2 > limits.FORMULA_SYMBOLIC:
+        size = f"too many symbols without a value for {phases} phases a level"
+    else:
+        return
+    raise LimitError(f"its chain has {size} (max_states= lifts that limit)")
 
 
 def _is_stability(condition: Condition, load: Expr, positive: set[Expr]) -> bool:

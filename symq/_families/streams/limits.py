@@ -6,7 +6,12 @@ CLASSES = 30
 MOMENT = 10
 THRESHOLD = 1_000_000  # customers, in a measure
 QUEUE = 1 << 20  # customers or open orders, in a simulation
-FORMULA_PHASES, FORMULA_SERVERS = 16, 20  # of a chain whose closed form is sought
+
+# Of a chain whose closed form is sought: its phases and classes, its phases times the servers or
+# the classes, and past a few phases, those times the square of its symbols.
+FORMULA_PHASES, FORMULA_CLASSES = 16, 5
+FORMULA_SERVED, FORMULA_RANKED = 48, 24
+FORMULA_FEW, FORMULA_SYMBOLIC = 3, 100
 CUT_STATES = 60_000  # of a cut that tests a formula
 
 # Phases in a level: up to which the exact chain is the default, that a decomposition aims for,
