@@ -206,7 +206,7 @@ def exact_formula(
     if formula.has(*unknowns_of(design.queue)):
         raise NotExactError(
             f"{title} depends on the zeros of z^c - T_c(A(z)), so it has no closed form; use "
-            "solve(), or boundary=True for a formula in the d(n)."
+            "solve(), or exact() with boundary=True for a formula in the d(n)."
         )
     symbols = tuple(parameters_in([formula, *design.symbols]))
     return Formula(title, design.steady(), symbols, originals, formula, "", verifier)

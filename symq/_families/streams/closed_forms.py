@@ -40,7 +40,7 @@ def closed_form(
     design: StreamParameters, measure: Expr, by_moments: bool = False
 ) -> tuple[Expr, bool]:
     """Return a measure as a formula, and whether that rests on the phases of a fit."""
-    if not all(map(_is_exponential, design.arrivals[: design.felt_by(measure)])):
+    if not all(map(is_exponential, design.arrivals[: design.felt_by(measure)])):
         raise NoClosedFormError("the transforms need Poisson arrivals")
     queue: _Markovian | _SingleServer
     if is_markovian(design) and not by_moments:
@@ -80,10 +80,10 @@ def shaped_by(design: StreamParameters, measure: Expr) -> tuple[Stream, ...]:
 
 def is_markovian(design: StreamParameters) -> bool:
     """Say whether Poisson arrivals would make the queue a birth-death process."""
-    return not design.priority and _is_exponential(design.services[0]) and design.servers.is_Integer
+    return not design.priority and is_exponential(design.services[0]) and design.servers.is_Integer
 
 
-def _is_exponential(law: Stream) -> bool:
+def is_exponential(law: Stream) -> bool:
     plain = law._constant() is None and not law._form_conditions()
     return plain and len(law._map_form()[0]) == 1
 

@@ -8,14 +8,20 @@ from dataclasses import dataclass
 from symq._algebra.conditions import Condition, brief, evidently_positive, merged
 from symq._algebra.field import factored
 from symq._algebra.nodes import Expr
+from symq._algebra.numbers import Interval, Values
 from symq._chain import closed_forms as of_chains
-from symq._chain.derive.closed_form import Derived
+from symq._chain.derive.closed_form import Derived, OutOfClassError
+from symq._chain.several.conjecture import guess
+from symq._chain.several.explain import conjecture_steps
+from symq._chain.states.rules import Rules
 from symq._chain.states.system import Limits
 from symq._errors import InputError, LimitError, StructureError
 from symq._families.streams import explain, limits
 from symq._families.streams.chain import StreamChain, has_reward
 from symq._families.streams.closed_forms import NoClosedFormError, closed_form
 from symq._families.streams.parameters import StreamParameters
+from symq._families.streams.verify import solved
+from symq._model.float_solution import floating_interval
 
 
 @dataclass(frozen=True)
@@ -55,15 +61,50 @@ class Closed:
         except (InputError, LimitError, StructureError) as error:
             reason = str(error).partition(";")[0].removeprefix("symq finds no closed form, as ")
             raise NoClosedFormError(reason.removesuffix(".")) from None
-        own = design.conditions(forms=True)
-        signed = {c.larger for c in (*own, *found.conditions) if c.smaller == 0 and c.strict}
-        more = (c for c in found.conditions if not _is_stability(c, felt.load, signed))
         return Derived(
             found.formula,
-            merged([*brief([*own, *more]), *steady]),
+            _worded(design, felt, found.conditions, steady),
             lambda: [explain.chain_step(felt, measure), *found.steps()],
             found.basis,
         )
+
+    def by_guess(self, measure: Expr) -> tuple[Derived, str]:
+        """Return a formula that has the light-traffic series, and the evidence for it."""
+        design, felt = self.design, self.design.down_to(measure)
+        steady, symbols = design.steady(), felt.arrival_symbols()
+
+        def enclose(values: Values, bits: int) -> Interval:
+            return floating_interval(*solved(felt, measure, values), bits)
+
+        try:
+            chain = StreamChain(felt)
+            if not self.limits.raised:
+                _require_small(felt, chain.phases)
+            system = chain.system(self.limits)
+            found = guess(system, chain.measure(measure), symbols, enclose)
+        except (OutOfClassError, LimitError) as error:
+            raise NoClosedFormError(str(error).partition(";")[0]) from None
+        rules = system.space
+        assert isinstance(rules, Rules)
+        return Derived(
+            found.formula,
+            _worded(design, felt, found.conditions, steady),
+            lambda: [explain.chain_step(felt, measure), *conjecture_steps(rules, found)],
+            found.stability.basis,
+        ), found.evidence
+
+
+def _worded(
+    design: StreamParameters,
+    felt: StreamParameters,
+    found: tuple[Condition, ...],
+    steady: tuple[Condition, ...],
+) -> tuple[Condition, ...]:
+    """Join the conditions of the laws and of the chain, with stability in terms of the load."""
+    own = design.conditions(forms=True)
+    signed = {c.larger for c in (*own, *found) if c.smaller == 0 and c.strict}
+    more = (c for c in found if not _is_stability(c, felt.load, signed))
+    return merged([*brief([*own, *more]), *steady])
 
 
 def _require_small(design: StreamParameters, phases: int) -> None:

@@ -1,7 +1,7 @@
 """The verbs of the queues that several streams feed."""
 
 from abc import abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -47,6 +47,9 @@ from symq._results.simulation import Simulation
 from symq._results.solution import METHODS, Solution, bits_for
 from symq._results.symbolic import Symbolic
 from symq._results.totals import RunOptions
+
+_Verifier = Callable[[Expr, Values], Report]
+_Facts = tuple[str, tuple[Condition, ...], tuple[Expr, ...], dict[Expr, Expr], Expr, str, _Verifier]
 
 
 class StreamModel(UnlimitedQueue):
@@ -105,19 +108,26 @@ class StreamModel(UnlimitedQueue):
         With Poisson arrivals and one server, moments have one for any service. Otherwise the times
         need phases, and few of them. In ``P[N = n]`` and ``E[z^N]``, n and z are free symbols.
         """
-        design, expr = self._design, self._open_measure(measure)
         try:
-            found = Closed(design, self._limits).by_either(expr)
+            found = Closed(self._design, self._limits).by_either(self._open_measure(measure))
         except NoClosedFormError as error:
-            light = bool(self._regimes()) and advice.has_chain(design, expr)
-            raise InputError(
-                f"symq finds no closed form of {tidy(measure)}, as {error}; "
-                f"{'use light_traffic(), or ' * light}{advice.instead(design, expr)}."
-            ) from None
-        subject = StreamMeasure(tidy(measure), design, expr, found.conditions)
-        facts = (found.conditions, tuple(subject.symbols), self._originals, found.formula)
-        basis = self._basis(measure) + found.basis
-        return Formula(subject.title, *facts, "", subject.verify, _basis=basis)
+            raise self._refusal(measure, "closed form", error) from None
+        return Formula(*self._facts(measure, found), _basis=self._basis(measure) + found.basis)
+
+    def _refusal(self, measure: str, kind: str, reason: Exception) -> InputError:
+        design, expr = self._design, self._open_measure(measure)
+        light = bool(self._regimes()) and advice.has_chain(design, expr)
+        return InputError(
+            f"symq finds no {kind} for {tidy(measure)}, as {reason}; "
+            f"{'use light_traffic(), or ' * light}{advice.instead(design, expr)}."
+        )
+
+    def _facts(self, measure: str, found: Derived) -> _Facts:
+        """Return the fields of a formula."""
+        expr, conditions = self._open_measure(measure), found.conditions
+        subject = StreamMeasure(tidy(measure), self._design, expr, conditions)
+        symbols, formula = tuple(subject.symbols), found.formula
+        return subject.title, conditions, symbols, self._originals, formula, "", subject.verify
 
     def curve(
         self, measure: str, parameter: object, range: object, *, tolerance: object = 1e-8

@@ -4,12 +4,18 @@ import sympy
 
 from symq._algebra.nodes import ONE, Mean
 from symq._chain.solving import read_limits
-from symq._families.streams import limits
+from symq._errors import InputError
+from symq._families.streams import advice, limits
+from symq._families.streams.closed_forms import NoClosedFormError, is_exponential
+from symq._families.streams.formulas import Closed
 from symq._families.streams.model import StreamModel
 from symq._families.streams.parameters import StreamParameters
 from symq._input.measures import Vocabulary
 from symq._laws.times.phase_type import originals_of
 from symq._laws.times.reading import read_pairs
+from symq._results.explanation import Step
+from symq._results.formula import Conjecture, Formula
+from symq._results.symbolic import Symbolic
 
 
 class Priority(StreamModel):
@@ -42,6 +48,34 @@ class Priority(StreamModel):
     def __repr__(self) -> str:
         design = self._design
         return f"Priority(arrivals={list(design.arrivals)}, service={list(design.services)})"
+
+    def conjecture(self, measure: str) -> Formula:
+        """Return the exact formula if symq can derive it, or else one that is guessed.
+
+        A guess needs Poisson arrivals whose rates are symbols. It is a rational function or a
+        radical that has the light-traffic series, and its status starts with "Conjectured".
+        """
+        design, expr = self._design, self._open_measure(measure)
+        try:
+            return self.exact(measure)
+        except InputError:
+            felt = design.down_to(expr)
+            at_zero = any(sympy.oo not in point.at for point in self._regimes())
+            poisson = all(map(is_exponential, felt.arrivals))
+            if not (at_zero and poisson and advice.has_chain(felt, expr)):
+                raise
+        try:
+            found, evidence = Closed(design, self._limits).by_guess(expr)
+        except NoClosedFormError as error:
+            raise self._refusal(measure, "formula", error) from None
+        facts, basis = self._facts(measure, found), self._basis(measure) + found.basis
+        return Conjecture(*facts, evidence, _basis=basis)
+
+    def _steps(self, result: Symbolic) -> list[Step]:
+        if not isinstance(result, Conjecture):
+            return super()._steps(result)
+        expr = self._open_measure(result.measure)
+        return Closed(self._design, self._limits).by_guess(expr)[0].steps()
 
     def _names(self) -> Vocabulary:
         design, named = self._design, {"load": self._design.load}
