@@ -12,6 +12,7 @@ from symq._algebra.conditions import evidently_negative, sign_conditions
 from symq._algebra.expansion_point import Point
 from symq._algebra.nodes import NIL, Expr, parameters_in, substitute
 from symq._algebra.numbers import Interval, Values
+from symq._chain.derive.explain import formula_steps
 from symq._chain.model import ChainModel
 from symq._chain.states.system import Attractor, System
 from symq._checks.formula_by_solves import ExactVerifier
@@ -22,8 +23,10 @@ from symq._families.wireless.road import Road
 from symq._families.wireless.vehicles import depends_on_sums, product_form
 from symq._input.parameters import Reader, is_list, require_values, whole_number
 from symq._model.base import tidy
+from symq._results.explanation import Step
 from symq._results.formula import Formula
 from symq._results.series import Series
+from symq._results.symbolic import Symbolic
 
 _MAX_VEHICLES = 1000
 _RATES = ("vehicle_arrival", "zone_exit", "arrival", "service")
@@ -219,6 +222,13 @@ class DriveThru(ChainModel):
 
     def _without_dropped(self, measure: Expr) -> Expr:
         return substitute(measure, dict.fromkeys(self._dropped, NIL))
+
+    def _steps(self, result: Symbolic) -> list[Step]:
+        if type(result) is Formula:
+            alone = self._vehicles_alone(self._measure(result.measure))
+            if alone is not None:
+                return formula_steps(alone._described())
+        return super()._steps(result)
 
     def _series(self, measure: str, point: Point, order: int, regime: str, **how: Any) -> Series:
         model = self._vehicles_alone(self._measure(measure)) or self

@@ -15,6 +15,7 @@ MODULATED = MAP([["-1 - lambda", 1], [2, "-2 - 3*lambda"]], [["lambda", 0], [0, 
 SHOP = MultiStream(
     arrivals=[Erlang(2, mean="1/lambda")] * 2, service=Erlang(2, mean="1/mu"), servers=2
 )
+CROWD = MultiStream(arrivals=[Erlang(4, mean="1/lambda")] * 3, service=Exponential(rate="mu"))
 DESK = Priority(
     arrivals=[Erlang(2, mean="1/lambda"), TwoMoment("2/lambda", 2)],
     service=[Erlang(2, mean=1), Exponential(rate="mu")],
@@ -140,6 +141,8 @@ def test_light_traffic_in_means_and_in_several_rates():
     [
         (SHOP, "E[W]", -1),
         (SHOP, "delay_probability", 0),
+        (SHOP, "E[W]", 0),
+        (DESK, "E[X1]", 1),
         (DESK, "E[X2]", -1),
         (DESK, "Std[X2]", -1),
         (
@@ -190,11 +193,11 @@ def test_a_curve_follows_the_solves():
 @pytest.mark.parametrize(
     ("act", "words"),
     [
-        (lambda: SHOP.exact("E[W]"), "light_traffic"),
-        (lambda: SHOP.heavy_traffic("E[W]", 0), "order=-1"),
-        (lambda: DESK.heavy_traffic("E[X1]", 0), "solve"),
+        (lambda: CROWD.exact("E[W]"), "light_traffic"),
+        (lambda: CROWD.heavy_traffic("E[W]", 0), "order=-1"),
+        (lambda: DESK.heavy_traffic("E[X2]", 0), "solve"),
         (lambda: SHOP.light_traffic("P[W > 1]", 2), "no tail"),
-        (lambda: SHOP.series("E[W]", "mu", 1, at=3), "curve"),
+        (lambda: CROWD.series("E[W]", "mu", 1, at=3), "curve"),
         (lambda: SHOP.subs(lambda_=0.5).light_traffic("E[N]", 2), "lambda"),
         (lambda: SHOP.subs(lambda_=0.5).heavy_traffic("E[N]", -1), "lambda"),
         (lambda: SHOP.subs(lambda_="rho/2").heavy_traffic("E[N]", -1), "rename"),
@@ -210,7 +213,7 @@ def test_a_poisson_top_class_has_formulas_whatever_arrives_below():
     series = model.heavy_traffic("E[X1]", 1)
     # Class 1 is an M/M/1 queue with a sixteenth of the load.
     assert series.coefficient(0) == sympy.Rational(1, 15) and series.verify()
-    with pytest.raises(symq.InputError, match="only Poisson"):
+    with pytest.raises(symq.InputError, match="no drift identity"):
         model.exact("E[X1] + E[X2]")
 
 
