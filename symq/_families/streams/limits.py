@@ -12,7 +12,7 @@ QUEUE = 1 << 20  # customers or open orders, in a simulation
 FORMULA_PHASES, FORMULA_CLASSES = 16, 5
 FORMULA_SERVED, FORMULA_RANKED = 48, 24
 FORMULA_FEW, FORMULA_SYMBOLIC = 3, 100
-CUT_STATES = 60_000  # of a cut that tests a formula
+CUT_STATES, CUT_LOAD = 60_000, 0.85  # of a cut that tests a formula
 
 # Phases in a level: up to which the exact chain is the default, that a decomposition aims for,
 # and that any method may have.

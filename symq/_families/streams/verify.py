@@ -16,7 +16,7 @@ from symq._algebra.truncation import Truncation
 from symq._chain.solve.solvers import make_solver
 from symq._chain.states.system import Limits
 from symq._checks.series_by_samples import Comparison, SeriesEvidence
-from symq._errors import InputError, SymqError, listing
+from symq._errors import InputError, LimitError, SymqError, listing
 from symq._families.streams import advice, limits, solvers
 from symq._families.streams.chain import StreamChain
 from symq._families.streams.parameters import StreamParameters
@@ -36,7 +36,13 @@ def solved(design: StreamParameters, measure: Expr, values: Values) -> tuple[Fra
     design, measure = design.substitute(numbers), substitute(measure, numbers)
     if _needs_cut(design, measure):
         design.require_numeric("a solve")
-        chain = StreamChain(design.down_to(measure))
+        felt = design.down_to(measure)
+        if value(felt.load, {}) > limits.CUT_LOAD:
+            raise LimitError(
+                f"this measure is solved on a cut chain, up to load {limits.CUT_LOAD}; use a lower "
+                "load, or simulate()."
+            )
+        chain = StreamChain(felt)
         cut = make_solver(chain.system(Limits(states=limits.CUT_STATES)), {}, _BITS, None)
         low, high = cut.enclose(chain.measure(measure), lambda a, b: (b - a) * 2**_BITS <= abs(a))
         return (low + high) / 2, (high - low) / 2

@@ -212,6 +212,7 @@ def test_a_large_chain_or_none_is_refused(model, words):
         model.pgf("N")
 
 
+@pytest.mark.slow
 def test_max_states_lifts_the_limit():
     def model(**options):
         return MultiStream(arrivals=Erlang(17, mean=2), service=Exponential(rate=1), **options)
