@@ -16,7 +16,7 @@ from symq._algebra.truncation import Truncation
 from symq._chain.solve.solvers import make_solver
 from symq._chain.states.system import Limits
 from symq._checks.series_by_samples import Comparison, SeriesEvidence
-from symq._errors import InputError, LimitError, SymqError, listing
+from symq._errors import ConvergenceError, InputError, SymqError, listing
 from symq._families.streams import advice, limits, solvers
 from symq._families.streams.chain import StreamChain
 from symq._families.streams.parameters import StreamParameters
@@ -38,7 +38,7 @@ def solved(design: StreamParameters, measure: Expr, values: Values) -> tuple[Fra
         design.require_numeric("a solve")
         felt = design.down_to(measure)
         if value(felt.load, {}) > limits.CUT_LOAD:
-            raise LimitError(
+            raise ConvergenceError(
                 f"this measure is solved on a cut chain, up to load {limits.CUT_LOAD}; use a lower "
                 "load, or simulate()."
             )
