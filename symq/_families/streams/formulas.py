@@ -25,7 +25,7 @@ from symq._model.float_solution import floating_interval
 
 
 @dataclass(frozen=True)
-class Closed:
+class Formulas:
     """The closed forms of one queue. Each raises `NoClosedFormError` with a clause on why not."""
 
     design: StreamParameters

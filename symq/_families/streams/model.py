@@ -27,7 +27,7 @@ from symq._errors import InputError, LimitError, listing
 from symq._families.streams import advice, explain, heavy, limits, solvers
 from symq._families.streams.chain import StreamChain, has_reward
 from symq._families.streams.closed_forms import NoClosedFormError, closed_form, shaped_by
-from symq._families.streams.formulas import Closed
+from symq._families.streams.formulas import Formulas
 from symq._families.streams.parameters import WAIT, StreamParameters
 from symq._families.streams.simulation import StreamRun
 from symq._families.streams.verify import LimitEvidence, StreamMeasure, solved
@@ -109,7 +109,7 @@ class StreamModel(UnlimitedQueue):
         need phases, and few of them. In ``P[N = n]`` and ``E[z^N]``, n and z are free symbols.
         """
         try:
-            found = Closed(self._design, self._limits).by_either(self._open_measure(measure))
+            found = Formulas(self._design, self._limits).by_either(self._open_measure(measure))
         except NoClosedFormError as error:
             raise self._refusal(measure, "closed form", error) from None
         return Formula(*self._facts(measure, found), _basis=self._basis(measure) + found.basis)
@@ -166,7 +166,7 @@ class StreamModel(UnlimitedQueue):
             nature += f" and only the ratios of {listing(place)} count"
             signs += [Condition(symbol) for symbol in place]
         design = replace(design, assumed=tuple(signs))
-        closed = Closed(design, self._limits)
+        closed = Formulas(design, self._limits)
         expand = partial(self._expanded, measure, design, expr, HEAVY, order, nature)
         with suppress(NoClosedFormError):
             return expand(closed.by_transforms(expr))
@@ -214,7 +214,7 @@ class StreamModel(UnlimitedQueue):
             design.arrivals + design.services,
         )
         light, nature = _vanish(design.rates, point), f"Exact {regime} coefficients"
-        closed = Closed(design, self._limits)
+        closed = Formulas(design, self._limits)
         expand = partial(self._expanded, measure, design, expr, point, order, nature)
         if not light or any(law._constant() is not None for law in laws):
             try:
@@ -324,7 +324,7 @@ class StreamModel(UnlimitedQueue):
             if type(result) is not Formula:
                 return []
             expr = self._open_measure(result.measure)
-            return Closed(self._design, self._limits).by_either(expr).steps()
+            return Formulas(self._design, self._limits).by_either(expr).steps()
         if isinstance(result._source, ClosedFormEvidence):
             return result._source.steps()
         if isinstance(result._source, LimitEvidence):

@@ -7,7 +7,7 @@ from symq._chain.solving import read_limits
 from symq._errors import InputError
 from symq._families.streams import advice, limits
 from symq._families.streams.closed_forms import NoClosedFormError, is_exponential
-from symq._families.streams.formulas import Closed
+from symq._families.streams.formulas import Formulas
 from symq._families.streams.model import StreamModel
 from symq._families.streams.parameters import StreamParameters
 from symq._input.measures import Vocabulary
@@ -65,7 +65,7 @@ class Priority(StreamModel):
             if not (at_zero and poisson and advice.has_chain(felt, expr)):
                 raise
         try:
-            found, evidence = Closed(design, self._limits).by_guess(expr)
+            found, evidence = Formulas(design, self._limits).by_guess(expr)
         except NoClosedFormError as error:
             raise self._refusal(measure, "formula", error) from None
         facts, basis = self._facts(measure, found), self._basis(measure) + found.basis
@@ -75,7 +75,7 @@ class Priority(StreamModel):
         if not isinstance(result, Conjecture):
             return super()._steps(result)
         expr = self._open_measure(result.measure)
-        return Closed(self._design, self._limits).by_guess(expr)[0].steps()
+        return Formulas(self._design, self._limits).by_guess(expr)[0].steps()
 
     def _names(self) -> Vocabulary:
         design, named = self._design, {"load": self._design.load}
