@@ -35,6 +35,14 @@ def as_quotient(formula: Expr, variable: Expr, values: Values) -> tuple[Any, Any
     return numerator, denominator
 
 
+def near_quotient(formula: Expr, variable: Expr, values: Values) -> tuple[Any, Any]:
+    """Return the numerator and denominator, with any irrational constants rounded."""
+    others = {symbol: number for symbol, number in values.items() if symbol != variable}
+    constants: dict[Expr, Expr] = {}
+    plain = _with_constants(formula, variable, others, constants)
+    return as_quotient(plain, variable, {s: value(x, others) for x, s in constants.items()})
+
+
 def poles_of(formula: Expr, variable: Expr, values: Values, centre: Fraction) -> list[complex]:
     """Return the poles less a centre. The shift is exact, so a near one keeps its digits."""
     others = {symbol: number for symbol, number in values.items() if symbol != variable}

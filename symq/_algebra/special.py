@@ -25,6 +25,7 @@ SPECIAL = (
 )
 TERMS = 200_000  # in the sums of one function, those within each other included
 _ARGUMENT = 10**15  # of gamma, and in an exponent
+_SHORT = 20_000  # terms
 _HYPER_ARGUMENT = 10**6  # past this FLINT may take minutes, and the terms are added here
 _EXACT_POWER = 8
 
@@ -173,6 +174,11 @@ def _hyper(tops: list[_Number], bottoms: list[_Number], point: _Number) -> _Numb
         if edge > 0 or (edge == 0 and _sign(sum(bottoms) - sum(tops) + (point < 0)) <= 0):
             raise InputError("the series of hyper diverges at these values.")
     bits = context.prec
+    # FLINT can take minutes over large parameters, where the plain series is short.
+    with working(bits + 30):
+        found = _series(tops, bottoms, point, last, _SHORT)
+    if found is not None and found.rel_accuracy_bits() >= bits - 20:
+        return found
     small = all(abs(_modest(n)) < _HYPER_ARGUMENT for n in (*tops, *bottoms, point))
     for precision in (bits + 30, 4 * bits + 1000) if small else ():
         with working(precision):
@@ -196,7 +202,9 @@ def _pfq(tops: list[_Number], bottoms: list[_Number], point: _Number, last: _Num
     return x.hypgeom(a, b)
 
 
-def _series(tops: list[_Number], bottoms: list[_Number], point: _Number, last: _Number) -> Any:
+def _series(
+    tops: list[_Number], bottoms: list[_Number], point: _Number, last: _Number, most: int = TERMS
+) -> Any:
     """Add terms until the rest is negligible. Return None if that takes too many.
 
     Past every zero of a factor, each (a + k) / (b + k) tends to 1 monotonically. So a bound r < 1
@@ -204,7 +212,7 @@ def _series(tops: list[_Number], bottoms: list[_Number], point: _Number, last: _
     """
     a, b = (sorted(map(_arb, group), key=float) for group in (tops, (*bottoms, 1)))
     total, term, small = _arb(0), _arb(1), _arb(2) ** -context.prec
-    for k in range(TERMS):
+    for k in range(most):
         total += term
         if k == last:
             return total

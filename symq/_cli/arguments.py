@@ -202,7 +202,8 @@ def _add_numeric(name: str, command: argparse.ArgumentParser) -> None:
     if name in ("solve", "roots", "sweep"):
         add("--digits", metavar="N", help="correct digits (default: those of a float)")
     if name in ("solve", "sweep"):
-        add("--method", help=f"exact or decomposition; for a chain: elimination, {_SOLVERS}")
+        methods = f"matrix-geometric, elimination, {_SOLVERS}"
+        add("--method", help=f"exact or decomposition; for a chain: {methods}")
         add("--transient", action="store_true", help="no effect: transient states are accepted")
     if name == "sweep":
         values = "the values, as in mu=1,2,5 or mu=FIRST:LAST:COUNT"

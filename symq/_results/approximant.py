@@ -12,7 +12,7 @@ from symq._algebra import pade
 from symq._algebra.conditions import merged
 from symq._algebra.nodes import Expr
 from symq._algebra.numbers import Values, exact_value, to_float, to_rational, value
-from symq._algebra.poles import as_quotient, real_roots_between, roots_of
+from symq._algebra.poles import as_quotient, near_quotient, real_roots_between, roots_of
 from symq._algebra.power_series import expand_formula
 from symq._algebra.truncation import Truncation, truncate
 from symq._errors import (
@@ -129,11 +129,11 @@ class Approximant(Formula):
             return False
         centre = math.inf if self._centre == sympy.oo else to_float(value(self._centre, values))
         low, high = sorted([centre, to_float(values[self._variable])])
-        bottom = as_quotient(self._formula, self._variable, values)[1]
+        bottom = near_quotient(self._formula, self._variable, values)[1]
         return any(x != centre for x in real_roots_between(bottom, low, high))
 
     def _spurious(self, values: Values) -> list[complex]:
-        top, bottom = as_quotient(self._formula, self._variable, values)
+        top, bottom = near_quotient(self._formula, self._variable, values)
         zeros, found = roots_of(top), []
         for pole in roots_of(bottom):
             beside = {**values, self._variable: Fraction(pole.real)}

@@ -88,10 +88,12 @@ class _Measure:
         # The measure's own divisors may cancel, as that of a rare condition does.
         bases = (f.as_base_exp()[0] for x in divisors for f in sympy.Mul.make_args(x))
         rates = [s for base in bases for s in sympy.Mul.make_args(base) if s.is_Symbol]
-        # A factor of a denominator that takes both signs is zero somewhere.
+        # A factor of a denominator that takes both signs is zero somewhere, and a rate may be.
         drawn = set(field.samples[0])
         factors = [(field.to_sympy(f), f) for f in means.factors if not field.parts(f)]
-        crossing = [x for x, f in factors if x.free_symbols <= drawn and not field.sign(f)]
+        crossing = [
+            x for x, f in factors if x.free_symbols <= drawn and (x.is_Symbol or not field.sign(f))
+        ]
         return formula, means.conditions + [
             Condition(x, either_way=True) for x in (*rates, *crossing)
         ]

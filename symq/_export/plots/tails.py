@@ -22,7 +22,7 @@ def plot_tail(solution: Any, variable: object, highest: object, ax: Any) -> Any:
 
     if highest is None:
         top = 4
-        while top < 2**14 and tail(top) > _RARE:
+        while top < 2**20 and tail(top) > _RARE:
             top *= 2
     else:
         top = whole_number("highest", highest, 1, _limits.COORDINATE)

@@ -161,6 +161,13 @@ def test_light_and_heavy_traffic_join():
     assert heavy.pade(light)(0.7) == pytest.approx(truth, rel=1e-3)
 
 
+def test_the_two_ends_join_at_an_irrational_load():
+    busy = [rule("a", "S = 0", S="1"), rule("a", "S = 1", X="X + 1"), rule(1, "S = 1", S="0")]
+    model = queue([*busy, rule(1, "S = 0", X="X - 1", S="1")], S=1)
+    joined = model.light_traffic("E[X]", 5).pade(model.heavy_traffic("E[X]", 0))
+    assert joined(0.5) == pytest.approx(2.5, rel=1e-12)
+
+
 def test_a_check_knows_the_load():
     assert mm1().check("E[X]", "1/(1 - rho) - 1 + O(1 - rho)")
     assert "should be -1" in str(mm1().check("E[X]", "1/(1 - rho) + 1 + O(1 - rho)"))
