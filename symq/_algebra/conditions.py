@@ -48,9 +48,17 @@ def merged(conditions: Iterable[Condition]) -> tuple[Condition, ...]:
     for new in conditions:
         old = found.setdefault((new.larger, new.smaller), new)
         found[new.larger, new.smaller] = replace(
-            old, strict=old.strict or new.strict, either_way=old.either_way and new.either_way
+            old,
+            strict=old.strict or new.strict,
+            either_way=old.either_way and new.either_way,
+            whole=old.whole or new.whole,
         )
     return tuple(found.values())
+
+
+def strictly(conditions: Sequence[Condition]) -> tuple[Condition, ...]:
+    """Keep rates above zero, where a limit may differ from the value."""
+    return merged(c if c.whole or c.smaller != 0 else replace(c, strict=True) for c in conditions)
 
 
 def require(conditions: Iterable[Condition], values: Values, subject: str) -> None:

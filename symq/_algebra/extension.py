@@ -16,11 +16,12 @@ import flint
 import sympy
 
 from symq._algebra.balls import acb, enclosing, ends, working
+from symq._algebra.conditions import Condition, evidently_positive
 from symq._algebra.field import Element, Field, Quotient
 from symq._algebra.nodes import Ends, Expr
 from symq._algebra.numbers import UndecidedError, Values, to_fmpq, value
 from symq._algebra.power_series import Jet
-from symq._algebra.zeros import Coefficients, all_zeros
+from symq._algebra.zeros import Coefficients, DiscZeros, ZeroSum, all_zeros
 from symq._errors import LimitError
 
 VARIABLE = sympy.Dummy("z")
@@ -48,6 +49,9 @@ class Extension(Field):
         numbers = {n for f in self.formulas for n in f.atoms(sympy.Rational)}
         self.bits = 320 + 8 * max([0, *(max(abs(n.p), n.q).bit_length() for n in numbers)])
         self.patient = False
+        self.assumed: list[
+            Condition
+        ] = []  # by the samples, and certain if the values are connected
         self._balls: dict[tuple[int, int], Any] = {}
 
     def wider(self, formulas: Iterable[Expr] = (), room: int = 0) -> "Extension":
@@ -55,16 +59,23 @@ class Extension(Field):
         wide = Extension(
             [*self.formulas, *formulas], self.samples, self._room + room, self._without
         )
-        wide.patient = self.patient
+        wide.patient, wide.assumed = self.patient, list(self.assumed)
         return wide
 
     def watch(self, element: Element, slack: int = 1) -> None:
         """Give up on an elimination whose entries have grown past all use."""
-        if not self.patient and len(element.top) + len(element.bottom) > slack * _TERMS:
+        if not self.patient and self._length(element) > slack * _TERMS:
             raise LimitError(
                 f"the closed form would have more than {_TERMS:,} terms; give some symbols "
                 "values, use heavy_traffic() for a leading term, or raise max_states."
             )
+
+    def _length(self, element: Element) -> int:
+        """Count terms. One with a long number counts as several."""
+        parts = (part for part in (element.top, element.bottom) if not part.is_zero())
+        return sum(
+            len(p) * (1 + int(p.coefficient(len(p) // 2).bit_length()) // 400) for p in parts
+        )
 
     def to_sympy(self, element: Element) -> Expr:
         self.watch(element)
@@ -225,7 +236,7 @@ class Extension(Field):
 
     def count_inside(self, factor: Element) -> int | None:
         """Count the zeros of an irreducible polynomial in |z| < 1. None if all are roots of 1."""
-        if self._is_cyclotomic(factor):
+        if self.is_cyclotomic(factor):
             return None
         counts = set()
         for k in range(len(self.samples)):
@@ -241,11 +252,31 @@ class Extension(Field):
             raise AmbiguousError("the zeros of its kernel change sides with the parameters")
         return counts.pop()
 
+    def assume_positive(self, element: Element) -> None:
+        formula = self.to_sympy(element).as_content_primitive()[1]
+        if formula.free_symbols and not evidently_positive(formula):
+            self.assumed.append(Condition(formula))
+
+    def assume_counts(self, counts: Sequence[tuple[Element, int]]) -> None:
+        """Note that each factor has so many zeros in the disc. Their known total spares one."""
+        for f, inside in sorted(counts, key=lambda pair: self.degree(pair[0]))[:-1]:
+            first, *_, lead = self.coefficients(f)
+            degree, ends = self.degree(f), self.at(f, self.one) * self.at(f, -self.one)
+            if sum(d > 0 for d in f.top.degrees()) == 1:
+                continue
+            if degree > 2:  # a sum over the zeros has no value where their count is wrong
+                zeros = DiscZeros(inside or degree, self.node(f if inside else self.reversed(f)))
+                self.assumed.append(Condition(ZeroSum(zeros, Coefficients(1), Coefficients(1), 0)))
+                continue
+            self.assume_positive(-ends if inside == 1 else ends)  # Schur and Cohn
+            if degree == 2 and inside != 1:
+                self.assume_positive(self.number(inside - 1) * (lead * lead - first * first))
+
     def bounds(self, polynomial: Element, sample: int) -> tuple[Ends, ...]:
         """Return bounds on the coefficients of a numerator, which are points where they can be."""
         return tuple(self._ends(c, sample) for c in self.coefficients(self.numerator(polynomial)))
 
-    def _is_cyclotomic(self, factor: Element) -> bool:
+    def is_cyclotomic(self, factor: Element) -> bool:
         if sum(degree > 0 for degree in factor.top.degrees()) > 1:
             return False
         numbers = [c.leading_coefficient() for c in self._slices(factor.top, self._place)]

@@ -30,15 +30,15 @@ def shortest(field: Extension, element: Element) -> Element:
     return min(_with_roots(field, element), key=lambda form: _size(field, form))
 
 
-def square_root(field: Extension, element: Element) -> Element:
-    """Return a root, of either sign, with the squares of its factors taken out."""
+def square_root(field: Extension, element: Element) -> tuple[Element, Element]:
+    """Return a root, of either sign, as the squares that come out and the root of the rest."""
     outside = field.one / field.denominator(element)
     inside = field.numerator(element) * field.denominator(element)
     for factor, count in field.factors(inside):
         outside, inside = outside * factor ** (count // 2), inside / factor ** (count // 2 * 2)
     number, rest = field.to_sympy(inside).as_coeff_Mul()
     whole, surd = sympy.sqrt(abs(number)).as_coeff_Mul()
-    return outside * field.convert(whole * sympy.sqrt(surd**2 * sympy.sign(number) * rest))
+    return outside, field.convert(whole * sympy.sqrt(surd**2 * sympy.sign(number) * rest))
 
 
 def _equation(field: Extension, zero: Expr) -> Element:
@@ -62,9 +62,13 @@ def _reduced(field: Extension, element: Element, f: Element, x: Expr) -> Element
 
 def _radical(field: Extension, zero: Expr, f: Element) -> Element | None:
     c, b, a = field.coefficients(f, zero)
-    root = square_root(field, b * b - field.number(4) * a * c)
-    sign = field.sign((field.adjoin(zero) * (a + a) + b) * root)
-    return (field.number(sign) * root - b) / (a + a) if sign else None
+    outside, surd = square_root(field, b * b - field.number(4) * a * c)
+    root = outside * surd
+    # The zero that is nearer to 0 has the root with the sign of b.
+    if not (sign := field.sign(b * root)):
+        return None
+    field.assume_positive(field.number(sign) * b * outside)
+    return (field.number(sign) * root - b) / (a + a)
 
 
 def lowered(field: Extension, element: Element) -> Element:

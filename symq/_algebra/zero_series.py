@@ -174,6 +174,7 @@ class _Unknowns:
         factors = [
             (p, m, field.count_inside(p)) for p, m in field.factors(f) if field.degree(p) > 0
         ]
+        field.assume_counts([(p, count) for p, _, count in factors if count is not None])
         inside = [(p, m, count) for p, m, count in factors if count]
         closed = inside + [(p, m, field.degree(p)) for p, m, count in factors if count is None]
         for found in (inside, closed):

@@ -35,14 +35,13 @@ from symq._errors import (
     listing,
     quote,
 )
-from symq._input.measures import generating_measure
 from symq._input.parameters import require_values, whole_number
 from symq._model.base import tests_in, tidy
 from symq._model.interpolation import other_end
 from symq._results.explanation import Step
 from symq._results.formula import Formula
 from symq._results.series import Series
-from symq._results.symbolic import Symbolic
+from symq._results.symbolic import ASSUMED_STABLE, Symbolic
 
 
 class ChainModel(GuessingChain):
@@ -121,10 +120,6 @@ class ChainModel(GuessingChain):
         ``E[z^X]``, n and z are free symbols, unless the model has them.
         """
         return self._closed(measure)[0]
-
-    def pgf(self, variable: str) -> Formula:
-        """Return the generating function E[z^X] of a variable, or of a sum such as ``"X + Y"``."""
-        return self.exact(generating_measure(variable, self._vocabulary))
 
     def plot_states(self, *, ax: Any = None) -> Any:
         """Draw the state diagram of a chain of up to 40 states. Return the Matplotlib axes."""
@@ -207,6 +202,9 @@ class ChainModel(GuessingChain):
                     raise error from None
         if self._infinite():
             origin = with_stability(origin, self._rules(), point)
+            if ASSUMED_STABLE in origin.nature:
+                with suppress(LimitError):
+                    self._levels()  # they refuse a chain that is unstable at all values
         return Series(
             tidy(measure),
             origin.conditions,

@@ -106,7 +106,8 @@ def generating_measure(variable: object, vocabulary: Vocabulary) -> str:
         raise InputError(f'pgf takes the name of a variable, such as "X", not {quote(variable)}.')
     if "z" in (*vocabulary.variables, *vocabulary.named, *vocabulary.parameters):
         raise InputError("the model has a z of its own; rename it, as pgf() needs that name.")
-    if not vocabulary.read(f"E[{variable}]").has(Variable):
+    known = variable.strip() in vocabulary.variables
+    if not (known or vocabulary.read(f"E[{variable}]").has(Variable)):
         raise unknown("variable", variable, vocabulary.variables)
     name = variable.strip()
     return f"E[z^{name}]" if name.isidentifier() else f"E[z^({name})]"

@@ -304,7 +304,10 @@ class Model(Recorded, ABC):
 
     def _measure(self, measure: object) -> Expr:
         expr = self._vocabulary.read(measure)
-        require_values(parameters_in(tests_in([expr])), f"the condition in {quote(measure)}")
+        tested = parameters_in(tests_in([expr]))
+        for symbol in (s for s in tested if s.name not in self._vocabulary.parameters):
+            raise InputError(f"only exact() and check() leave {symbol} free; write a number there.")
+        require_values(tested, f"the condition in {quote(measure)}")
         return expr
 
     def _numeric_measure(self, measure: object) -> Expr:

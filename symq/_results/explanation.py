@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from symq._algebra.nodes import Expr
+from symq._export.glossary import Glossary, naming
 from symq._export.style import styled
 
 Display = Callable[[bool], str]  # displayed mathematics, for a notebook or for LaTeX
@@ -25,17 +26,19 @@ class Explanation:
     _write: Callable[[], Sequence[Step]]  # for a user's names, which the prose holds too
     _symbols: tuple[Expr, ...]
     _measure: str
+    _glossary: Glossary
 
     def latex(self, *, names: object = None, width: object = None) -> str:
         """Return paragraphs for a document that uses amsmath. Options are as for a series."""
-        with styled(names, width, self._symbols, self._measure):
+        with styled(names, width, self._symbols, self._measure), naming(self._glossary):
             return _join(self._write() if names else self._steps, notebook=False)
 
     def __repr__(self) -> str:
         return self.latex()
 
     def _repr_markdown_(self) -> str:
-        return _join(self._steps, notebook=True)
+        with naming(self._glossary):
+            return _join(self._steps, notebook=True)
 
 
 def _join(steps: Sequence[Step], notebook: bool) -> str:

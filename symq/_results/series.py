@@ -129,10 +129,19 @@ class Series(Symbolic):
         if there == here or self._elsewhere is None or len(here.symbols) > 1:
             raise InputError("a two-point approximant needs series in one parameter at two points.")
         own = self._elsewhere(there, other.order)
-        exact = not any(term.error for series in (own, other) for term in series._series.terms)
-        if there == other._series.point and exact and own._series.terms != other._series.terms:
+        twin = own if there == other._series.point else self._twin(other)
+        exact = not any(term.error for series in (twin, other) for term in series._series.terms)
+        if exact and twin._series.terms != other._series.terms:
             raise InputError("the two series come from different models; derive both from one.")
         return own
+
+    def _twin(self, other: "Series") -> "Series":
+        """Repeat on this series' model the call that made another, where both are known."""
+        call, model = other._made_by, self._model()
+        if call is None or model is None or call.target is model or other._model() is None:
+            return other
+        twin: Series = replace(call, target=model).run()
+        return twin
 
     def radius(self, values: object = None, /, **keywords: object) -> float:
         """Estimate the radius of convergence from the growth of the coefficients.

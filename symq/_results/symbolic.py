@@ -24,7 +24,7 @@ from symq._export.typeset import conditions_latex
 from symq._input.parameters import by_symbol, is_list, read_number
 from symq._record import Recorded
 from symq._results.definition import Definition
-from symq._results.explanation import Display, Explanation, Step
+from symq._results.explanation import Explanation, Step
 from symq._results.finite_sum import with_finite_sums
 from symq._results.saving.formulas import (
     formula_reader,
@@ -140,9 +140,6 @@ class Symbolic(Savable, Recorded, ABC):
 
         glossary = self._new_glossary()  # the steps may add to it
 
-        def display(part: Display) -> Display:
-            return naming(glossary)(part)
-
         def write() -> list[Step]:
             with naming(glossary):
                 steps = derive and derive(fresh)
@@ -151,15 +148,13 @@ class Symbolic(Savable, Recorded, ABC):
                     "explain() covers series, generating functions and exact formulas; see this "
                     "result's status."
                 )
-            steps = [
-                Step(step.title, [p if isinstance(p, str) else display(p) for p in step.parts])
-                for step in steps
-            ]
             conditions = conditions_latex(self._short_conditions())
             valid = [f"It holds for {conditions}."] if conditions else []
             return [*steps, Step("Result", [f"{escape(self._nature())}.", self._latex, *valid])]
 
-        return Explanation(write(), write, (*self._symbols, *glossary.names), self.measure)
+        return Explanation(
+            write(), write, (*self._symbols, *glossary.names), self.measure, glossary
+        )
 
     def _sides(self) -> list[Expr]:
         return [side for c in self._conditions for side in (c.larger, c.smaller)]

@@ -9,7 +9,8 @@ from typing import Any
 import sympy
 
 from numeric.common.taylor import taylor_coefficients
-from symq._algebra.conditions import Condition, brief, merged
+from symq._algebra.conditions import Condition, brief, merged, strictly
+from symq._algebra.connected import is_connected
 from symq._algebra.expansion_point import Point
 from symq._algebra.extension import AmbiguousError
 from symq._algebra.field import Field, factored
@@ -112,6 +113,8 @@ def expand_closed_form(
     try:
         if formula.has(Defined) or any(p.exp == sympy.S.Half for p in formula.atoms(sympy.Pow)):
             series, field = expand_with_zeros(formula, point, order, samples)
+            fixed = [c for c in conditions if not (c.larger - c.smaller).has(*point.symbols)]
+            conditions = merged([*conditions, *field.assumed * (not is_connected(fixed))])
         else:
             field = point.field([formula])
             series = truncate(expand_formula(field, point, formula, order), field, point, order)
@@ -147,19 +150,16 @@ def expansion_step(point: Point) -> Step:
     return Step("Expansion", [text])
 
 
-def strictly(conditions: Sequence[Condition]) -> tuple[Condition, ...]:
-    """Keep the rates above zero: a formula may be continuous there, and its series not."""
-    return merged(c if c.whole or c.smaller != 0 else replace(c, strict=True) for c in conditions)
-
-
 def at_the_point(conditions: Sequence[Condition], point: Point) -> list[Condition]:
     """Return what the conditions ask of the other symbols, in the limit."""
     place, found = dict(zip(point.symbols, point.at, strict=True)), []
     for condition in conditions if sympy.oo not in point.at else ():
         if (condition.larger - condition.smaller).has(*place) and not condition.either_way:
-            larger, smaller = (
-                factored(substitute(side, place)) for side in (condition.larger, condition.smaller)
-            )
+            try:
+                sides = (substitute(side, place) for side in (condition.larger, condition.smaller))
+                larger, smaller = map(factored, sides)
+            except InputError:  # a pole, whose sign the values beside it show
+                continue
             if not (gap := factored(larger - smaller)).free_symbols and value(gap, {}) < 0:
                 raise ConditionError(f"the model needs {condition}, which fails at {point}.")
             found += [replace(condition, larger=larger, smaller=smaller)] * bool(gap.free_symbols)

@@ -15,7 +15,7 @@ from typing import Any
 import flint
 import sympy
 
-from symq._algebra.conditions import Condition, brief, evidently_positive, merged
+from symq._algebra.conditions import Condition, brief, evidently_positive, merged, strictly
 from symq._algebra.expansion_point import HEAVY, LOAD
 from symq._algebra.field import factored, is_zero
 from symq._algebra.generic_values import generic_values
@@ -29,7 +29,6 @@ from symq._chain.derive.formula_series import (
     expand_closed_form,
     samples_beside,
     series_from,
-    strictly,
 )
 from symq._errors import ConditionError, InputError, listing
 from symq._export.latex import formula_latex
@@ -134,8 +133,8 @@ def find_scaling(
             break
     else:
         raise InputError(
-            f"the chain stays stable however fast the arrivals come, as far as {listing(symbols)} "
-            "go, so it has no heavy traffic; use exact(), or series() with at=inf."
+            f"the chain stays stable at every {listing(symbols)}, so it has no heavy traffic; use "
+            "solve(), or give it finite buffers for a series in overload."
         )
     _, critical, only, condition = min(ends, key=lambda end: end[0])
     if critical is None:

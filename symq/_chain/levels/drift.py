@@ -15,10 +15,11 @@ import sympy
 
 from numeric.common.structure import closed_classes
 from symq._algebra.conditions import Condition, evidently_positive, merged
+from symq._algebra.connected import is_connected
 from symq._algebra.field import Element, Field
 from symq._algebra.generic_values import generic_values
 from symq._algebra.linear import Factors
-from symq._algebra.nodes import NIL, Expr
+from symq._algebra.nodes import NIL, Expr, parameters_in
 from symq._algebra.numbers import Values, value
 from symq._chain.derive.exact import rate_signs
 from symq._chain.stability.condition import two_sided
@@ -96,7 +97,12 @@ def signs_of(levels: Levels, graph: Graph) -> tuple[Condition, ...]:
         zeros = dict.fromkeys(symbols, NIL)
         return closed_phases(levels, lambda rate: rate.xreplace(zeros) != 0) == classes
 
-    return rate_signs(graph, harmless)
+    signs = rate_signs(graph, harmless)
+    # A formula may take sqrt(a^2) for a, so a symbol that the rates leave open gets a sign too.
+    unsigned = [s for s in parameters_in(graph.rates) if all(c.larger != s for c in signs)]
+    samples = list(generic_values(graph.rates, signs)) if unsigned else []
+    plus = [s for s in unsigned if all(values[s] > 0 for values in samples)]
+    return (*(Condition(s, strict=False) for s in plus), *signs)
 
 
 def stability_of(levels: Levels, signs: Sequence[Condition]) -> list[Condition]:
@@ -107,6 +113,7 @@ def stability_of(levels: Levels, signs: Sequence[Condition]) -> list[Condition]:
         raise InputError(f"no values meet {listing(signs)}; check the signs of the rates.")
     positive = {c.larger for c in signs if c.strict}
     signed = {c.larger for c in signs}
+    connected = is_connected([c for c in signs if c.strict or c.larger.is_Symbol])
     for members in closed_phases(levels):
         gap = sympy.S.One
         for factor in sympy.Mul.make_args(
@@ -119,7 +126,11 @@ def stability_of(levels: Levels, signs: Sequence[Condition]) -> list[Condition]:
                 if sign * base in positive
                 or (base.free_symbols <= signed and evidently_positive(sign * base, positive))
                 # A denominator divides a sum of products of rates, which is never zero.
-                or (power.is_negative and all(sign * value(base, v) > 0 for v in valid))
+                or (
+                    power.is_negative
+                    and connected
+                    and all(sign * value(base, v) > 0 for v in valid)
+                )
             ]
             if factor.is_Rational:
                 gap *= sympy.sign(factor)

@@ -7,9 +7,9 @@ from functools import partial
 
 import sympy
 
-from symq._algebra.conditions import Condition, merged
+from symq._algebra.conditions import Condition, merged, strictly
 from symq._algebra.extension import AmbiguousError
-from symq._algebra.nodes import Expr, Mean, Positive, Zero, substitute
+from symq._algebra.nodes import Defined, Expr, Mean, Positive, Zero, substitute
 from symq._algebra.numbers import value
 from symq._chain.derive.closed_form import Derived, OutOfClassError
 from symq._chain.derive.exact import combine_means
@@ -47,8 +47,12 @@ def kernel_formula(system: System, measure: Expr, explicit: bool = True) -> Deri
     """Without `explicit`, each mean stays linear in named unknowns, which suits a series."""
     chain = chain_of(system)
     with declining():
-        formula, conditions = _Measure(chain.law, measure, explicit).result()
-    return Derived(formula, merged([*chain.conditions, *conditions]), partial(kernel_steps, chain))
+        own = _Measure(chain.law, measure, explicit)
+        formula, conditions = own.result()
+    conditions += [] if chain.connected else own.assumed()
+    # A rate of zero may put a zero of the kernel on the circle.
+    known = strictly(chain.conditions) if explicit and formula.has(Defined) else chain.conditions
+    return Derived(formula, merged([*known, *conditions]), partial(kernel_steps, chain))
 
 
 class _Measure:
@@ -92,11 +96,14 @@ class _Measure:
         drawn = set(field.samples[0])
         factors = [(field.to_sympy(f), f) for f in means.factors if not field.parts(f)]
         crossing = [
-            x for x, f in factors if x.free_symbols <= drawn and (x.is_Symbol or not field.sign(f))
+            x for x, f in factors if x.is_Symbol or (x.free_symbols <= drawn and not field.sign(f))
         ]
         return formula, means.conditions + [
             Condition(x, either_way=True) for x in (*rates, *crossing)
         ]
+
+    def assumed(self) -> list[Condition]:
+        return self._means.field.assumed
 
     def _in_n(self, below: Expr, reward: Expr, n: Expr, rest: Shifted, fixed: int | None) -> Expr:
         """Return a mean for every whole n: one formula for large n, and the first ones apart."""
@@ -122,6 +129,7 @@ class _Measure:
         means = LevelMeans(self._law, own.formulas(), self._explicit)
         found = means.to_sympy(means.mean(own))
         self._means.conditions += means.conditions
+        self._means.field.assumed += means.field.assumed
         return found
 
     def _agree(self, first: Expr, general: Expr, n: Expr, k: int) -> bool:

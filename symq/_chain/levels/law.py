@@ -18,7 +18,8 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from symq._algebra.conditions import merged
+from symq._algebra.conditions import merged, sign_conditions
+from symq._algebra.connected import is_connected
 from symq._algebra.extension import Extension
 from symq._algebra.field import Element, Quotient
 from symq._algebra.linear import Adjugate, Row
@@ -47,6 +48,10 @@ class RepeatingChain:
         self.signs = signs_of(levels, self.cut)
         self.stability = stability_of(levels, self.signs)
         self.conditions = merged([*tightened(self.signs, self.stability), *self.stability])
+        # The formulas hold also where the probabilities of a step add up to more than 1.
+        spare = sign_conditions([], self.cut.spare_probabilities)
+        plain = [c for c in self.conditions if c.larger.is_Symbol or c not in spare]
+        self.connected = is_connected(plain)
         self.samples = stable_samples(levels, self.conditions)
 
     def cut_above(self, height: int) -> Graph:
@@ -93,6 +98,8 @@ class KernelLaw:
             for f, power in field.factors(determinant)
             if field.degree(f) > 0 and not field.multiplicity(f, field.z)
         ]
+        moving = (pair for pair in self.kernel if not field.is_cyclotomic(pair[0]))
+        field.assume_counts([(f, count) for f, _, count in moving] * (not chain.connected))
         # The unknowns that stay free come last: the probabilities of the lowest states.
         entered = {
             (level + d, j): None

@@ -186,7 +186,8 @@ class LevelMeans:
         c, b, a = field.coefficients(f)
         if field.sign(discriminant := b * b - field.number(4) * a * c) < 1:
             return []
-        root = square_root(field, discriminant)
+        outside, surd = square_root(field, discriminant)
+        root = outside * surd
         radicands = (part.base for part in field.parts(root))
         self.conditions += [Condition(x) for x in radicands if not evidently_positive(x)]
         return [(sign * root - b) / (a + a) for sign in (field.one, -field.one)]

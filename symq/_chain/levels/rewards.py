@@ -17,7 +17,7 @@ import sympy
 from symq._algebra.nodes import NIL, ONE, Expr, Variable, parameters_in, substitute, switches
 from symq._chain.derive.closed_form import OutOfClassError
 from symq._chain.levels.law import Weights
-from symq._chain.states.far import Far, Terms, decided, exponential_terms
+from symq._chain.states.far import Far, IrregularError, Terms, decided, exponential_terms
 from symq._chain.states.levels import Levels, State, far_terms
 from symq._errors import listing
 
@@ -79,7 +79,12 @@ def split_at(levels: Levels, reward: Expr, n: Expr) -> tuple[Expr, Shifted]:
     falling, rising, far = Far(_GAP, 0), Far(_GAP, -(10**18)), Far(x, levels.first)
     # As K falls, only the comparisons with n are decided. They must not depend on the phase.
     apart = substitute(reward, {n: x - _GAP})
-    below = decided(apart, {}, _GAP, lambda gap: _sign_below(levels, falling, gap))
+    try:
+        below = decided(apart, {}, _GAP, lambda gap: _sign_below(levels, falling, gap))
+    except IrregularError:
+        raise OutOfClassError(
+            f"the measure compares {n} with more than {x} plus a number"
+        ) from None
     below = substitute(below, {_GAP: x - n})
     window, terms, places = {}, [], [levels.place(i) for i in range(len(levels.phases))]
     rests = [(rising.value(apart, place), substitute(below, {n: x - _GAP})) for place in places]

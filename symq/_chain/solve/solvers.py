@@ -24,6 +24,7 @@ from symq._chain.solve.stationary import (
     recurrent_states,
 )
 from symq._chain.stability.cutoff import steep_terms, thresholds
+from symq._chain.stability.tails import require_light_tail
 from symq._chain.states.rules import Rules
 from symq._chain.states.system import System
 from symq._errors import ConvergenceError, LimitError
@@ -109,6 +110,7 @@ class _Truncations(_Finite):
         # A steep term can take off past the height at which all the others have settled. Its
         # size is what must settle, as its signs may cancel.
         for mean in measure.atoms(Mean):
+            require_light_tail(self._space, mean.args[0])
             for term in steep_terms(self._space, mean.args[0]):
                 size = Mean(sympy.Max(term, -term, evaluate=False))
                 self._settle(size, lambda low, high: (high - low) * 1000 <= abs(low))

@@ -10,6 +10,7 @@ import sympy
 from symq._algebra.conditions import Condition
 from symq._algebra.nodes import NIL, ONE, Expr, Positive, Zero
 from symq._algebra.zeros import NamedZero, Unknown, ZeroSum, distinct_parts
+from symq._errors import InputError
 from symq._export.code.floats import Body, Item, Loop, Rows, call, routine, without_cancellation
 from symq._export.code.scaling import NOTHING, Scaler
 
@@ -60,6 +61,10 @@ class Lowering:
             return self._sum(expr.function, expr.limits)
         if isinstance(expr, sympy.hyper):
             tops, bottoms, point = expr.args
+            if len(tops) > len(bottoms) and point in (1, -1):
+                raise InputError(
+                    "a hypergeometric series at 1 converges too slowly for code; call the result."
+                )
             row = self._rows([[point, *tops, ONE, *bottoms]])
             pair = self._scaler.let("h", routine("hyper", len(tops), row))
             mantissa, exponent = (self._scaler.let("h", Item(pair, k)) for k in (0, 1))

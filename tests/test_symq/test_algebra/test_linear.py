@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from symq._algebra.field import Field
-from symq._algebra.linear import Factors, linear_solver, null_vector
+from symq._algebra.linear import Adjugate, Factors, linear_solver, null_vector
 
 A = sympy.Symbol("a")
 sizes = st.integers(1, 4)
@@ -67,3 +67,15 @@ def test_a_hidden_zero_is_no_pivot():
     factors = Factors(field, rows_of(field, matrix))
     assert list(factors.pivots) == [0, 2, 1]
     assert solves(field, factors.solve, matrix)
+
+
+@given(sizes.flatmap(lambda n: matrices(n, n + 1)))
+def test_elimination_without_fractions_solves_the_system(matrix):
+    square, right = matrix[:, :-1] + A**2 * sympy.eye(matrix.rows), matrix[:, -1]
+    field = Field([A])
+    rows = [{j: field.convert(x).top for j, x in enumerate(row) if x} for row in square.tolist()]
+    inverse, sides = Adjugate(rows, bool), [field.convert(x).top for x in right]
+    found = inverse.solve(sides)
+    assert inverse.determinant == field.convert(square.det(method="berkowitz")).top
+    for row, side in zip(rows, sides, strict=True):
+        assert sum(entry * found[j] for j, entry in row.items()) == inverse.determinant * side

@@ -1,6 +1,8 @@
 """Sums and special functions, against plain loops and mpmath."""
 
+import itertools
 import math
+import operator
 from fractions import Fraction
 
 import mpmath
@@ -140,3 +142,10 @@ def test_the_index_of_a_sum_is_no_parameter():
 def test_a_long_product_is_not_multiplied_out():
     filled = substitute(factorial(c) / gamma(c), {c: sympy.S(10**9)})
     assert close(value(filled, {}), 1e9)
+
+
+def test_a_short_series_with_large_parameters():
+    ratios = (9000 / (10_000 + n) for n in range(600))
+    truth = 1 + sum(itertools.accumulate(ratios, operator.mul))
+    found = value(hyper([1], [b], x), {b: Fraction(10_000), x: Fraction(9000)})
+    assert float(found) == pytest.approx(truth, rel=1e-13)

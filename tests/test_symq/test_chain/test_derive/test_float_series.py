@@ -202,3 +202,9 @@ def test_the_steps_of_a_rounded_series_are_rounded_too():
     model = symq.Chain(transitions=[(0, 1, "t"), (1, 0, 8)])
     text = model.series("E[X]", "t", 2, method="float").explain().latex()
     assert r"\pi(1) &= 0.125\,t - 0.015625\,t^{2}" in text
+
+
+@pytest.mark.filterwarnings("ignore::symq.SymqWarning")
+def test_a_solver_that_overflows_is_passed_over():
+    model = birth_death(130, "a", "(X != 79) + 0.001^12*(X = 79)", arrival="a")
+    assert model.light_traffic("E[X]", 6)(0.05) == pytest.approx(1 / 19, rel=1e-7)

@@ -143,6 +143,27 @@ def test_zeros_that_change_sides_are_refused():
         queue(rules).exact("P[X = 0]")
 
 
+def test_values_that_no_sample_reaches_are_excluded():
+    """The zeros of the kernel change sides for 10 < a < 11, and for a negative a."""
+    walk = [rule(1, X="X + 1"), rule(1, X="X - 1")]
+    narrow = queue([*walk, rule("(a^2 - 21*a + 110)^2/(a^2 - 21*a + 111)", X="0")])
+    square = queue([*walk, rule("a^2", X="0")])
+    shifted = queue([rule("1 + a", X="X + 1"), rule("1 + a", X="X - 1"), rule("a^2", X="0")])
+    between = queue([*walk, rule("(a^2 - 21*a + 110)^2", X="0")])
+    for model, outside in [(narrow, 10.5), (square, -2), (shifted, -0.5), (between, 10.5)]:
+        mean = model.exact("E[X]")
+        assert mean(3) == pytest.approx(model.subs(a=3).solve(method="direct")["E[X]"])
+        with pytest.raises(symq.ConditionError):
+            mean(outside)
+
+
+def test_a_parameter_that_is_a_threshold_must_be_whole():
+    tail = mm1().exact("P[X > mu]")
+    assert tail(lambda_=1, mu=2) == 1 / 8
+    with pytest.raises(symq.ConditionError, match="whole"):
+        tail(lambda_=0.5, mu=1.5)
+
+
 def test_a_threshold_with_an_irrational_number():
     leave = rule("2 + 6*(sqrt(2)*X = 20*sqrt(2))", X="X - 1")
     law = queue([rule(1, X="X + 1"), leave]).exact("P[X = 21]/P[X = 19]")

@@ -168,6 +168,18 @@ def test_the_two_ends_join_at_an_irrational_load():
     assert joined(0.5) == pytest.approx(2.5, rel=1e-12)
 
 
+def test_two_models_do_not_join():
+    pairs = queue([rule("a", X="X + 2"), rule(2, X="X - 1")])
+    with pytest.raises(symq.InputError, match="different models"):
+        pairs.light_traffic("E[X]", 3).pade(on_off().heavy_traffic("E[X]", 0))
+
+
+def test_light_traffic_of_a_chain_that_is_never_stable():
+    model = queue([ARRIVE, rule(1, X="X - 1"), rule(2, "X > 6", X="X + 1")])
+    with pytest.raises(symq.ConvergenceError, match="unstable"):
+        model.light_traffic("E[X]", 2)
+
+
 def test_a_check_knows_the_load():
     assert mm1().check("E[X]", "1/(1 - rho) - 1 + O(1 - rho)")
     assert "should be -1" in str(mm1().check("E[X]", "1/(1 - rho) + 1 + O(1 - rho)"))

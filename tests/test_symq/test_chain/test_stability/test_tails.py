@@ -1,0 +1,34 @@
+"""Means that are infinite although every cut seems to settle."""
+
+import math
+
+import pytest
+from models import queue, rule
+
+import symq
+
+SLOW, FAST = rule("1/100", X="X + 1"), rule("9/10", "X > 20", X="X + 1")
+RESETS = [rule("X + 1", X="X + 1"), rule(30, X="0")]
+
+
+@pytest.mark.parametrize(
+    ("rules", "measure"),
+    [
+        ([SLOW, FAST, rule(1, X="X - 1")], "E[sqrt(X)*(6/5)^X]"),
+        (RESETS, "E[1.01^X]"),
+        (RESETS, "E[X^31]"),
+        ([SLOW, rule("X*9/10", "X > 20", X="X + 1"), rule("X", X="X - 1")], "E[1.2^X]"),
+        ([SLOW, rule("X^2/(X + 1000)", X="X + 1"), rule("2*X", X="X - 1")], "E[3^X]"),
+    ],
+)
+def test_an_infinite_mean_is_refused(rules, measure):
+    with pytest.raises(symq.ConvergenceError, match="infinite"):
+        queue(rules).solve()[measure]
+
+
+def test_finite_means_stay():
+    servers = queue([rule(1, X="X + 1"), rule("X", X="X - 1")]).solve()
+    assert servers["E[3^X]"] == pytest.approx(math.exp(2))
+    resets = queue(RESETS).solve()
+    assert resets["E[X]"] == pytest.approx(1 / 29)
+    assert resets["E[(X < 2)*5^X]"] == pytest.approx(30 / 31 * (1 + 5 / 32))
