@@ -16,8 +16,16 @@ from symq._model import general_term as guessing
 PAGES = {path: path.read_text("utf-8") for path in [ROOT / "README.md", *ROOT.glob("docs/*.md")]}
 
 
+LONG = {"errata.md", "lines.md", "opportunistic.md", "series.md"}
+
+
 @pytest.mark.parametrize(
-    "page", sorted(p for p in PAGES if ">>>" in PAGES[p]), ids=lambda p: p.name
+    "page",
+    [
+        pytest.param(page, id=page.name, marks=[pytest.mark.slow] * (page.name in LONG))
+        for page in sorted(PAGES)
+        if ">>>" in PAGES[page]
+    ],
 )
 def test_python_examples(page):
     assert not doctest.testfile(str(page), module_relative=False, encoding="utf-8").failed

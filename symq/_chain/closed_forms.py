@@ -27,17 +27,9 @@ def closed_form(system: System, measure: Expr, explicit: bool = True) -> Derived
     """Try each method in turn. Sizes may be symbols. A series needs no `explicit` zeros."""
     space, reasons = system.space, []
     sizes = parameters_in([*space.shape(), *tests_in(space.rates())])
-    levels = parameters_in(tests_in([measure]))
-    if not sizes and space.count(()) is not None and not levels:
-        try:
-            formula, conditions = exact_formula(system, measure)
-        except LimitError as error:
-            with suppress(OutOfClassError):  # a size in min() makes many rates, and one product
-                if isinstance(space, Rules) and parameters_in(switches(Tuple(*space.rates()))):
-                    return product_formula(system, measure)
-            raise error from None
-        return Derived(formula, conditions, lambda: explain.formula_steps(system))
     methods: list[Callable[[System, Expr], Derived]] = [product_formula]
+    if not sizes and space.count(()) is not None:
+        return _finite(system, measure)
     if not sizes:
         methods = [partial(kernel_formula, explicit=explicit), product_formula, proved_formula]
     for method in methods if isinstance(space, Rules) else ():
@@ -50,12 +42,27 @@ def closed_form(system: System, measure: Expr, explicit: bool = True) -> Derived
         except OutOfClassError as reason:
             reasons.append(str(reason))
     why = ", and ".join(dict.fromkeys(filter(None, reasons))) or "its states are listed"
-    if sizes or space.count(()) is not None:
-        name = (sizes or levels)[0]
+    if sizes:
         raise InputError(
-            f"{name} has no value, and symq finds no closed form without one, as {why}; "
-            f"use subs({{'{name}': ...}}) or --set {name}=..."
+            f"{sizes[0]} has no value, and symq finds no closed form without one, as {why}; "
+            f"use subs({{'{sizes[0]}': ...}}) or --set {sizes[0]}=..."
         )
     raise NoFormulaError(
         f"symq finds no closed form, as {why}; use conjecture(), light_traffic() or curve()."
     )
+
+
+def _finite(system: System, measure: Expr) -> Derived:
+    """A product has one term for every n, and one for all the rates that min(X, c) gives."""
+    ruled = isinstance(system.space, Rules)
+    with suppress(OutOfClassError):
+        if ruled and parameters_in(tests_in([measure])):
+            return product_formula(system, measure)
+    try:
+        formula, conditions = exact_formula(system, measure)
+    except LimitError as error:
+        with suppress(OutOfClassError):
+            if ruled and parameters_in(switches(Tuple(*system.space.rates()))):
+                return product_formula(system, measure)
+        raise error from None
+    return Derived(formula, conditions, lambda: explain.formula_steps(system))

@@ -41,7 +41,7 @@ from symq._model.interpolation import other_end
 from symq._results.explanation import Step
 from symq._results.formula import Formula
 from symq._results.series import Series
-from symq._results.symbolic import ASSUMED_STABLE, Symbolic
+from symq._results.symbolic import Symbolic
 
 
 class ChainModel(GuessingChain):
@@ -202,9 +202,6 @@ class ChainModel(GuessingChain):
                     raise error from None
         if self._infinite():
             origin = with_stability(origin, self._rules(), point)
-            if ASSUMED_STABLE in origin.nature:
-                with suppress(LimitError):
-                    self._levels()  # they refuse a chain that is unstable at all values
         return Series(
             tidy(measure),
             origin.conditions,

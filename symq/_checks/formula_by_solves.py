@@ -10,7 +10,7 @@ import sympy
 
 from symq._algebra.conditions import Condition, require
 from symq._algebra.nodes import Expr, Variable, parameters_in, substitute, switches
-from symq._algebra.numbers import Interval, Values, log2, to_rationals, value
+from symq._algebra.numbers import Interval, Values, log2, to_rational, to_rationals, value
 from symq._algebra.trial_values import trial_values
 from symq._checks.rounding import BITS, Equation, remark_on, unround
 from symq._errors import (
@@ -35,6 +35,7 @@ from symq._results.verdicts import (
 
 _BITS = 106
 _MAX_RUNGS = 12
+_LARGEST_LEVEL = 200  # among numbers that may as well be rates
 _COUNTS = (1, 2, 3, 4, 5, 6, 9)
 _LARGEST_SIZE = 50  # that a threshold in a formula may call for
 
@@ -55,6 +56,7 @@ class Probe:
     thrifty: Callable[[Values, int], Interval] | None = None  # `enclose`, but it gives up sooner
     whole: Sequence[Expr] = ()  # the symbols that are counts
     levels: Sequence[Expr] = ()  # those counts that start at 0, as the n of P[X = n] does
+    bases: Sequence[Expr] = ()  # the symbols that may be negative, as the z of E[z^X]
 
 
 @dataclass(frozen=True)
@@ -141,6 +143,8 @@ def _explore(trials: "_Trials", probe: Probe) -> None:
         for count in sorted({*_COUNTS, *beyond, *_landmarks(trials.formula, probe, start, symbol)}):
             if count not in trials.counts.get(symbol, ()):
                 trials.at(_with_count(probe, start, symbol, count))
+    for symbol in (symbol for symbol in probe.bases if symbol in probe.symbols):
+        trials.at([{**start, symbol: Fraction(-5, 7)}])
     # Each decimal is free to fit one value, so the rest of the formula needs as many more.
     for k in range(1, 1 + len(trials.decimals) * bool(rates)):
         factors = {s: Fraction(17 + n, 17 + n + 3 * k) for n, s in enumerate(rates)}
@@ -158,7 +162,12 @@ def _landmarks(formula: Expr, probe: Probe, start: Values, symbol: Expr) -> set[
         marks = {mark for mark in marks if _COUNTS[-1] < mark <= _LARGEST_SIZE}
         return {mark + k for mark in marks for k in (-1, 1)}
     marks |= {int(start[count]) for count in probe.whole}
-    return {0} | {abs(mark + k) for mark in marks for k in (-1, 0, 1)}
+    # A jump, the end of a range or a threshold in the sizes may each change the law from there on.
+    sizes = {count: to_rational(start[count]) for count in probe.whole}
+    parts = (part for own in probe.formulas() for part in (own, *switches(own)))
+    ends = {part.xreplace(sizes).as_coeff_Add()[0] for part in parts}
+    past = {abs(int(end)) + 2 for end in ends if end.is_Integer and abs(end) <= _LARGEST_LEVEL}
+    return {0} | past | {abs(mark + k) for mark in marks for k in (-1, 0, 1)}
 
 
 def _orders(probe: Probe) -> list[Condition]:

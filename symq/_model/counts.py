@@ -53,9 +53,12 @@ def counted_probe(model: _Probed, measure: str, formula: Expr) -> Probe:
 
     probe = at_whole_numbers(model._probe(expr, formula), [*counts, *levels], sized)
     unlimited = probe.load_symbols is not None  # where a mean of z^X may be infinite
-    disc = [Condition(ONE, abs(z), strict=False) for z in free if unlimited and z not in levels]
+    bases = [z for z in free if z not in levels]
+    disc = [Condition(ONE, abs(z), strict=False) for z in bases if unlimited]
     halvings = 0 if disc else probe.halvings  # near load 1, exact powers of z take minutes
-    return replace(probe, levels=levels, assumed=(*probe.assumed, *disc), halvings=halvings)
+    return replace(
+        probe, levels=levels, bases=bases, assumed=(*probe.assumed, *disc), halvings=halvings
+    )
 
 
 def find_counts(

@@ -344,7 +344,8 @@ class StreamModel(UnlimitedQueue):
         return self._design.rate_symbols
 
     def _numbers(self) -> list[Expr]:
-        return [x for law in self._design.arrivals + self._design.services for x in law._arguments]
+        laws = self._design.arrivals + self._design.services
+        return [self._design.servers, *(x for law in laws for x in law._arguments)]
 
     def _load_symbols(self) -> list[Expr]:
         return self._design.arrival_symbols()

@@ -43,6 +43,7 @@ def agree(field, terms, expected):
 
 @pytest.mark.parametrize("name", FUNCTIONS)
 @given(inner=polynomials)
+@pytest.mark.slow
 def test_both_kinds_of_series_hold_the_taylor_coefficients(name, inner):
     formula = FUNCTIONS[name](inner)
     expected, field = taylor(formula), field_for([formula])

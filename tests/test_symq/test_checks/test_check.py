@@ -183,11 +183,13 @@ def test_the_load_rises_whichever_symbol_moves_it():
     assert one_sided.check("throughput", "a", exact=True).ok
 
 
+@pytest.mark.slow
 def test_a_measure_that_cannot_be_solved_is_not_blamed_on_the_load():
     streams = [symq.Exponential(rate=rate) for rate in "ab"]
     model = symq.Priority(arrivals=streams, service=symq.Exponential(rate="mu"))
+    assert model.check("Var[N]", "rho/(1 - rho)^2").ok
     with pytest.raises(symq.InputError, match="joint law"):
-        model.check("Var[N]", "rho/(1 - rho)^2")
+        symq.Priority(arrivals=streams, service=symq.Deterministic(1)).check("Var[N]", "rho")
 
 
 def test_a_pass_on_a_cut_chain_says_that_high_loads_were_left_out():

@@ -93,10 +93,12 @@ def test_a_remainder_of_sympy_keeps_its_degree_at_any_point():
     assert mm1(4).check("E[X]", sympy.O((lam / mu) ** 2)).first_wrong.term == lam
 
 
-@pytest.mark.parametrize("formula", ["3/4/(1 - rho) + O(sqrt(1 - rho))", "3/4/(1 - rho) + 5 + ..."])
+@pytest.mark.parametrize("formula", ["1/4/(1 - rho) + O(sqrt(1 - rho))", "1/4/(1 - rho) + 5 + ..."])
 def test_terms_that_cannot_be_derived_are_not_passed(formula):
+    laws = {"arrivals": symq.Erlang(2, mean="1/lambda"), "service": symq.Deterministic(1)}
     with pytest.raises(symq.InputError, match="only the leading term"):
-        REGULAR.check("E[W]", formula)
+        symq.MultiStream(**laws).check("E[W]", formula)
+    assert not REGULAR.check("E[W]", formula.replace("1/4", "3/4")).ok
 
 
 def test_a_root_of_a_long_polynomial_is_no_sum_of_powers():

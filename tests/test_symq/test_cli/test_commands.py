@@ -149,6 +149,7 @@ def test_bad_input_exits_with_2_and_one_line(run, line, message):
 @pytest.mark.parametrize(
     "fault", ["service = -1", "capacity = 0", "arrival = [1, 2, 3]", "colour = 1", "service = 'mu'"]
 )
+@pytest.mark.slow
 def test_a_bad_file_shows_no_traceback(fault, tmp_path):
     lines = ["model = 'CoupledQueues'", "capacity = [2, 2]", "arrival = 1", "service = 1", fault]
     (tmp_path / "bad.toml").write_text("\n".join({line[:4]: line for line in lines}.values()))

@@ -117,6 +117,7 @@ def test_a_prime_needs_no_brackets():
 
 
 @needs_tex
+@pytest.mark.slow
 def test_every_name_that_is_accepted_compiles(tmp_path):
     formula, body = mm1(2).exact("E[X]"), []
     parts = ["a", r"\mu ", "_", "^", "'", "{b_1}", r"\hat ", r"\text ", r"\mathrm "]

@@ -18,6 +18,7 @@ def test_a_probability_keeps_its_relative_accuracy_over_hundreds_of_decades():
     assert curve.error < 1e-8
 
 
+@pytest.mark.slow
 def test_a_pole_at_the_end_of_the_range_is_kept_and_excluded():
     curve = mm1().subs(mu=1).curve("E[X]", "lambda", (0, 1))
     assert curve(0.999999) == pytest.approx(999999, rel=1e-8)

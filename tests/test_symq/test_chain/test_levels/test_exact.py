@@ -90,6 +90,12 @@ def test_decay_rates_that_meet_are_a_condition_or_a_polynomial_in_n():
     assert sympy.simplify(double - (n + 1) * (1 - a / mu) ** 2 * (a / mu) ** n) == 0
 
 
+def test_a_finite_chain_lists_its_levels():
+    rules = [rule("a", X="X + 1"), rule(2, X="X - 1", Y="1 - Y"), rule(1, "X = 2", X="0")]
+    law = symq.Chain(variables={"X": 2, "Y": 1}, transitions=rules).exact("P[X = n]")
+    assert [law(a=3, n=k) for k in range(4)] == pytest.approx([1 / 3, 1 / 3, 1 / 3, 0])
+
+
 def test_a_periodic_chain():
     pairs = [rule("a", X="X + 2"), rule("mu", X="X - 2")]
     with pytest.raises(symq.StructureError, match="reducible"):
@@ -175,6 +181,31 @@ def test_too_many_symbols_are_refused_with_advice():
     moves = [rule(f"q{i}{j}", f"S = {i}", S=str(j)) for i in range(6) for j in range(6) if i != j]
     with pytest.raises(symq.LimitError, match="give some symbols values"):
         queue([*arrivals, *moves, LEAVE], S=5).exact("E[X]")
+
+
+@pytest.mark.parametrize(
+    ("model", "measure", "formula"),
+    [
+        (
+            queue([rule("a", X="X + 10"), rule(1, X="X - 1")]),
+            "P[X = n + 1]",
+            "(1 - 10*a)*a*(1 + a)^n",
+        ),
+        (birth_death(12, "a", 1), "P[X = n]", "(1 - a)*a^n/(1 - a^13)"),
+        (birth_death("inf", "a", "1 + (X > 4*c + 6)"), "P[X = n + 1]/P[X = n]", "a"),
+        (birth_death("inf", "a", 1), "E[z^X]", "(1 - a)/(1 - a*sqrt(z^2))"),
+        (
+            symq.MultiStream(
+                arrivals=symq.Exponential(rate="a"), service=symq.Exponential(rate=1), servers=12
+            ),
+            "P[N = n]/P[N = 0]",
+            "a^n/n!",
+        ),
+    ],
+)
+@pytest.mark.slow
+def test_a_check_goes_past_each_landmark(model, measure, formula):
+    assert model.check(measure, formula).summary.startswith("WRONG")
 
 
 def test_verify_can_fail():

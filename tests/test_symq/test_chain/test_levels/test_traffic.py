@@ -176,8 +176,10 @@ def test_two_models_do_not_join():
 
 def test_light_traffic_of_a_chain_that_is_never_stable():
     model = queue([ARRIVE, rule(1, X="X - 1"), rule(2, "X > 6", X="X + 1")])
-    with pytest.raises(symq.ConvergenceError, match="unstable"):
-        model.light_traffic("E[X]", 2)
+    series = model.light_traffic("E[X]", 2)
+    assert "undecided" in series.status
+    with pytest.raises(symq.ConditionError, match="unstable"):
+        series(0.01)
 
 
 def test_a_check_knows_the_load():

@@ -65,12 +65,14 @@ def test_generating_functions_of_delays_agree_with_the_chain(name, changes):
 
 @settings(max_examples=15)
 @given(queues(), st.sampled_from(["W", "W1", "W2"]), st.sampled_from([0.1, 0.25]))
+@pytest.mark.slow
 def test_a_delays_generating_function_sums_its_probabilities(queue, name, z):
     solution = queue.solve(digits=40)
     summed = sum(float(solution[f"P[{name} = {w}]"]) * z**w for w in range(22))
     assert queue.pgf(name)(solution.boundary, z=z) == pytest.approx(summed, rel=1e-11)
 
 
+@pytest.mark.slow
 def test_a_sum_over_roots_of_unity_is_saved_and_refuses_what_needs_real_parts(tmp_path):
     queue = small().subs(lambda_=0.5)
     pgf, boundary = queue.pgf("W"), queue.solve().boundary

@@ -46,6 +46,7 @@ def test_series(case):
 
 
 @pytest.mark.parametrize("case", SERIES)
+@pytest.mark.slow
 def test_verify_passes_without_lumping_and_catches_one_part_in_a_million(case):
     series = derive(case)
     report = series.verify(lump=False)

@@ -153,6 +153,7 @@ def test_light_traffic_in_means_and_in_several_rates():
         (Priority(arrivals=[POISSON] * 2, service=TwoMoment(1, "cs")), "E[X2]", 1),
     ],
 )
+@pytest.mark.slow
 def test_heavy_traffic_verifies_and_one_part_in_a_million_does_not(model, measure, order):
     series = model.heavy_traffic(measure, order)
     assert series.verify()
@@ -161,6 +162,7 @@ def test_heavy_traffic_verifies_and_one_part_in_a_million_does_not(model, measur
     assert replace(series, _series=replace(series._series, terms=(off, *rest))).verify().first_wrong
 
 
+@pytest.mark.slow
 def test_a_wrong_closed_form_is_found_out():
     model = MultiStream(arrivals=POISSON, service=TwoMoment("b", "cs"))
     formula = model.exact("E[W]")
