@@ -133,8 +133,8 @@ def find_scaling(
             break
     else:
         raise InputError(
-            f"the chain stays stable at every {listing(symbols)}, so it has no heavy traffic; use "
-            "solve(), or give it finite buffers for a series in overload."
+            f"symq finds no {listing(symbols)} at which stability ends, and so no heavy traffic; "
+            "use solve(), or give the chain finite buffers for a series in overload."
         )
     _, critical, only, condition = min(ends, key=lambda end: end[0])
     if critical is None:

@@ -16,7 +16,7 @@ import flint
 import sympy
 
 from symq._algebra.conditions import Condition
-from symq._algebra.nodes import ONE, Expr, parameters_in
+from symq._algebra.nodes import ONE, Expr, Variable, parameters_in
 from symq._algebra.numbers import Values, to_fraction, to_rationals, value
 from symq._chain.derive.closed_form import OutOfClassError
 from symq._chain.several.drift import Identity, Monomial, find_identity, power
@@ -53,6 +53,8 @@ def stability_of(chain: Survey, singular: Sequence[Expr]) -> Stability:
         return found
     if _may_multiply(chain):
         raise OutOfClassError("its variables can multiply, so that a moment may be infinite")
+    if _varies_far_out(chain):
+        raise OutOfClassError("its rates keep changing far out, so that a moment may be infinite")
     if not parameters_in(chain.space.rates()):
         assess(chain.space)
     return Stability(bounded(chain.space, chain.domain.copy(), singular), ASSUMED)
@@ -84,6 +86,12 @@ def _may_multiply(chain: Survey) -> bool:
             if rises and growth(chain.space, region, rate) > 0:
                 return True
     return False
+
+
+def _varies_far_out(chain: Survey) -> bool:
+    """A way back that fades like 1/x, or must outrun a rate x, gives a tail like a power."""
+    far = (moves for region, moves in chain.moves.items() if region.far)
+    return any(rate.has(Variable) for moves in far for rate, _ in moves)
 
 
 def _plain_rates(chain: Survey) -> bool:

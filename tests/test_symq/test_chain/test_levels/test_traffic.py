@@ -111,7 +111,7 @@ def test_a_far_threshold_in_heavy_traffic():
 @pytest.mark.parametrize(
     ("model", "message"),
     [
-        (queue([ARRIVE, LEAVE, rule(1, X="0")]), "stays stable"),
+        (queue([ARRIVE, LEAVE, rule(1, X="0")]), "at which stability ends"),
         (
             queue([rule("a/3", X="X + 1"), rule("1/2", X="X - 1"), rule("1 - a", S="1 - S")], S=1),
             "load 1",

@@ -32,3 +32,30 @@ def test_finite_means_stay():
     resets = queue(RESETS).solve()
     assert resets["E[X]"] == pytest.approx(1 / 29)
     assert resets["E[(X < 2)*5^X]"] == pytest.approx(30 / 31 * (1 + 5 / 32))
+
+
+@pytest.mark.parametrize(
+    ("rules", "options"),
+    [
+        ([rule(1, X="X + 1"), rule("b/(X + 1)", X="0")], {}),
+        (
+            [rule("(X + 1)/(X + 1 + b)", X="X + 1"), rule("b/(X + 1 + b)", X="0")],
+            {"discrete": True},
+        ),
+        (
+            [rule(1, X="X + 1"), rule("b/(X + 1)", X="0"), rule(1, Y="Y + 1"), rule(2, Y="Y - 1")],
+            {"Y": "inf"},
+        ),
+        (
+            [
+                *(rule(1, "S = 0", X="X + 1"), rule("b/(X + 1)", "S = 0", S="1")),
+                *(rule(1, "S = 1", X="X - 1"), rule(1, "S = 1 and X = 0", S="0")),
+            ],
+            {"S": 1},
+        ),
+    ],
+)
+def test_a_drift_identity_needs_a_light_tail(rules, options):
+    """The tail falls like X^-b, so at b = 3/2 the chain is stable and its mean infinite."""
+    with pytest.raises(symq.SymqError):
+        queue(rules, **options).exact("E[X]")(b=1.5)
