@@ -149,8 +149,10 @@ class Summation:
             return self._with_poles(term, base, reward, bottom, low)
         plain, term = term, replace(term, scale=term.scale * base)
         u, rest, divisors = self._reduce(term, reward)
-        if not self._converges(plain, base, sympy.degree(reward, m)):
+        far = NIL
+        if not self._converges(plain, base, degree := sympy.degree(reward, m)):
             signs.divisors += divisors
+            far = self._far_edge(term, u, degree) if factored(term.scale - 1) == 0 else NIL
         # In the basis (m - low + 1)_j, each basic sum is one hypergeometric series.
         left = sympy.Add(*(r * (m + low) ** j for j, r in enumerate(rest)))
         tops, bottoms = ([shifted(low, f.offset) for f in term.side(s)] for s in (1, -1))
@@ -159,7 +161,7 @@ class Summation:
             size = factored(sympy.expand(left).coeff(m, j))
             left -= size * sympy.rf(m + 1, j)
             series += size * math.factorial(j) * _hyper([j + ONE, *tops], bottoms, term.scale)
-        return (series * term.at(low) - self._edge(term, u, low)) / bottom
+        return (series * term.at(low) + far - self._edge(term, u, low)) / bottom
 
     def _with_poles(self, term: Summand, base: Expr, top: Expr, bottom: Expr, low: Expr) -> Expr:
         """Move a denominator D into the term, whose ratio gains D(m) / D(m + 1)."""
@@ -198,6 +200,19 @@ class Summation:
             raise DivergentError(cause)
         signs.others.append(Condition(larger, smaller))
         return bool(geometric)
+
+    def _far_edge(self, term: Summand, u: Expr, degree: int) -> Expr:
+        """Return the limit of u(m) Q(m - 1) t(m), where t(m) ~ m^-s prod Gamma(b) / prod Gamma(a).
+
+        It is 0 if u Q has the usual degree, one above the reward's. For a whole s it may have s.
+        """
+        tops, bottoms = ([f.offset for f in term.side(sign)] for sign in (1, -1))
+        if u == 0 or (own := sympy.degree(u, self._m) + len(bottoms)) <= degree + 1:
+            return NIL
+        if factored(sympy.Add(*bottoms) - sympy.Add(*tops) - own) != 0:
+            raise OutOfClassError("its sum does not telescope as far as infinity")
+        above, below = ([build(sympy.gamma, [x]) for x in side] for side in (bottoms, tops))
+        return sympy.LC(u, self._m) * sympy.Mul(*above) / sympy.Mul(*below)
 
     def _edge(self, term: Summand, u: Expr, place: Expr) -> Expr:
         if u == 0:

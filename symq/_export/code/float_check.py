@@ -125,8 +125,10 @@ class FloatCheck:
             ]
 
         inside, outside = np.zeros(len(moves)), np.full(len(moves), float(_DECADES))
+        sides = self._sides(moved(inside))
         for _ in range(_HALVINGS):
-            held = self._meet(moved(middle := (inside + outside) / 2))
+            points = moved(middle := (inside + outside) / 2)
+            held = self._meet(points) & (self._sides(points) == sides).all(axis=0)
             inside, outside = np.where(held, middle, inside), np.where(held, outside, middle)
         near = zip(moved(inside + math.log10(0.9999)), outside, strict=True)
         return self._valid((point for point, end in near if end < _DECADES), digits=6)
@@ -142,6 +144,13 @@ class FloatCheck:
         ]
         points = list(dict.fromkeys(points))
         return [point for point, keep in zip(points, self._meet(points), strict=True) if keep]
+
+    def _sides(self, points: Sequence[_Point]) -> Any:
+        """Say on which side of each excluded value the points lie, as a 0/0 loses digits nearby."""
+        balls = _at(Balls, self._names.values(), points)
+        excluded = [c for c in self._tested if c.either_way]
+        sides = [balls.each(c.larger) - balls.each(c.smaller) > 0 for c in excluded]
+        return np.array(sides, bool).reshape(len(excluded), len(points))
 
     def _meet(self, points: Sequence[_Point]) -> Any:
         return _holding(_at(Balls, self._names.values(), points), self._tested)

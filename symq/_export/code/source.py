@@ -106,7 +106,8 @@ def source_code(
             plain = [c for c in conditions if not needs_lowering([c.larger, c.smaller])]
             with sympy.evaluate(False):
                 tested = [_renamed(c, legal) for c in plain]
-            probe = FloatCheck(formula, legal, conditions, tested, lowered)
+            edges = lowered or any(c.either_way for c in plain)
+            probe = FloatCheck(formula, legal, conditions, tested, edges)
             if lowered:
                 later = [c for c in conditions if c not in plain]
                 steps = Lowering(legal, labels, fresh).body(formula, later)

@@ -189,7 +189,9 @@ def test_a_measure_that_cannot_be_solved_is_not_blamed_on_the_load():
     model = symq.Priority(arrivals=streams, service=symq.Exponential(rate="mu"))
     assert model.check("Var[N]", "rho/(1 - rho)^2").ok
     with pytest.raises(symq.InputError, match="joint law"):
-        symq.Priority(arrivals=streams, service=symq.Deterministic(1)).check("Var[N]", "rho")
+        symq.Priority(arrivals=streams, service=symq.Deterministic(1)).check(
+            "Var[N]", "rho/(1 - rho)^2"
+        )
 
 
 def test_a_pass_on_a_cut_chain_says_that_high_loads_were_left_out():

@@ -208,6 +208,11 @@ def test_a_check_goes_past_each_landmark(model, measure, formula):
     assert model.check(measure, formula).summary.startswith("WRONG")
 
 
+def test_code_warns_beside_an_excluded_value():
+    with pytest.warns(symq.SymqWarning, match="digits"):
+        birth_death("K", "a", 1).exact("Var[X]").code("numpy")
+
+
 def test_verify_can_fail():
     mean = erlang_arrivals(3).subs(a=1, mu=2).exact("E[X]")
     assert mean.verify()

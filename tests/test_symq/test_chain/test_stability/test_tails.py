@@ -2,7 +2,9 @@
 
 import math
 
+import numpy as np
 import pytest
+import sympy
 from models import queue, rule
 
 import symq
@@ -59,3 +61,24 @@ def test_a_drift_identity_needs_a_light_tail(rules, options):
     """The tail falls like X^-b, so at b = 3/2 the chain is stable and its mean infinite."""
     with pytest.raises(symq.SymqError):
         queue(rules, **options).exact("E[X]")(b=1.5)
+
+
+@pytest.mark.parametrize(
+    ("birth", "death", "power"),
+    [
+        ("X + 1", "X + 3", 1),
+        ("X + 1", "X + 4", 2),
+        ("(X + 1)^2", "X*(X + 3)", 1),
+        ("(X + 1)^2", "X*(X + 4)", 2),
+        ("X + 1/2", "X + 7/2", 2),
+    ],
+)
+def test_the_highest_finite_moment_of_a_power_tail(birth, death, power):
+    """Its terms fall like X^-2, so the sums to N and 2 N differ by what the second lacks."""
+    x, levels = sympy.Symbol("X"), np.arange(200_000.0)
+    up, down = (sympy.lambdify(x, sympy.sympify(rate)) for rate in (birth, death))
+    weights = np.cumprod(np.append(1, up(levels[:-1]) / down(levels[1:])))
+    terms = weights * levels**power
+    truth = (terms.sum() + terms[100_000:].sum()) / weights.sum()
+    model = queue([rule(birth, X="X + 1"), rule(death, X="X - 1")])
+    assert model.exact(f"E[X^{power}]")() == pytest.approx(truth, rel=1e-7)
