@@ -26,6 +26,7 @@ from symq._chain.several.lyapunov import (
 )
 from symq._chain.several.rates import survey
 from symq._chain.several.signs import Domain, divisors
+from symq._chain.stability.cutoff import thresholds
 from symq._chain.states.rules import Rules
 from symq._chain.states.system import System
 from symq._errors import ConvergenceError, LimitError, listing
@@ -33,6 +34,7 @@ from symq._errors import ConvergenceError, LimitError, listing
 SCALE = sympy.Symbol("t ")  # of the arrival symbols; no user's name holds a space
 UNKNOWN = sympy.Symbol("y ")
 _ORDERS = ((16, 28, 42), (16, 28, 42), (16, 24), (14,))  # by the number of unlimited variables
+_SEEN = 20  # levels, which the solves that confirm a guess still feel
 _TERMS = (40, 20, 12, 7, 5)  # with y in a relation, by the number of symbols in its coefficients
 _LOADS = (Fraction(1, 4), Fraction(1, 2), Fraction(3, 4))  # of the solves
 _BITS = 30  # in which they must agree
@@ -106,6 +108,8 @@ def allowed_values(space: Rules, symbols: Sequence[Expr]) -> Domain:
 def guess(system: System, measure: Expr, arrivals: Sequence[Expr], enclose: Enclose) -> Guess:
     space = system.space
     assert isinstance(space, Rules)
+    if (height := max(thresholds(space, [measure, *space.rates(), *space.shape()]))) > _SEEN:
+        raise OutOfClassError(f"its series would hardly see the threshold at level {height}")
     domain = allowed_values(space, parameters_in([*space.rates(), measure]))
     if (point := next(domain.points(40), None)) is None:
         raise OutOfClassError("no values of its symbols seem valid")

@@ -15,18 +15,20 @@ from symq._chain.derive.exact import combine_means
 from symq._chain.levels.exact import kernel_formula
 from symq._chain.several import explain
 from symq._chain.several.drift import find_identity
-from symq._chain.several.lyapunov import denominators, nonzero, stability_of
+from symq._chain.several.lyapunov import denominators, nonzero, stability_of, varies_far_out
 from symq._chain.several.product_form import find_product
 from symq._chain.several.rates import Survey, survey
 from symq._chain.several.regions import cover
 from symq._chain.several.signs import divisors
 from symq._chain.several.stations import FIRST_TERMS, Station, product_mean
 from symq._chain.stability.at_values import require_stable
+from symq._chain.stability.cutoff import thresholds
 from symq._chain.states.rules import Rule, Rules
 from symq._chain.states.system import System
 from symq._errors import ConvergenceError, InputError, listing
 from symq._model.base import tests_in
 
+_HIGHEST = 100  # threshold, below which each level is a region of its own
 _Method = Callable[[Survey, Expr], Derived | None]
 
 
@@ -35,6 +37,8 @@ def proved_formula(system: System, measure: Expr) -> Derived:
     assert isinstance(space, Rules)
     if sympy.oo not in space.high:
         raise OutOfClassError("")
+    if max(thresholds(space, [*space.rates(), *space.shape()])) > _HIGHEST:
+        raise OutOfClassError(f"a rule changes past level {_HIGHEST}")
     chain, reason = survey(space), "no drift identity or product form fits"
     methods: list[_Method] = [_by_product, _by_drift, lambda *given: _by_part(system, *given)]
     for method in methods:
@@ -135,7 +139,7 @@ def _is_high(space: Rules, test: Expr) -> bool:
 def _by_drift(chain: Survey, measure: Expr) -> Derived | None:
     identities = {}
     for mean in sorted(measure.atoms(Mean), key=str):
-        if parameters_in(tests_in([mean])):
+        if parameters_in(tests_in([mean])) or max(thresholds(chain.space, [mean])) > _HIGHEST:
             return None
         if any(power.exp.has(Variable) for power in mean.atoms(sympy.Pow)):
             return None
@@ -145,6 +149,8 @@ def _by_drift(chain: Survey, measure: Expr) -> Derived | None:
     means = {mean: own.field.to_sympy(own.mean) for mean, own in identities.items()}
     formula, below = _combined(measure, means)
     stability = stability_of(chain, [f for mean in means.values() for f in divisors(mean)])
+    if stability.basis and varies_far_out(chain):
+        raise OutOfClassError("its rates keep changing far out, so that a moment may be infinite")
     domain = stability.domain
     below += [divisor for own in identities.values() for divisor in denominators(own)]
     return Derived(

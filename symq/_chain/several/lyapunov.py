@@ -53,8 +53,6 @@ def stability_of(chain: Survey, singular: Sequence[Expr]) -> Stability:
         return found
     if _may_multiply(chain):
         raise OutOfClassError("its variables can multiply, so that a moment may be infinite")
-    if _varies_far_out(chain):
-        raise OutOfClassError("its rates keep changing far out, so that a moment may be infinite")
     if not parameters_in(chain.space.rates()):
         assess(chain.space)
     return Stability(bounded(chain.space, chain.domain.copy(), singular), ASSUMED)
@@ -88,7 +86,7 @@ def _may_multiply(chain: Survey) -> bool:
     return False
 
 
-def _varies_far_out(chain: Survey) -> bool:
+def varies_far_out(chain: Survey) -> bool:
     """A way back that fades like 1/x, or must outrun a rate x, gives a tail like a power."""
     far = (moves for region, moves in chain.moves.items() if region.far)
     return any(rate.has(Variable) for moves in far for rate, _ in moves)

@@ -189,7 +189,7 @@ def test_a_measure_that_cannot_be_solved_is_not_blamed_on_the_load():
     model = symq.Priority(arrivals=streams, service=symq.Exponential(rate="mu"))
     assert model.check("Var[N]", "rho/(1 - rho)^2").ok
     with pytest.raises(symq.InputError, match="joint law"):
-        symq.Priority(arrivals=streams, service=symq.Deterministic(1)).check(
+        symq.Priority(arrivals=streams, service=symq.Deterministic("mu")).check(
             "Var[N]", "rho/(1 - rho)^2"
         )
 

@@ -209,7 +209,7 @@ def test_a_check_goes_past_each_landmark(model, measure, formula):
 
 
 def test_code_warns_beside_an_excluded_value():
-    with pytest.warns(symq.SymqWarning, match="digits"):
+    with pytest.warns(symq.SymqWarning, match="relative error"):
         birth_death("K", "a", 1).exact("Var[X]").code("numpy")
 
 

@@ -82,3 +82,10 @@ def test_the_highest_finite_moment_of_a_power_tail(birth, death, power):
     truth = (terms.sum() + terms[100_000:].sum()) / weights.sum()
     model = queue([rule(birth, X="X + 1"), rule(death, X="X - 1")])
     assert model.exact(f"E[X^{power}]")() == pytest.approx(truth, rel=1e-7)
+
+
+def test_no_conjecture_ignores_a_far_rule():
+    fork = [rule("a", X="X + 1", Y="Y + 1"), rule(1, X="X - 1"), rule(1, Y="Y - 1")]
+    model = queue([*fork, rule("a", "X > 1000", X="X + 1")], Y="inf")
+    with pytest.raises(symq.InputError, match="threshold at level 1000"):
+        model.conjecture("P[X = 0 and Y = 0]")
